@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PEERS := .venv/peers/.ready
 
 .PHONY: run test lint bench ui pin
 
@@ -8,14 +9,14 @@ run: $(READY)  ## the whole pipeline; pass options as ARGS="--preset quick"
 	$(BIN)/bornline run $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(READY)
+bench: $(READY) $(PEERS)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 ui: $(READY)
@@ -28,4 +29,9 @@ $(READY): requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-deps --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-build-isolation --constraint requirements.txt --editable .
+	touch $@
+
+$(PEERS): benchmarks/peers/requirements.txt  # the tools that the benchmarks compare with, kept apart
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/pip install --quiet --requirement $<
 	touch $@

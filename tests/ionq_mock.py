@@ -9,6 +9,8 @@ import cirq
 import numpy as np
 
 FIXED = {"h": cirq.H, "z": cirq.Z, "s": cirq.S, "si": cirq.S**-1, "t": cirq.T, "ti": cirq.T**-1}
+FIXED |= {"x": cirq.X, "v": cirq.X**0.5, "vi": cirq.X**-0.5}
+TURNS = {"rx": cirq.rx, "rz": cirq.rz}
 
 
 class MockIonQ:
@@ -49,7 +51,7 @@ class MockIonQ:
             if step["gate"] == "cnot":
                 circuit.append(cirq.CNOT(qubits[step["control"]], qubits[step["target"]]))
             else:
-                gate = cirq.rz(step["rotation"]) if step["gate"] == "rz" else FIXED[step["gate"]]
+                gate = TURNS[step["gate"]](step["rotation"]) if step["gate"] in TURNS else FIXED[step["gate"]]
                 circuit.append(gate(qubits[step["targets"][0]]))
         p = np.abs(circuit.final_state_vector(qubit_order=qubits[::-1], dtype=np.complex128)) ** 2
         shots = int(job["shots"])

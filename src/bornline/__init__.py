@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "baselines.boosted": "BoostedTrees fit_xgboost",
+    "baselines.independent": "Independent",
     "baselines.transformer": "Transformer fit_transformer",
     "baselines.uniform": "Uniform",
     "devices.device": "Device",
@@ -19,41 +20,60 @@ _MODULES = {
     "devices.plan": "Plan",
     "errors": "DeviceError InputError MisfitError StageError TooLargeError",
     "flows.run": "run_pipeline",
+    "formats.binary": "read_binary",
     "formats.circuits": "write_circuit",
     "formats.graphs": "read_graph",
+    "formats.hamiltonians": "read_hamiltonian",
     "formats.ideals": "read_ideal",
     "formats.models": "load_model save_model",
+    "formats.numbers": "read_numbers",
     "formats.samples": "read_samples stream_samples write_samples",
+    "hardness.diagnose": "Diagnosis diagnose",
     "idqnn.circuits": "deep_circuit shallow_circuit",
     "idqnn.compiler": "Compiled compile_circuit",
     "idqnn.graph": "Graph lattice",
     "idqnn.inputs": "paper_inputs",
     "idqnn.learn.fit": "fit_idqnn",
     "idqnn.model": "FitDetails IDQNN clifford_proxy fidelity frontier_width",
+    "iqp.extended.fit": "fit_extended",
+    "iqp.extended.ising": "fit_ising",
+    "iqp.extended.model": "ExtendedIQP",
+    "iqp.extended.target": "Numbers",
+    "iqp.learn.fit": "fit_iqp",
+    "iqp.model": "IQP",
     "model": "Model",
+    "paulis": "Hamiltonian",
     "samples": "Samples zeros",
     "scoring.circuits": "CircuitIdeal",
     "scoring.divergence": "cross_entropy kl_divergence",
-    "scoring.estimate": "Estimate",
+    "scoring.estimate": "Estimate Estimates",
     "scoring.ideals": "ProbabilityTable",
+    "scoring.mmd": "bandwidths mmd2",
     "scoring.xeb": "Score score_samples xeb",
     "tasks.scaffold": "init_workspace",
 }
 
 __all__ = [
     "IDQNN",
+    "IQP",
     "BoostedTrees",
     "CircuitIdeal",
     "Compiled",
     "Device",
     "DeviceError",
+    "Diagnosis",
     "Estimate",
+    "Estimates",
+    "ExtendedIQP",
     "FitDetails",
     "Graph",
+    "Hamiltonian",
+    "Independent",
     "InputError",
     "MisfitError",
     "Model",
     "Noise",
+    "Numbers",
     "Plan",
     "ProbabilityTable",
     "Samples",
@@ -62,12 +82,17 @@ __all__ = [
     "TooLargeError",
     "Transformer",
     "Uniform",
+    "bandwidths",
     "clifford_proxy",
     "compile_circuit",
     "cross_entropy",
     "deep_circuit",
+    "diagnose",
     "fidelity",
+    "fit_extended",
     "fit_idqnn",
+    "fit_iqp",
+    "fit_ising",
     "fit_transformer",
     "fit_xgboost",
     "frontier_width",
@@ -75,9 +100,13 @@ __all__ = [
     "kl_divergence",
     "lattice",
     "load_model",
+    "mmd2",
     "paper_inputs",
+    "read_binary",
     "read_graph",
+    "read_hamiltonian",
     "read_ideal",
+    "read_numbers",
     "read_samples",
     "run_pipeline",
     "save_model",
@@ -92,6 +121,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from bornline.baselines.boosted import BoostedTrees, fit_xgboost
+    from bornline.baselines.independent import Independent
     from bornline.baselines.transformer import Transformer, fit_transformer
     from bornline.baselines.uniform import Uniform
     from bornline.devices.device import Device
@@ -99,23 +129,35 @@ if TYPE_CHECKING:
     from bornline.devices.plan import Plan
     from bornline.errors import DeviceError, InputError, MisfitError, StageError, TooLargeError
     from bornline.flows.run import run_pipeline
+    from bornline.formats.binary import read_binary
     from bornline.formats.circuits import write_circuit
     from bornline.formats.graphs import read_graph
+    from bornline.formats.hamiltonians import read_hamiltonian
     from bornline.formats.ideals import read_ideal
     from bornline.formats.models import load_model, save_model
+    from bornline.formats.numbers import read_numbers
     from bornline.formats.samples import read_samples, stream_samples, write_samples
+    from bornline.hardness.diagnose import Diagnosis, diagnose
     from bornline.idqnn.circuits import deep_circuit, shallow_circuit
     from bornline.idqnn.compiler import Compiled, compile_circuit
     from bornline.idqnn.graph import Graph, lattice
     from bornline.idqnn.inputs import paper_inputs
     from bornline.idqnn.learn.fit import fit_idqnn
     from bornline.idqnn.model import IDQNN, FitDetails, clifford_proxy, fidelity, frontier_width
+    from bornline.iqp.extended.fit import fit_extended
+    from bornline.iqp.extended.ising import fit_ising
+    from bornline.iqp.extended.model import ExtendedIQP
+    from bornline.iqp.extended.target import Numbers
+    from bornline.iqp.learn.fit import fit_iqp
+    from bornline.iqp.model import IQP
     from bornline.model import Model
+    from bornline.paulis import Hamiltonian
     from bornline.samples import Samples, zeros
     from bornline.scoring.circuits import CircuitIdeal
     from bornline.scoring.divergence import cross_entropy, kl_divergence
-    from bornline.scoring.estimate import Estimate
+    from bornline.scoring.estimate import Estimate, Estimates
     from bornline.scoring.ideals import ProbabilityTable
+    from bornline.scoring.mmd import bandwidths, mmd2
     from bornline.scoring.xeb import Score, score_samples, xeb
     from bornline.tasks.scaffold import init_workspace
 

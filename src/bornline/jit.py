@@ -29,3 +29,8 @@ def hot(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a helper that is pasted into its callers, for use in inner loops."""
     return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def vectorised(function: F) -> F:
+    """Like `compiled`, and free to reorder sums and products, without which a reduction cannot use SIMD."""
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(function))

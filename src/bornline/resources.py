@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from bornline.errors import InputError, shown
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 _DEFAULT_MEMORY_GIB = 2.0
 _BATCH_BITS = 1 << 23
@@ -27,6 +32,15 @@ def thread_count() -> int:
     """BORNLINE_THREADS, or the number of cores that this process may use."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(_positive("BORNLINE_THREADS", cores))
+
+
+def in_threads(function: Callable[[T], R], items: Iterable[T], most: int | None = None) -> list[R]:
+    """Map a function that releases the GIL, on at most `most` threads."""
+    tasks = list(items)
+    if (workers := min(thread_count(), len(tasks), len(tasks) if most is None else most)) < 2:
+        return list(map(function, tasks))
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, tasks))
 
 
 def memory_limit() -> int:

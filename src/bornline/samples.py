@@ -127,6 +127,19 @@ class Samples:
         """The same rows with other counts; rows whose count is 0 are dropped."""
         return Samples(self.y, self.x, count, group=self.group, independent=self.independent)[count > 0]
 
+    def without_inputs(self, name: str) -> Samples:
+        """The same rows, after a check that every x is all zeros."""
+        if self.x.any():
+            raise InputError(f"The {name} have inputs x with a 1 in them, and this takes outputs alone. Drop x.")
+        return self
+
+    def split(self, share: float, rng: np.random.Generator) -> tuple[Samples, Samples]:
+        """The shots at random in two parts of two or more. The second has about this share of them."""
+        size = min(max(2, round(share * self.shots)), self.shots - 2)
+        exact = self.shots < 10**9  # NumPy's limit
+        held = rng.multivariate_hypergeometric(self.count, size) if exact else rng.binomial(self.count, share)
+        return self.recounted(self.count - held), self.recounted(held)
+
     def tallied(self) -> Samples:
         """Each distinct (x, y) once, with its total count, in sorted order."""
         first, labels = label_rows(np.hstack([self.x, self.y]))

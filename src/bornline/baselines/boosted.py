@@ -14,8 +14,8 @@ import xgboost
 from numpy.typing import ArrayLike
 
 from bornline.arrays import Bits, Floats
-from bornline.baselines import blobs
 from bornline.errors import InputError
+from bornline.formats import blobs
 from bornline.progress import progress
 from bornline.resources import thread_count
 from bornline.samples import Rows, Samples, as_bits, joined, label_rows

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,29 +12,19 @@ import torch
 from numpy.typing import ArrayLike
 
 from bornline.arrays import Floats
-from bornline.baselines import blobs
 from bornline.baselines.network import Network
 from bornline.errors import InputError, TooLargeError
+from bornline.formats import blobs
 from bornline.progress import progress
 from bornline.resources import spans
 from bornline.samples import Rows, Samples, as_bits, joined, label_rows
+from bornline.torch_threads import torch_threads
 
 FORMAT_VERSION = 1
 MAX_PARAMETERS = 2 * 10**8
 _VALIDATION_SHARE, _VALIDATION_SHOTS = 0.1, 2_000  # whichever is fewer
 _CHECKS = 8  # times that training stops to validate
 _WARM_UP = 0.05
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[None]:
-    """torch's sums depend on its number of threads, so a fixed number makes results repeatable."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def _tensor(values: np.ndarray) -> torch.Tensor:
@@ -70,7 +59,7 @@ class Transformer:
         """Draw one y for each row of x."""
         x = as_bits(x, "x", self.n)
         y = np.empty(x.shape, np.uint8)
-        with torch.inference_mode(), _threads(1):
+        with torch.inference_mode(), torch_threads(1):
             for span in self._chunks(len(x)):
                 y[span] = self._network.generate(_tensor(x[span]), _tensor(rng.logistic(size=y[span].shape))).numpy()
         return Samples(y, x, independent=True)
@@ -79,7 +68,7 @@ class Transformer:
         """log2 q(y|x) of each row."""
         first, labels = label_rows(np.hstack([samples.x, as_bits(samples.y, "y", self.n)]))
         log_q = np.empty(len(first))
-        with torch.inference_mode(), _threads(1):
+        with torch.inference_mode(), torch_threads(1):
             for span in self._chunks(len(first)):
                 log_q[span] = self._network(_tensor(samples.x[first[span]]), _tensor(samples.y[first[span]])).numpy()
         return log_q[labels] / math.log(2)
@@ -141,7 +130,7 @@ def fit_transformer(
     model = Transformer(network, {"train": [], "validation": []})
     optimiser = torch.optim.AdamW(network.parameters(), learning_rate, betas=(0.9, 0.98), fused=True)
     best, best_weights, losses = math.inf, None, []
-    with _threads(threads), progress("Transformer", steps, "steps") as advance:
+    with torch_threads(threads), progress("Transformer", steps, "steps") as advance:
         for step in range(1, steps + 1):
             batch = np.searchsorted(ends, rng.integers(ends[-1], size=batch_size), "right")
             loss = -network(_tensor(rows.x[batch]), _tensor(rows.y[batch])).mean()

@@ -54,6 +54,16 @@ def rate(text: str) -> float:
     return value
 
 
+def positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = 0
+    if not 0 < value < 1e300:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
 def add_output(parser: argparse.ArgumentParser, metavar: str, help: str) -> None:
     parser.add_argument("-o", "--output", required=True, type=Path, metavar=metavar, help=help)
     add_json(parser)
@@ -110,7 +120,7 @@ def load_idqnn(path: Path) -> IDQNN:
 
     model = load_model(path)
     if not isinstance(model, IDQNN):
-        raise InputError(f"{path} is a classical model, and this needs an IDQNN.")
+        raise InputError(f"{path} is another kind of model, and this needs an IDQNN.")
     return model
 
 
@@ -128,5 +138,9 @@ def show(args: Args, result: dict[str, Any], lines: Iterable[str], notes: Iterab
     """Print the result on standard output, as text or JSON, and any warnings on standard error."""
     notes = list(notes)
     print(json.dumps(result | {"notes": notes}, allow_nan=False) if args.json else "\n".join(lines))
+    warn(notes)
+
+
+def warn(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"warning: {note}", file=sys.stderr)

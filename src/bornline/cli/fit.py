@@ -6,12 +6,13 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bornline.cli import common
+from bornline.cli import common, iqp
 from bornline.cli.common import Args, Commands
 
 if TYPE_CHECKING:
     from bornline.baselines.boosted import BoostedTrees
     from bornline.baselines.transformer import Transformer
+    from bornline.samples import Samples
 
 
 def register(commands: Commands) -> None:
@@ -38,6 +39,11 @@ def register(commands: Commands) -> None:
         "--allow-misfit", action="store_true", help="write a model even if the data contradict the graph"
     )
     parser.add_argument("--seed", type=common.whole(0, 2**64), help="has no effect: this fit is not random")
+
+    iqp.register_fits(families)
+
+    parser = common.command(families, "independent", independent, "bornline fit independent train.csv -o coins.json")
+    _add_data(parser)
 
     parser = common.command(families, "xgboost", xgboost, "bornline fit xgboost train.csv -o xgboost.json")
     _add_data(parser)
@@ -94,20 +100,37 @@ def idqnn(args: Args) -> None:
     common.show(args, result, lines, model.fit.notes)
 
 
+def _rows(args: Args) -> Samples:
+    """Rows with inputs, or binary data in any layout that `fit iqp` takes."""
+    from bornline.formats.binary import read_any
+
+    rows, notes = read_any(args.data, **common.reading(args))
+    common.warn(notes)
+    return rows
+
+
+def independent(args: Args) -> None:
+    """Give each bit its mean in the data, and nothing more."""
+    from bornline.baselines.independent import Independent
+    from bornline.formats.models import save_model
+
+    common.check_target(args.output, [".json"], args.data)
+    save_model(args.output, model := Independent.fit(_rows(args)))
+    common.show(args, {"output": str(args.output), "n": model.n}, [f"Wrote {args.output}."])
+
+
 def xgboost(args: Args) -> None:
     """Train one XGBoost classifier for each output bit."""
     from bornline.baselines.boosted import fit_xgboost
-    from bornline.formats.samples import read_samples
 
     common.check_target(args.output, [".json"], args.data)
     settings = {name: value for name in ("trees", "depth") if (value := getattr(args, name))}
-    _save_baseline(args, fit_xgboost(read_samples(args.data, **common.reading(args)), **settings), {})
+    _save_baseline(args, fit_xgboost(_rows(args), **settings), {})
 
 
 def transformer(args: Args) -> None:
     """Train a decoder-only transformer."""
     from bornline.baselines.transformer import fit_transformer
-    from bornline.formats.samples import read_samples
     from bornline.seeds import rng_for
 
     common.check_target(args.output, [".json"], args.data)
@@ -115,7 +138,7 @@ def transformer(args: Args) -> None:
         {name: value for name in _TRANSFORMER_SIZES if (value := getattr(args, name))},
         common.seed_of(args),
     )
-    model = fit_transformer(read_samples(args.data, **common.reading(args)), rng_for(seed, "transformer"), **settings)
+    model = fit_transformer(_rows(args), rng_for(seed, "transformer"), **settings)
     _save_baseline(args, model, {"seed": seed})
 
 

@@ -1,12 +1,17 @@
-"""Commands that make an IDQNN or turn it into a circuit: `export`, `compile`, `clifford`, `generate` and `graph`."""
+"""Commands that make an IDQNN or write a circuit: `export`, `compile`, `clifford`, `generate` and `graph`."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.errors import InputError
+
+if TYPE_CHECKING:
+    from bornline.idqnn.model import IDQNN
+    from bornline.iqp.born import BornMachine
 
 
 def register(commands: Commands) -> None:
@@ -58,28 +63,54 @@ def register(commands: Commands) -> None:
 
 
 def export(args: Args) -> None:
-    """Write an IDQNN's circuit, measurements included.
+    """Write a quantum model's circuit, measurements included.
 
-    In the deep circuit most bits of y are fair coins. One extra qubit tosses them, unless --drawn fixes them.
+    In an IDQNN's deep circuit most bits of y are fair coins. One extra qubit tosses them, unless --drawn fixes them.
     """
-    from bornline.formats.circuits import EXTENSIONS, write_circuit
+    from bornline.formats.circuits import EXTENSIONS
     from bornline.formats.files import about
-    from bornline.idqnn.circuits import deep_circuit, shallow_circuit
-    from bornline.samples import zeros
+    from bornline.formats.models import load_model
+    from bornline.idqnn.model import IDQNN
+    from bornline.iqp.born import BornMachine
 
     common.check_target(args.output, EXTENSIONS, args.model)
     if args.drawn is not None and not args.deep:
         raise InputError("--drawn belongs to the deep circuit. Add --deep.")
-    model = common.load_idqnn(args.model)
-    drawn = zeros(model.n - model.graph.wires) if args.drawn == "zeros" else args.drawn
+    model = load_model(args.model)
+    if not isinstance(model, IDQNN | BornMachine):
+        raise InputError(f"{args.model} is a classical model, which has no circuit.")
     with about(args.model):
-        circuit = deep_circuit(model, args.x, drawn) if args.deep else shallow_circuit(model, args.x)
+        qubits, moments, remarks = _export_idqnn(args, model) if isinstance(model, IDQNN) else _export_iqp(args, model)
+    lines = [f"Wrote {args.output}: {qubits:,} qubits, {moments:,} moments.", *remarks]
+    common.show(args, {"output": str(args.output), "qubits": qubits, "moments": moments}, lines)
+
+
+def _export_idqnn(args: Args, model: IDQNN) -> tuple[int, int, list[str]]:
+    from bornline.formats.circuits import write_circuit
+    from bornline.idqnn.circuits import deep_circuit, shallow_circuit
+    from bornline.samples import zeros
+
+    drawn = zeros(model.n - model.graph.wires) if args.drawn == "zeros" else args.drawn
+    circuit = deep_circuit(model, args.x, drawn) if args.deep else shallow_circuit(model, args.x)
     write_circuit(args.output, circuit)
     qubits = len(circuit.all_qubits())
-    lines = [f"Wrote {args.output}: {qubits:,} qubits, {len(circuit):,} moments."]
-    if args.deep and qubits > model.graph.wires:
-        lines.append(f"The last qubit tosses the coins y′. With --drawn, {model.graph.wires} qubits are enough.")
-    common.show(args, {"output": str(args.output), "qubits": qubits, "moments": len(circuit)}, lines)
+    coin = f"The last qubit tosses the coins y′. With --drawn, {model.graph.wires} qubits are enough."
+    return qubits, len(circuit), [coin] * (args.deep and qubits > model.graph.wires)
+
+
+def _export_iqp(args: Args, model: BornMachine) -> tuple[int, int, list[str]]:
+    from bornline.formats.circuits import write_circuit
+    from bornline.formats.files import extension, write_text
+
+    if args.deep:
+        raise InputError("only an IDQNN has a deep form. Drop --deep.")
+    model.no_input(args.x or "0" * model.n)
+    circuit = model.phase_circuit()
+    if extension(args.output) == ".qasm":
+        write_text(args.output, circuit.qasm())
+    else:
+        write_circuit(args.output, model.circuit())
+    return model.n, circuit.depth() + 1, []
 
 
 def compile_(args: Args) -> None:

@@ -106,8 +106,8 @@ def sample(args: Args) -> None:
     Jobs sent to a service are recorded first. The same command again collects them, and never pays twice.
     """
     from bornline.formats.files import about
-    from bornline.formats.models import load_model
-    from bornline.formats.samples import EXTENSIONS, read_inputs, write_samples
+    from bornline.formats.models import load_model, write_shots
+    from bornline.formats.samples import EXTENSIONS, read_inputs
     from bornline.samples import as_bits, zeros
 
     if not args.dry_run:
@@ -127,7 +127,7 @@ def sample(args: Args) -> None:
         device.check_budget(plan)
         return
     provenance = device.provenance(plan, seed)
-    shots = write_samples(args.output, device.stream(model, args.shots, inputs, seed=seed), provenance=provenance)
+    shots = write_shots(args.output, model, device.stream(model, args.shots, inputs, seed=seed), provenance)
     lines = [f"Wrote {shots:,} shots of {model.n:,} bits to {args.output} ({plan.label}; seed {seed})."]
     if plan.jobs and not plan.new_shots:
         lines.append(f"They are those of the jobs on record in {device.jobs}. For fresh shots, give another --seed.")

@@ -34,7 +34,7 @@ class SweptCircuit:
     """A circuit, and how to set its symbols and read its results.
 
     Attributes:
-        form: "deep", "deep with reset" or "shallow".
+        form: "deep", "deep with reset" or "shallow"; for a fixed circuit, "direct" or "routed".
         circuit: It has a symbol z{site} for each active site.
         measured: For each measurement key, its sites.
         offsets: For each active site, the half turns to add to its symbol.

@@ -19,6 +19,8 @@ from bornline.devices.plan import Plan
 from bornline.errors import DeviceError, InputError, shown
 from bornline.formats.files import PathLike
 from bornline.idqnn.model import IDQNN
+from bornline.iqp.born import BornMachine
+from bornline.iqp.walsh import check_fits
 from bornline.model import Model, draw
 from bornline.samples import Samples, as_bits, joined, zeros
 from bornline.seeds import rng_for
@@ -108,11 +110,16 @@ class Device:
         return SamplerBackend(type(target).__name__, lambda _: target, chip, simulated=simulated)
 
     def _checked(self, model: Model, shots: int, x: ArrayLike | None) -> Bits:
-        if self.target != "exact" and not isinstance(model, IDQNN):
+        if self.target != "exact" and not isinstance(model, IDQNN | BornMachine):
             raise InputError("A classical model has no circuit, so only the device 'exact' can sample it.")
         if shots < 1:
             raise InputError(f"shots is {shots}. It must be 1 or more.")
-        return zeros(model.n) if x is None else as_bits(x, "x", model.n)
+        inputs = zeros(model.n) if x is None else as_bits(x, "x", model.n)
+        if isinstance(model, BornMachine):
+            model.no_input(inputs)
+            if not takes_jobs(self.target):
+                check_fits(model.n)
+        return inputs
 
     @contextmanager
     def _folder(self) -> Iterator[Path]:
@@ -124,9 +131,11 @@ class Device:
 
     def _request(self, model: Model, inputs: Bits, shots: int, seed: int, root: Path) -> Request:
         from bornline.devices.jobs import Request
+        from bornline.devices.subjects import Born, Network
 
-        assert isinstance(model, IDQNN)
-        return Request(model, self._backend, inputs, shots, self.circuits, seed, self.decouple, root)
+        assert isinstance(model, IDQNN | BornMachine)
+        subject = Network(model) if isinstance(model, IDQNN) else Born(model)
+        return Request(subject, self._backend, inputs, shots, self.circuits, seed, self.decouple, root)
 
     def plan(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Plan:
         """What `sample` would do with the same arguments. Nothing is sent or written."""
@@ -159,11 +168,14 @@ class Device:
             return
         noise_rng = rng_for(seed, "noise")
         for batch in draw(model, inputs, shots, rng_for(seed, "sample")):
-            yield (
-                self.noise.apply(batch, model.graph, noise_rng)
-                if isinstance(model, IDQNN) and self.target == "noisy"
-                else batch
-            )
+            if self.target == "exact":
+                yield batch
+            elif isinstance(model, IDQNN):
+                yield self.noise.apply(batch, model.graph, noise_rng)
+            elif isinstance(model, BornMachine):
+                from bornline.devices.trajectories import with_errors
+
+                yield with_errors(model, batch, self.noise, noise_rng)
 
     def sample(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Samples:
         """`shots` rows for each row of x (all zeros by default). A short reply from a service gives fewer.

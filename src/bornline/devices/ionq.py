@@ -35,8 +35,12 @@ def _in_ionq_gates(circuit: cirq.Circuit, point: dict[str, float]) -> cirq.Circu
     operations: list[cirq.OP_TREE] = []
     for operation in cirq.resolve_parameters(circuit, point).all_operations():
         first, last = operation.qubits[0], operation.qubits[-1]
-        if isinstance(operation.gate, cirq.PhasedXZGate):
-            operations += [cirq.H(first), cirq.Z(first) ** (operation.gate.z_exponent - 1)]
+        if isinstance(gate := operation.gate, cirq.PhasedXZGate):
+            axis, turn = gate.axis_phase_exponent, gate.x_exponent
+            if (axis, turn) == (-0.5, 0.5):
+                operations += [cirq.H(first), cirq.Z(first) ** (gate.z_exponent - 1)]
+            else:
+                operations += [cirq.Z(first) ** -axis, cirq.X(first) ** turn, cirq.Z(first) ** (axis + gate.z_exponent)]
         elif operation.gate == cirq.CZ:
             operations += [cirq.H(last), cirq.CNOT(first, last), cirq.H(last)]
         else:

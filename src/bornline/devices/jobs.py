@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from bornline.arrays import Bits
-from bornline.devices.backend import Backend, Limits, simulated_qubits
-from bornline.devices.circuit import SweptCircuit, placed_circuit
+from bornline.devices.backend import Backend, Limits
+from bornline.devices.circuit import SweptCircuit
 from bornline.devices.ledger import Job, device_folder, shots_spent
 from bornline.devices.plan import Plan
 from bornline.devices.runner import Order
+from bornline.devices.subjects import Subject
 from bornline.errors import InputError, TooLargeError
 from bornline.formats.documents import read_stamped, stamped, write_json
-from bornline.idqnn.model import IDQNN
 from bornline.resources import memory_limit, size_text, spans
 from bornline.samples import Samples, bitstrings, joined, label_rows
 from bornline.seeds import rng_for
@@ -49,7 +49,7 @@ class Request:
 
     def __init__(
         self,
-        model: IDQNN,
+        model: Subject,
         backend: Backend,
         inputs: Bits,
         shots: int,
@@ -64,7 +64,8 @@ class Request:
                 f"{size_text(memory_limit())}. Take fewer at a time, or raise BORNLINE_MEMORY_GIB."
             )
         self._model, self._backend, self._root, self._seed = model, backend, root, seed
-        self._definition: dict[str, Any] = {"n": model.n, "edges": model.graph.edges, "theta": model.theta.tolist()}
+        circuits = circuits if model.has_coins else min(circuits, 2)  # enough to flip each readout in half of the shots
+        self._definition: dict[str, Any] = model.definition()
         self._definition |= {"x": bitstrings(inputs), "shots": shots, "circuits": circuits, "seed": seed}
         self._definition["decouple"] = decouple
         digest = hashlib.sha256(json.dumps(self._definition).encode()).hexdigest()
@@ -80,13 +81,8 @@ class Request:
 
     def _add(self, x: Bits, shots: int, circuits: int, decouple: bool) -> None:
         model, backend = self._model, self._backend
-        swept = placed_circuit(model.graph, x, backend.chip, backend.name, decouple=decouple)
-        qubits, moments = len(swept.circuit.all_qubits()), len(swept.circuit)
-        if backend.local and qubits > simulated_qubits():
-            raise TooLargeError(
-                f"{backend.name} would simulate {qubits} qubits, and {simulated_qubits()} fit the memory limit. "
-                "Use the exact or noisy device, or raise BORNLINE_MEMORY_GIB."
-            )
+        swept, exponents = model.placed(x, backend, decouple)
+        moments = len(swept.circuit)
         if moments > backend.limits.moments:
             raise InputError(
                 f"The circuit has {moments:,} moments, and {backend.name} takes {backend.limits.moments:,}."
@@ -97,7 +93,7 @@ class Request:
         (text,) = bitstrings(x[None])
         bits = _random_bits(circuits, model.n, swept, rng_for(self._seed, "bits", text))
         self._swept.append(swept)
-        exponents, physical = swept.exponents(model.theta), list(map(str, sorted(swept.circuit.all_qubits())))
+        physical = list(map(str, sorted(swept.circuit.all_qubits())))
         for number, (span, repetitions) in enumerate(_batches(shots, circuits, self._limits)):
             path = self.folder / f"job-{len(self._orders):05d}.json"
             fresh = Job(path, text, bitstrings(bits[span]), repetitions, swept.measured, exponents, physical)
@@ -143,7 +139,8 @@ class Request:
             part = job.rows(groups)
             # Inactive sites never reach the device, so each shot gets coins of its own there.
             coins = rng.integers(2, size=part.y.shape, dtype=np.uint8) & part.x
-            parts.append(Samples(part.y ^ coins, part.x, group=part.group))
+            group = part.group if self._model.has_coins else None
+            parts.append(Samples(part.y ^ coins, part.x, group=group, independent=group is None))
             groups += len(job.bits)
         rows = joined(parts)
         return rows[rng.permutation(len(rows))]

@@ -7,7 +7,6 @@ follows, on the wire's next site. Flipping an inactive site's bit changes nothin
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,6 +18,7 @@ from bornline.arrays import Bits, Ints
 from bornline.errors import InputError
 from bornline.idqnn.graph import Graph, layer_rounds
 from bornline.samples import Samples
+from bornline.seeds import struck_cells
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,11 @@ class Noise:
     """Error rates of the `noisy` device. The defaults are those that Huang et al. (2025) call typical.
 
     Attributes:
-        one_qubit: The chance of a random Pauli error after each one-qubit gate: one a site, and the H before readout.
-        two_qubit: The chance of a random two-qubit Pauli error after each CZ.
+        one_qubit: The chance of a random Pauli error after each one-qubit gate. An IDQNN has one a site, and the H
+            before readout.
+        two_qubit: The chance of a random two-qubit Pauli error after each CZ or CNOT.
         readout: The chance that a measured bit is flipped.
-        shallow: Model the shallow circuit, which measures every site, even if the graph has a deep form.
+        shallow: Model an IDQNN's shallow circuit, which measures every site, even if the graph has a deep form.
     """
 
     one_qubit: float = 1e-3
@@ -48,11 +49,11 @@ class Noise:
         x, (after_gate, after_cz) = samples.x, _places(graph, wires)
         flips = np.zeros((len(x), n + 1), np.uint8)  # the last column takes the padding
         for rate, places in ((self.one_qubit, after_gate), (self.two_qubit, after_cz)):
-            row, place = _events(len(x), len(places.sites), rate, rng)
+            row, place = struck_cells(len(x), len(places.sites), rate, rng)
             happens = ~x[row[:, None], places.sites[place]].any(axis=1)  # no gate touches an inactive site
             _add_paulis(flips, row[happens], place[happens], places, rng)
         turned = 2 / 3 * self.one_qubit  # by an X or a Y after the last H
-        row, site = _events(len(x), n, turned + self.readout - 2 * turned * self.readout, rng)
+        row, site = struck_cells(len(x), n, turned + self.readout - 2 * turned * self.readout, rng)
         measured = (site + wires >= n) | (x[row, np.minimum(site + wires, n - 1)] == 1)
         flips[row[measured], site[measured]] ^= 1
         return Samples(samples.y ^ flips[:, :n], x, independent=samples.independent)
@@ -84,16 +85,6 @@ def _places(graph: Graph, wires: int) -> tuple[_Places, _Places]:
 
     sites = range(graph.n)
     return table([[site] for site in sites], [[later[site]] for site in sites], 1), table(edges, spreads, 2)
-
-
-def _events(rows: int, places: int, rate: float, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """The (row, place) pairs that are struck. Drawing the gaps between them costs one number an error."""
-    total, hits = rows * places, [np.array([-1])]
-    while rate and hits[-1][-1] < total:
-        gaps = rng.geometric(rate, math.ceil(1.05 * rate * total) + 16).clip(max=total + 1)
-        hits.append(hits[-1][-1] + np.cumsum(gaps))
-    struck = np.concatenate(hits)[1:]
-    return np.divmod(struck[struck < total], max(1, places))
 
 
 def _add_paulis(flips: Bits, row: Ints, place: Ints, places: _Places, rng: np.random.Generator) -> None:

@@ -15,7 +15,8 @@ class Plan:
         device: Its name.
         simulated: Whether it is a simulator.
         shots: The rows asked for.
-        forms: The circuits' forms: "deep", "deep with reset" or "shallow". Empty if the device runs none.
+        forms: The circuits' forms: "deep", "deep with reset" or "shallow" for an IDQNN, and otherwise "direct" or
+            "routed". Empty if the device runs none.
         qubits: The physical qubits chosen.
         depth: In moments.
         circuits: The points of the sweep, each with its own random bits.

@@ -86,6 +86,15 @@ def parquet_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
                 }
 
 
+def parquet_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
+    """The header, and then every row, as text."""
+    with _opened(path) as (file, _):
+        yield 0, file.schema_arrow.names
+        batches = file.iter_batches(batch_rows(8 * len(file.schema_arrow)), use_threads=False)
+        columns = ([array.cast(pa.string()).fill_null("").to_pylist() for array in batch.columns] for batch in batches)
+        yield from enumerate((list(row) for batch in columns for row in zip(*batch, strict=True)), start=1)
+
+
 def _array(values: np.ndarray) -> Any:
     if values.ndim == 2:
         values = np.packbits(values, axis=1)

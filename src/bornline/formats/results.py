@@ -107,8 +107,8 @@ def _from_cirq(content: dict[str, Any]) -> Samples:
     return Samples(np.hstack([result.records[key][:, 0] for key in keys]))
 
 
-def read_npy_samples(path: PathLike, bits: int | None) -> Samples:
-    """An array of (shots, bits), of bitstrings, or, with `bits`, of whole numbers."""
+def read_npy_samples(path: PathLike, bits: int | None, *, spins: bool = False) -> Samples:
+    """An array of (shots, bits), of bitstrings, or, with `bits`, of whole numbers. With `spins`, ±1 will do too."""
     with reading(path), about(path):
         try:
             array = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -120,7 +120,8 @@ def read_npy_samples(path: PathLike, bits: int | None) -> Samples:
         if not array.size or array.ndim not in (1, 2):
             raise InputError(f"its array has the shape {array.shape}. It must be (shots, bits).")
         if array.ndim == 2:
-            return Samples(as_bits(np.array(array), "its array"))
+            signed = spins and array.dtype.kind in "if" and (np.abs(array) == 1).all()
+            return Samples(as_bits(array > 0 if signed else np.array(array), "its array"))
         if array.dtype.kind in "US":
             return Samples(
                 _strings(np.char.decode(array, "latin-1").tolist() if array.dtype.kind == "S" else array.tolist(), bits)

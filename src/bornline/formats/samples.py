@@ -21,7 +21,7 @@ BitOrder = Literal["q0-first", "q0-last"]
 EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")
 Y_HEADERS = ("y", "bitstring", "bitstrings", "output", "outputs", "outcome")
 _X_HEADERS = ("x", "input", "inputs")
-_COUNT_HEADERS = ("count", "counts", "cnt", "shots", "frequency", "freq", "occurrences")
+COUNT_HEADERS = ("count", "counts", "cnt", "shots", "frequency", "freq", "occurrences")
 
 
 def _guess_samples(cells: list[str]) -> list[str] | None:
@@ -42,7 +42,7 @@ def _guess_samples(cells: list[str]) -> list[str] | None:
 
 
 _SAMPLES = Layout(
-    {"y": Y_HEADERS, "x": _X_HEADERS, "count": _COUNT_HEADERS, "group": ("group",)},
+    {"y": Y_HEADERS, "x": _X_HEADERS, "count": COUNT_HEADERS, "group": ("group",)},
     _guess_samples,
     "x,y,count (x and count are optional)",
 )
@@ -114,6 +114,8 @@ def write_samples(
     *,
     provenance: Mapping[str, Any] | None = None,
     log2_p: Callable[[Samples], Floats] | None = None,
+    value: Callable[[Samples], np.ndarray] | None = None,
+    with_x: bool = True,
 ) -> int:
     """Write samples as Parquet or text, by the extension, and return the number of shots.
 
@@ -122,6 +124,8 @@ def write_samples(
         rows: A table, or a stream of batches.
         provenance: How the rows were made. Parquet keeps it; text has no place for it.
         log2_p: Adds a column of that name, as `model.log2_prob` does.
+        value: Adds a column of that name, as `ExtendedIQP.values` does.
+        with_x: False leaves out x, for a model that takes no input.
     """
     suffix = check_output(path, EXTENSIONS)
     batches, shots = batches_of(rows), 0
@@ -136,8 +140,9 @@ def write_samples(
                 raise InputError(f"{path} was not written: the batches differ in their width or their columns.")
             shots += batch.shots
             columns = {
-                "x": batch.x,
+                "x": batch.x if with_x else None,
                 "y": batch.y,
+                "value": value(batch) if value else None,
                 "count": batch.count if batch.counted else None,
                 "group": batch.group,
                 "log2_p": log2_p(batch) if log2_p else None,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import difflib
 import itertools
 import re
@@ -13,15 +12,16 @@ from pathlib import Path
 from bornline.errors import InputError, listed, shown
 from bornline.formats.cells import Column, bare, is_bitstring, number_in
 from bornline.formats.files import PathLike, extension
-from bornline.formats.text import lines_of, reading
+from bornline.formats.lines import HEAD_LINES, SEPARATORS, cells_of, filled_lines, is_comment, separator_of
+from bornline.formats.text import reading
 
 Block = dict[str, Column]
 
-_SEPARATORS = "\t;|, "  # in this order, because a comma or a space may also stand inside a cell
-_HEAD_LINES = 30  # a header or the first row must come within this many lines that are not blank or comments
 _BLOCK_CHARACTERS, _BLOCK_ROWS = 1 << 23, 1 << 16
-_COMMENT = re.compile(r"""[ \t"]*(//|```|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))""")  # but no spreadsheet's error value
-_BLANK = ' \t\r\n,;|"\xa0\x1a\ufeff'
+
+
+def plain_header(header: str) -> str:
+    return re.sub(r"[\s_-]+", "", bare(header).lstrip("#")).lower()
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Layout:
     example: str
 
     def column_for(self, header: str) -> str:
-        plain = re.sub(r"[\s_-]+", "", bare(header).lstrip("#")).lower()
+        plain = plain_header(header)
         return next((name for name, headers in self.names.items() if plain in headers), "")
 
     def columns_for(self, headers: Sequence[str], path: PathLike) -> list[str]:
@@ -88,49 +88,26 @@ def read_table(path: PathLike, layout: Layout) -> Iterator[Block]:
     yield from blocks
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if '"' in line:
-        spaced = line.replace("\t", " ") if separator == " " else line
-        try:
-            cells = next(csv.reader([spaced.strip("\r\n ")], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    else:
-        cells = line.split(None if separator == " " else separator)
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _separator_of(line: str) -> str:
-    return next((separator for separator in _SEPARATORS if len(_split(line, separator)) > 1), ",")
-
-
 def _is_data(line: str) -> bool:
     """Whether the line has more digits than letters, as no header and hardly any title has."""
-    cells = _split(line, _separator_of(line))
+    cells = cells_of(line, separator_of(line))
     values = any(is_bitstring(cell) or number_in(cell) is not None for cell in cells)
     digits, letters = sum(map(str.isdigit, line)), sum(map(str.isalpha, line))
     return digits > letters and (values or not re.search(r"[0-9][-/.:][0-9]", line))
 
 
-def _is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line))
-
-
 def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> tuple[int, str, list[str]]:
     """The index in `head` of the first row of data, the separator, and each cell's column."""
     required, found = next(iter(layout.names)), None
-    first_row = next((k for k, (_, line) in enumerate(head) if _is_data(line) and not _is_comment(line)), len(head))
+    first_row = next((k for k, (_, line) in enumerate(head) if _is_data(line) and not is_comment(line)), len(head))
     for k, (_, line) in enumerate(head):
         if found and k >= first_row:
             break
-        separator = _separator_of(line)
-        cells = _split(line.lstrip("# ") if _is_comment(line) else line, separator)
+        separator = separator_of(line)
+        cells = cells_of(line.lstrip("# ") if is_comment(line) else line, separator)
         names = [layout.column_for(cell) for cell in cells]
-        prose = (separator == " " or _is_comment(line)) and sum(map(bool, names)) * 2 <= len(names)
-        if required in names and not prose and not (found and _is_comment(line)):
+        prose = (separator == " " or is_comment(line)) and sum(map(bool, names)) * 2 <= len(names)
+        if required in names and not prose and not (found and is_comment(line)):
             found = k + 1, separator, layout.columns_for(cells, path)
     if found:
         start, separator, columns = found
@@ -138,16 +115,16 @@ def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> 
             separator = next((other for other in ";\t" if other in head[start][1]), separator)
         return start, separator, columns
 
-    above = [line for _, line in head[:first_row] if not _is_comment(line)]
+    above = [line for _, line in head[:first_row] if not is_comment(line)]
     if first_row == len(head):
         if not above:
             raise InputError(f"{path} is empty. Check that it was saved or copied in full.")
-        layout.columns_for(_split(above[0], _separator_of(above[0])), path)
+        layout.columns_for(cells_of(above[0], separator_of(above[0])), path)
         raise InputError(f"{path} has no rows of data. It needs columns as in {layout.example}.")
     number, line = head[first_row]
-    for separator in [*(other for other in _SEPARATORS if len(_split(line, other)) > 1), ","]:
-        cells = _split(line, separator)
-        headers = _split(above[-1], separator) if above else []
+    for separator in [*(other for other in SEPARATORS if len(cells_of(line, other)) > 1), ","]:
+        cells = cells_of(line, separator)
+        headers = cells_of(above[-1], separator) if above else []
         plainly_cells = len(cells) > 1 and separator != " "
         if len(headers) == len(cells) and (plainly_cells or any(map(layout.column_for, headers))):
             layout.columns_for(headers, path)  # a header that lacks the required column: raises
@@ -160,13 +137,13 @@ def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> 
 
 
 def _text_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
-    lines = ((number, line) for number, line in enumerate(lines_of(path), start=1) if line.strip(_BLANK))
+    lines = filled_lines(path)
     head: list[tuple[int, str]] = []
     for entry in lines:
-        if head and _is_comment(head[-1][1]) and _is_comment(entry[1]):
+        if head and is_comment(head[-1][1]) and is_comment(entry[1]):
             head.pop()  # only the last of a run of comments may be a header
         head.append(entry)
-        if len(head) == _HEAD_LINES:
+        if len(head) == HEAD_LINES:
             break
     start, separator, columns = _find_start(head, layout, path)
     wanted = {name: position for position, name in enumerate(columns) if name}
@@ -179,9 +156,9 @@ def _text_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
     rows: list[list[str]] = []
     characters = 0
     for number, line in itertools.chain(head[start:], lines):
-        if line[0] not in "01" and _is_comment(line):
+        if line[0] not in "01" and is_comment(line):
             continue
-        cells = _split(line, separator)
+        cells = cells_of(line, separator)
         if len(cells) < needed <= line.count(separator) + 1:
             cells += [""] * (needed - len(cells))
         if not needed <= len(cells) <= len(columns):

@@ -16,7 +16,7 @@ from bornline.reports.records import Record
 from bornline.reports.summary import Row
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
 _STYLES = {
     "idqnn": ("#0072B2", "o"),
     "xgboost": ("#E69F00", "s"),
@@ -25,7 +25,13 @@ _STYLES = {
     "truth": ("#CC79A7", "D"),
     "clifford": ("#D55E00", "v"),
 }
+_CURVE_LABELS = {"idqnn": ("training rows", "error"), "mapping": ("training rows", "error"), "hardness": ("qubits", "")}
 _AXIS_LABELS = {"xeb": "XEB at x = 0", "kl": "KL divergence from the truth (bits)"}
+
+
+def colour_of(model: str) -> str:
+    others = {"independent": COLOURS[5], "training": COLOURS[6]}
+    return _STYLES[model][0] if model in _STYLES else others.get(model, COLOURS[0])
 
 
 def new_axes(columns: int = 1, size: tuple[float, float] = (5.4, 4.2)) -> tuple[Figure, list[Axes]]:
@@ -89,8 +95,8 @@ def plot_angle_error(axes: Axes, rows: list[Row]) -> None:
             points = np.array([curve[-min(map(len, curves)) :] for curve in curves])  # (seed, point, 2)
             spread = points[:, :, 1].std(axis=0, ddof=1) / np.sqrt(len(points)) if len(points) > 1 else None
             sizes, errors = points.mean(axis=0).T
-            axes.errorbar(sizes, errors, spread, color=_COLOURS[k], marker="o", ms=4, ls=line, capsize=2)
-        handles.append(Line2D([], [], color=_COLOURS[k], label=row.experiment))
+            axes.errorbar(sizes, errors, spread, color=COLOURS[k], marker="o", ms=4, ls=line, capsize=2)
+        handles.append(Line2D([], [], color=COLOURS[k], label=row.experiment))
     handles += [
         Line2D([], [], color="k", label="likelihood"),
         Line2D([], [], color="k", ls="--", label="paper, on |θ|"),
@@ -110,7 +116,7 @@ def plot_times(axes: Axes, seconds: Mapping[str, Mapping[str, float]]) -> None:
         return nothing(axes, "No stage has run in this copy of the workspace.")
     left = np.zeros(len(timed))
     for colour, stage in zip(
-        _COLOURS, dict.fromkeys(stage for stages in timed.values() for stage in stages), strict=False
+        COLOURS, dict.fromkeys(stage for stages in timed.values() for stage in stages), strict=False
     ):
         widths = [stages.get(stage, 0.0) for stages in timed.values()]
         axes.barh(list(timed), widths, left=left, color=colour, label=stage)
@@ -132,17 +138,20 @@ def record_figure(record: Record) -> Figure:
     """One run's training curves or, if it has none, its benchmarks."""
     figure = Figure((5, 3.4), dpi=90)
     axes = figure.add_axes((0.16, 0.15, 0.8, 0.75), title=f"{record.experiment}, {record.label}, seed {record.seed}")
-    for colour, (name, curve) in zip(_COLOURS, record.curves.items(), strict=False):
+    for colour, (name, curve) in zip(COLOURS, record.curves.items(), strict=False):
         axes.plot(*np.transpose(curve), color=colour, marker=".", label=name.replace("_", " "))
     if record.curves:
-        by_rows = record.model in ("idqnn", "mapping")
-        axes.set(xlabel="training rows" if by_rows else "step", ylabel="error" if by_rows else "bits a row")
+        usual = ("step", "bits a row" if record.model in ("xgboost", "transformer") else "loss")
+        across, up = _CURVE_LABELS.get(record.model) or _CURVE_LABELS.get(
+            record.experiment * (record.kind == "study"), usual
+        )
+        axes.set(xlabel=across, ylabel=up)
         if record.model == "mapping":
             axes.set(xscale="log", yscale="log")
         axes.legend(frameon=False, loc="upper right")
     else:
         for name, value in record.card.figures.items():
-            axes.errorbar([name], [value.value], [value.stderr or 0], color=_COLOURS[0], marker="o", capsize=3)
+            axes.errorbar([name], [value.value], [value.stderr or 0], color=COLOURS[0], marker="o", capsize=3)
         axes.margins(x=0.3)
     return figure
 

@@ -11,6 +11,8 @@ from bornline.formats.documents import read_stamped, stamped, write_json
 from bornline.formats.files import PathLike
 from bornline.scoring.card import Card
 
+FORMAT_VERSION = 2
+IDQNN_KINDS = ("size", "dataset", "measured", "circuit")
 GATE_PERCENTILES = (5, 25, 50, 75, 95)
 MODELS = {"idqnn": "IDQNN", "xgboost": "XGBoost", "transformer": "Transformer", "uniform": "Uniform"}
 _NAMES = MODELS | {
@@ -18,13 +20,20 @@ _NAMES = MODELS | {
     "clifford": "Clifford proxy",
     "measured": "Samples",
     "mapping": "Emulated fit",
+    "iqp": "IQP",
+    "dqgm": "DQGM",
+    "qcbm": "QCBM",
+    "independent": "Independent bits",
+    "training": "Training set",
 }
 
 
 @dataclass
 class Record:
+    """`kind` is "size", "dataset", "measured" or "circuit" for an IDQNN, "data" for an IQP model, or "study"."""
+
     experiment: str
-    kind: str  # "size" for a simulated lattice, "dataset" for a user's rows, "measured" for a user's shots, "circuit"
+    kind: str
     sites: int
     seed: int
     model: str
@@ -37,6 +46,8 @@ class Record:
     curves: dict[str, list[list[float]]] = field(default_factory=dict)  # [step or rows, value]
     model_file: str | None = None
     x: str = "zeros"  # the input's name in params.yaml
+    title: str = ""  # a study's own name for the model
+    pictures: dict[str, Any] = field(default_factory=dict)  # what the report draws, beyond figures and curves
 
     @property
     def _on_device(self) -> bool:
@@ -52,17 +63,22 @@ class Record:
     def label(self) -> str:
         """The name in tables and plots. It says so whenever a quantum device was simulated."""
         device, x = f" on {self.device}" * self._on_device, f", x {self.x}" * (self.x != "zeros")
-        return _NAMES[self.model] + device + x + " (simulated)" * self.simulated
+        return (self.title or _NAMES[self.model]) + device + x + " (simulated)" * self.simulated
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {"card": self.card.to_json()}
+        """Version 2's fields are left out if empty, so that a record keeps its identity in MLflow."""
+        content = {name: value for name, value in vars(self).items() if value or name not in ("title", "pictures")}
+        return content | {"card": self.card.to_json()}
 
 
 def write_records(path: PathLike, records: Iterable[Record]) -> None:
-    write_json(path, stamped("scores", {"records": [record.to_json() for record in records]}))
+    entries = [record.to_json() for record in records]
+    version = 1 if all(entry["kind"] in IDQNN_KINDS for entry in entries) else FORMAT_VERSION
+    write_json(path, stamped("scores", {"records": entries}, version))
 
 
 def read_records(path: PathLike) -> list[Record]:
     return [
-        Record(**entry | {"card": Card.from_json(entry["card"])}) for entry in read_stamped(path, "scores")["records"]
+        Record(**entry | {"card": Card.from_json(entry["card"])})
+        for entry in read_stamped(path, "scores", FORMAT_VERSION)["records"]
     ]

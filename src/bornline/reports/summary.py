@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bornline.reports.records import Record
+from bornline.reports.records import IDQNN_KINDS, Record
 from bornline.scoring.estimate import Estimate
 
 
@@ -27,6 +27,10 @@ class Row:
     @property
     def key(self) -> str:
         return self.records[0].key
+
+    @property
+    def is_idqnn(self) -> bool:
+        return self.kind in IDQNN_KINDS
 
     @property
     def skipped(self) -> str | None:
@@ -55,4 +59,4 @@ def summarise(records: Iterable[Record]) -> list[Row]:
         shared = [name for name in first.card.figures if all(name in record.card.figures for record in group)]
         figures = {name: across_seeds([record.card.figures[name] for record in group]) for name in shared}
         rows.append(Row(first.experiment, first.kind, first.sites, first.model, first.label, figures, group))
-    return sorted(rows, key=lambda row: (row.kind != "size", row.sites if row.kind == "size" else 0))
+    return sorted(rows, key=lambda row: (not row.is_idqnn, row.kind != "size", row.sites * (row.kind == "size")))

@@ -1,4 +1,4 @@
-"""The table of results and its remarks, shared by the terminal and the page."""
+"""The tables of results and their remarks, shared by the terminal and the page."""
 
 from __future__ import annotations
 
@@ -9,39 +9,57 @@ from tabulate import tabulate
 from bornline.errors import listed
 from bornline.reports.summary import Row
 
+Cells = tuple[list[str], list[list[str]]]  # a header and a body
+
 _COLUMNS = {
     "xeb": "XEB",
     "linear_xeb": "linear XEB",
     "kl": "KL (bits)",
     "fidelity": "fidelity",
+    "mmd2": "MMD²",
+    "total_variation": "total variation",
     "cross_entropy": "held-out loss (bits)",
     "gate_infidelity": "gate infidelity (median)",
 }
 
 
-def _shown_columns(rows: list[Row]) -> list[str]:
-    wanted = {name for row in rows for name in row.figures if name != "linear_xeb" or row.kind == "measured"}
-    return [name for name in _COLUMNS if name in wanted or name == "xeb"]
+def families(rows: list[Row]) -> dict[str, list[Row]]:
+    """The rows that share a table: "idqnn", "data", and each study or other kind of experiment by itself."""
+    groups = defaultdict[str, list[Row]](list)
+    for row in rows:
+        groups["idqnn" if row.is_idqnn else row.experiment if row.kind == "study" else row.kind].append(row)
+    return groups
+
+
+def _shown_columns(rows: list[Row]) -> dict[str, str]:
+    found = dict.fromkeys(
+        name for row in rows for name in row.figures if name != "linear_xeb" or row.kind == "measured"
+    )
+    known = {name: title for name, title in _COLUMNS.items() if name in found or (name == "xeb" and rows[0].is_idqnn)}
+    return known | {name: name.replace("_", " ") for name in found if name not in known}
 
 
 def _cell(row: Row, name: str) -> str:
     if name not in row.figures:
         return "–"
-    return f"{row.figures[name].value:.1e}" if name == "gate_infidelity" else str(row.figures[name])
+    figure = row.figures[name]
+    if name == "gate_infidelity":
+        return f"{figure.value:.1e}"
+    return str(figure) if (figure.stderr or 0) > 1e-12 or row.is_idqnn else f"{figure.value:.4g}"
 
 
-def table_cells(rows: list[Row]) -> tuple[list[str], list[list[str]]]:
-    """The header and the body. An experiment's name stands on its first row only."""
+def table_cells(rows: list[Row]) -> Cells:
+    """For one family. An experiment's name stands on its first row only."""
     columns, body, previous = _shown_columns(rows), [], None
     for row in rows:
-        start = [row.experiment, str(row.sites)] if row.experiment != previous else ["", ""]
+        start = [row.experiment, str(row.sites)] if (row.experiment, row.sites) != previous else ["", ""]
         figures = [_cell(row, name) for name in columns]
         body.append([*start, row.label, *(["skipped", *[""] * (len(columns) - 1)] if row.skipped else figures)])
         if row.kind == "measured":
             floor = ["0 (exact)" if name in row.figures else "–" for name in columns]
             body.append(["", "", "Uniform", *floor])
-        previous = row.experiment
-    return ["experiment", "sites", "model", *(_COLUMNS[name] for name in columns)], body
+        previous = row.experiment, row.sites
+    return ["experiment", "sites" if rows[0].is_idqnn else "qubits", "model", *columns.values()], body
 
 
 def remarks(rows: list[Row]) -> list[str]:
@@ -52,8 +70,8 @@ def remarks(rows: list[Row]) -> list[str]:
         for card in (record.card for record in row.records):
             texts += [f"{row.label}: {note}" for note in card.notes]
             for reason in dict.fromkeys(card.absent.values()):
-                names = [_COLUMNS[name] for name in columns if card.absent.get(name) == reason]
-                if names and (names != ["fidelity"] or row.key == "idqnn"):
+                names = [title for name, title in columns.items() if card.absent.get(name) == reason]
+                if names and (names != ["fidelity"] or row.key == "idqnn" or not row.is_idqnn):
                     texts.append(f"No {' or '.join(names)}: {reason}")
         for text in texts:
             places[text][row.experiment] = None
@@ -61,6 +79,8 @@ def remarks(rows: list[Row]) -> list[str]:
 
 
 def table_lines(rows: list[Row]) -> list[str]:
-    header, body = table_cells(rows)
-    notes = remarks(rows)
-    return [*tabulate(body, header, disable_numparse=True).splitlines(), *([""] if notes else []), *notes]
+    lines: list[str] = []
+    for family in families(rows).values():
+        (header, body), notes = table_cells(family), remarks(family)
+        lines += ["", *tabulate(body, header, disable_numparse=True).splitlines(), *([""] if notes else []), *notes]
+    return lines[1:]

@@ -53,4 +53,4 @@ class Card:
         }
         rows |= {name: f"absent. {reason}" for name, reason in self.absent.items()}
         rows |= {"shots": f"{self.shots:,}"} if self.shots else {}
-        return [f"{name:<12}{text}" for name, text in rows.items()]
+        return [f"{name + ' ':<12}{text}" for name, text in rows.items()]

@@ -10,6 +10,7 @@ import numpy as np
 
 from bornline.arrays import Floats
 from bornline.errors import TooLargeError
+from bornline.iqp.walsh import check_fits
 from bornline.program import Program
 from bornline.resources import memory_limit, size_text
 from bornline.samples import Samples, as_bits
@@ -40,6 +41,11 @@ class CircuitIdeal(FixedIdeal):
         state = self._program.gates.final_state_vector(qubit_order=self._busy, dtype=np.complex128)
         p = (state.real**2 + state.imag**2).reshape((2,) * len(self._busy))
         return np.asarray(p.sum(axis=tuple(k for k, qubit in enumerate(self._busy) if qubit not in self._read)))
+
+    def distribution(self) -> Floats:
+        """The probabilities of all the strings that the qubits read could give, in no stated order."""
+        check_fits(read := len(set(self._read)))
+        return np.pad(self._marginal.ravel(), (0, (1 << read) - self._marginal.size))
 
     def aligned(self, samples: Samples) -> Samples:
         written = np.array([qubit is not None for qubit in self._program.readout])

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bornline.arrays import Floats, Ints
 
@@ -37,3 +40,22 @@ def mean_of(values: Floats, count: Ints, group: Ints | None = None) -> Estimate:
         sums = np.bincount(np.unique(group, return_inverse=True)[1], (values - mean) * count)
         units, squares = len(sums), float(sums @ sums)
     return Estimate(mean, math.sqrt(squares * units / (units - 1)) / shots if units > 1 else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """An array of values, and the standard error of each: 0 where a value is exact."""
+
+    values: NDArray[Any]
+    stderr: Floats
+
+    @classmethod
+    def exact(cls, values: NDArray[Any]) -> Estimates:
+        """Values with no error."""
+        return cls(values, np.zeros(values.shape))
+
+    @classmethod
+    def of_repeats(cls, repeats: Iterable[NDArray[Any]]) -> Estimates:
+        """The mean of independent, unbiased estimates."""
+        stack = np.stack(list(repeats))
+        return cls(stack.mean(axis=0), stack.std(axis=0, ddof=1) / math.sqrt(len(stack)))

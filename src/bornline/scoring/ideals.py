@@ -38,7 +38,7 @@ Ideal = Model | FixedIdeal
 
 
 def log2_of(p: Floats) -> Floats:
-    return np.log2(p, out=np.full(len(p), -math.inf), where=p > 0)
+    return np.log2(p, out=np.full(p.shape, -math.inf), where=p > 0)
 
 
 class ProbabilityTable(FixedIdeal):

@@ -1,0 +1,58 @@
+"""The simplest model that learns anything: each bit a coin with the data's own bias."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bornline.arrays import Floats
+from bornline.errors import InputError
+from bornline.samples import Rows, Samples, as_bits, batches_of, joined
+from bornline.scoring.ideals import log2_of
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Independent:
+    """Bit j is 1 with the chance means[j], whatever the input and the other bits."""
+
+    means: Floats
+
+    def __init__(self, means: ArrayLike) -> None:
+        means = np.array(means, np.float64)
+        if means.ndim != 1 or not len(means) or not ((means >= 0) & (means <= 1)).all():
+            raise InputError("means must hold a chance from 0 to 1 for each bit.")
+        vars(self).update(means=means)
+
+    @classmethod
+    def fit(cls, data: Rows) -> Independent:
+        """The data's means, with half a count added to each side, so that no row is ruled out."""
+        rows = joined(data)
+        return cls((sum(batch.count @ batch.y for batch in batches_of(rows)) + 0.5) / (rows.shots + 1))
+
+    @property
+    def n(self) -> int:
+        """Bits in x and in y."""
+        return len(self.means)
+
+    def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
+        """Draw one y for each row of x."""
+        x = as_bits(x, "x", self.n)
+        return Samples(rng.random(x.shape) < self.means, x, independent=True)
+
+    def log2_prob(self, samples: Samples) -> Floats:
+        """log2 q(y) of each row."""
+        return np.asarray(log2_of(np.where(as_bits(samples.y, "y", self.n), self.means, 1 - self.means)).sum(axis=1))
+
+    def to_json(self) -> dict[str, Any]:
+        """The content of the model's file."""
+        return {"kind": "independent", "format_version": FORMAT_VERSION, "n": self.n, "means": self.means.tolist()}
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Independent:
+        """The inverse of `to_json`."""
+        return cls(content["means"])

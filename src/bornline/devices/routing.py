@@ -1,0 +1,58 @@
+"""A fixed circuit on a chip: placed as it is if the couplers allow, and otherwise routed with swaps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import cirq
+import networkx
+import sympy
+
+from bornline.devices.chip import Chip
+from bornline.devices.circuit import SweptCircuit
+from bornline.devices.placement import place
+from bornline.errors import InputError
+from bornline.native import native_circuit
+
+
+def _region(chip: Chip, n: int) -> networkx.Graph[cirq.Qid] | None:
+    """The n connected qubits, grown greedily from any one, that have the most and best couplers among them."""
+    graph: networkx.Graph[cirq.Qid] = networkx.Graph()
+    for pair in sorted(sorted(pair) for pair in chip.couplers or () if len(pair) == 2):
+        error = chip.errors.two_qubit[frozenset(pair)] if chip.errors else 0
+        graph.add_edge(pair[0], pair[1], worth=1 / (1 + 100 * error))
+    regions = []
+    for first in graph:
+        chosen, gains, worth = dict[cirq.Qid, None](), {first: 0.0}, 0.0
+        while gains and len(chosen) < n:
+            worth += gains.pop(qubit := max(gains, key=gains.__getitem__))
+            chosen[qubit] = None
+            for other, link in graph[qubit].items():
+                if other not in chosen:
+                    gains[other] = gains.get(other, 0) + link["worth"]
+        regions += [(worth, chosen)] * (len(chosen) == n)
+    if not regions:
+        return None
+    best = max(regions, key=lambda region: region[0])[1]
+    return networkx.Graph([(a, b) for a, b in graph.edges if a in best and b in best])
+
+
+def routed_circuit(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> SweptCircuit:
+    """The gates on line qubits 0 to n − 1, and their readout. Symbol z{i} flips qubit i just before it is read."""
+    logical, circuit, form = cirq.LineQubit.range(n), native_circuit(operations), "direct"
+    whole = circuit + cirq.Circuit(cirq.I.on_each(logical))
+    if spots := place(whole, chip):
+        circuit = circuit.transform_qubits(spots)
+    elif region := _region(chip, n):
+        routed, start, swaps = cirq.RouteCQC(region).route_circuit(whole)
+        circuit, form = native_circuit(routed.all_operations()), "routed"
+        spots = {qubit: swaps[start[qubit]] for qubit in logical}
+    else:
+        raise InputError(f"{name} has no {n} connected qubits. Choose another device, or a smaller model.")
+    read = [spots[qubit] for qubit in logical]
+    flips = [
+        cirq.PhasedXZGate(x_exponent=sympy.Symbol(f"z{site}"), z_exponent=0, axis_phase_exponent=0).on(qubit)
+        for site, qubit in enumerate(read)
+    ]
+    circuit += cirq.Circuit.from_moments(flips, cirq.measure(*read, key="m"))
+    return SweptCircuit(form, circuit, {"m": list(range(n))}, dict.fromkeys(range(n), 0))

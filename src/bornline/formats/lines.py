@@ -1,0 +1,44 @@
+"""Lines of delimited text: which ones count, and their cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator
+
+from bornline.formats.files import PathLike
+from bornline.formats.text import lines_of
+
+SEPARATORS = "\t;|, "  # in this order, because a comma or a space may also stand inside a cell
+HEAD_LINES = 30  # a header or the first row must come within this many lines that are not blank or comments
+_COMMENT = re.compile(r"""[ \t"]*(//|```|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))""")  # but no spreadsheet's error value
+_BLANK = ' \t\r\n,;|"\xa0\x1a\ufeff'
+
+
+def filled_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, numbered as the user's editor numbers them."""
+    return ((number, line) for number, line in enumerate(lines_of(path), start=1) if line.strip(_BLANK))
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """Without any empty cells at the end."""
+    if '"' in line:
+        spaced = line.replace("\t", " ") if separator == " " else line
+        try:
+            cells = next(csv.reader([spaced.strip("\r\n ")], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(None if separator == " " else separator)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def separator_of(line: str) -> str:
+    return next((separator for separator in SEPARATORS if len(cells_of(line, separator)) > 1), ",")

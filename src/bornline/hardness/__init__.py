@@ -1,0 +1,1 @@
+"""Evidence on whether a model or a circuit is hard to sample on a classical computer."""

@@ -1,0 +1,43 @@
+"""The five families of random circuits in Figures 3 to 6 of Kasture, Kyriienko and Elfving (2023)."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from bornline.arrays import Floats
+from bornline.iqp.circuit import PhaseCircuit, Step
+from bornline.iqp.strings import Strings
+from bornline.iqp.walsh import check_fits, phases_of, walsh
+
+FAMILIES = {
+    "hadamard": "Hadamard",
+    "product": "Product",
+    "chain": "IQP, 1D chain",
+    "iqp": "IQP",
+    "extended": "Extended IQP",
+}
+
+
+def random_circuit(family: str, n: int, rng: np.random.Generator) -> PhaseCircuit:
+    """Each gate is exp(−iθZ…Z) with θ = kπ/8, for k from 0 to 7. A gate with k = 0 keeps its place."""
+    if family == "hadamard":
+        return PhaseCircuit(n, [])
+    edges = {
+        "product": [],
+        "chain": list(itertools.pairwise(range(n))),
+        "iqp": list(itertools.combinations(range(n), 2)),
+        "extended": list(itertools.product(range(0, n, 2), range(1, n, 2))),
+    }[family]
+    gates, layers = Strings.of([*([qubit] for qubit in range(n)), *edges], n), 1 + (family == "extended")
+    return PhaseCircuit(n, [Step(gates, rng.integers(8, size=len(gates)) * np.pi / 4, range(n)) for _ in range(layers)])
+
+
+def distribution_of(circuit: PhaseCircuit) -> Floats:
+    """For a circuit of these families, whose every step ends with H on all qubits."""
+    check_fits(n := circuit.n)
+    state = np.full(1 << n, 2 ** (-n / 2) + 0j)
+    for step in circuit.steps:
+        state = walsh(state * np.exp(-0.5j * phases_of(step.gates.masks(n), step.angles, n))) * 2 ** (-n / 2)
+    return np.asarray(np.abs(state) ** 2)

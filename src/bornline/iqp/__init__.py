@@ -1,0 +1,1 @@
+"""IQP circuits, which are trained on a classical computer and hard to sample on one."""

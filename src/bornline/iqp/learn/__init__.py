@@ -1,0 +1,1 @@
+"""Training an IQP circuit on binary data, by minimising MMD²."""

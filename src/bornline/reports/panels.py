@@ -1,0 +1,24 @@
+"""The figures of the experiments that have their own, each with its caption."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from bornline.reports.records import Record
+
+
+class Panel(NamedTuple):
+    name: str
+    figure: Figure
+    caption: str
+
+
+def panels_of(records: Sequence[Record]) -> Iterator[Panel]:
+    """For the records of one experiment. A study's are drawn by the module of its name."""
+    first = records[0]
+    if module := {"data": "data", "study": f"studies.{first.experiment}"}.get(first.kind):
+        yield from importlib.import_module(f"bornline.reports.{module}").panels(records)

@@ -1,0 +1,1 @@
+"""The figures of each study, in the module of its name."""

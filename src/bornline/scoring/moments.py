@@ -1,0 +1,45 @@
+"""Covariances of bits, and the total variation distance, of a model or of its shots."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from bornline.arrays import Floats
+from bornline.iqp.born import CHEAP_QUBITS
+from bornline.iqp.extended.model import ExtendedIQP
+from bornline.iqp.model import IQP, matrix_of
+from bornline.model import Model
+from bornline.samples import Samples, label_rows
+from bornline.scoring.estimate import Estimate, mean_of
+
+
+def covariance(source: IQP | Samples, most: int) -> Floats:
+    """Of the first `most` bits. An IQP model's is exact, at any width."""
+    n = min(source.n, most)
+    if isinstance(source, Samples):
+        return np.atleast_2d(np.cov(source.y[:, :n].T, fweights=source.count, ddof=0))
+    strings = [*([qubit] for qubit in range(n)), *itertools.combinations(range(n), 2)]
+    moments = matrix_of(source.expectations(strings).values, n)
+    means = np.diagonal(moments).copy()
+    np.fill_diagonal(moments, 1)
+    return np.asarray(moments - np.outer(means, means)) / 4
+
+
+def total_variation(source: Model | Samples, support: Samples, p: Floats, rng: np.random.Generator) -> Estimate:
+    """From the distribution that gives the distinct rows `support` the probabilities p.
+
+    That of shots is the distance of their histogram, which their own noise raises.
+    """
+    if isinstance(source, Samples):
+        _, labels = label_rows(np.vstack([support.y, source.y]))
+        own, theirs = labels[len(support) :], labels[: len(support)]
+        short = np.zeros(labels.max() + 1, bool)
+        short[theirs] = np.bincount(own, source.count, len(short))[theirs] / source.shots < p
+        found = mean_of(short[own].astype(np.float64), source.count)
+        return Estimate(float(p @ short[theirs]) - found.value, found.stderr)
+    if isinstance(source, ExtendedIQP) and source.n > CHEAP_QUBITS:
+        q = source.probabilities(support.y, rng)
+        return Estimate(float((p - q.values).clip(0).sum()), float(q.stderr[q.values < p].sum()))
+    return Estimate(float((p - np.exp2(source.log2_prob(support))).clip(0).sum()), 0.0)
