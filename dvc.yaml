@@ -2,6 +2,9 @@
 # A stage learns its experiment from DVC's own name for it, as in train@3x3x12.
 # train and baselines do not depend on data/truth: no learner sees what it is judged against.
 # Jobs and raw shots from services are kept in jobs/, which is no stage's output, so DVC never deletes it.
+vars:
+  - experiments: {examples: {}, tables: {}, studies: {}}  # so that params.yaml may leave these out
+
 stages:
   generate:
     foreach: ${experiments.sizes}
@@ -55,25 +58,61 @@ stages:
       outs: ["data/models/${key}"]
   sample-own:
     foreach: ${experiments.datasets}
-    do:
+    do: &sample
       cmd: bornline stage sample
       params: [sample]
       deps: ["data/models/${key}", "data/truth/${key}"]
       outs: ["data/samples/${key}"]
   baselines-own:
     foreach: ${experiments.datasets}
-    do:
+    do: &baselines
       cmd: bornline stage baselines
       params: [baselines]
       deps: ["data/datasets/${key}"]
       outs: ["data/baselines/${key}"]
   score-own:
     foreach: ${experiments.datasets}
-    do:
+    do: &score
       cmd: bornline stage score
       params: [score]
       deps: ["data/truth/${key}", "data/models/${key}", "data/samples/${key}", "data/baselines/${key}"]
       outs: ["data/scores/${key}.json"]
+
+  # And for IQP models, on built-in data and on your own.
+  generate-example:
+    foreach: ${experiments.examples}
+    do:
+      cmd: bornline stage generate
+      params: [seeds, generate, "experiments.examples.${key}"]
+      outs: ["data/datasets/${key}", "data/truth/${key}"]
+  train-example:
+    foreach: ${experiments.examples}
+    do:
+      cmd: bornline stage train
+      params: ["experiments.examples.${key}"]
+      deps: ["data/datasets/${key}"]
+      outs: ["data/models/${key}"]
+  sample-example: {foreach: "${experiments.examples}", do: *sample}
+  baselines-example: {foreach: "${experiments.examples}", do: *baselines}
+  score-example: {foreach: "${experiments.examples}", do: *score}
+
+  generate-table:
+    foreach: ${experiments.tables}
+    do:
+      cmd: bornline stage generate
+      params: [seeds, generate, "experiments.tables.${key}"]
+      deps: ["${item.data}"]
+      outs: ["data/datasets/${key}", "data/truth/${key}"]
+  train-table:
+    foreach: ${experiments.tables}
+    do:
+      cmd: bornline stage train
+      params: ["experiments.tables.${key}"]
+      deps: ["data/datasets/${key}"]
+      outs: ["data/models/${key}"]
+  sample-table: {foreach: "${experiments.tables}", do: *sample}
+  baselines-table: {foreach: "${experiments.tables}", do: *baselines}
+  score-table: {foreach: "${experiments.tables}", do: *score}
 
   score-measured:
     foreach: ${experiments.measured}
@@ -89,6 +128,13 @@ stages:
       cmd: bornline stage mapping
       params: [mapping]
       outs: ["data/scores/${item}.json"]
+
+  study:
+    foreach: ${experiments.studies}
+    do:
+      cmd: bornline stage study
+      params: ["experiments.studies.${key}"]
+      outs: ["data/scores/${key}.json"]
 
   report:
     cmd: bornline stage report

@@ -19,6 +19,18 @@ experiments:
   # Random circuits of QUBITS x CYCLES, to compile to IDQNNs and learn by emulation. For example: [67x32]
   circuits: []
 
+  # IQP models on built-in data: digits, gaussian or humps. They take the keys of tables, and sample on noisy.
+  examples: {gaussian: {model: dqgm, qubits: 6}, digits: {model: iqp, order: 2}}
+
+  # IQP models on your own data. docs/iqp.md lists the keys. For example:
+  #   tables:
+  #     genomes: {data: lab/genomes.csv}
+  #     prices: {data: lab/prices.csv, model: dqgm, qubits: 6, column: close}
+  tables: {}
+
+  # The papers' own experiments, each with {} or its settings. For example: {hardness: {}, extended: {}}
+  studies: {}
+
 seeds: [0, 1]                # each gives a size new angles, rows and shots
 
 generate:
@@ -75,5 +87,5 @@ mapping:
   seed: 0
 
 report:
-  title: IDQNNs against classical models
+  title: Quantum against classical models
   mlflow_experiment: bornline

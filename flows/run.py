@@ -24,6 +24,7 @@ from bornline.tasks.presets import preset_values
 from bornline.tasks.report import load_records, metrics_of
 from bornline.tasks.settings import Params
 from bornline.tasks.stage import check_experiment
+from bornline.tasks.upgrade import add_missing_stages
 from bornline.tasks.workspace import Workspace
 
 
@@ -64,6 +65,12 @@ def _check_files(workspace: Workspace, params: Params, chosen: Sequence[str]) ->
         if measured := params.experiments.measured.get(name):
             _is_ready(workspace, params, f"measured.{name}.samples", measured.samples)
             _is_ready(workspace, params, f"measured.{name}.ideal", measured.ideal)
+        if (table := params.experiments.tables.get(name)) and _is_ready(
+            workspace, params, f"tables.{name}.data", table.data
+        ):
+            from bornline.tasks.iqp.generate import read_source
+
+            read_source(workspace, table)
         if dataset := params.experiments.datasets.get(name):
             has_rows = _is_ready(workspace, params, f"datasets.{name}.train", dataset.train)
             if _is_ready(workspace, params, f"datasets.{name}.graph", dataset.graph) and has_rows:
@@ -102,6 +109,8 @@ def _save(workspace: Workspace, proposal: _Proposal) -> None:
         write_text(path, proposal.text)
     for change in proposal.changes:
         print(f"params.yaml: {change}", file=sys.stderr)
+    if added := add_missing_stages(workspace, proposal.params.experiments):
+        print(f"dvc.yaml: added the stages {', '.join(added)}.", file=sys.stderr)
 
 
 def dry_run(

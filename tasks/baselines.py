@@ -1,15 +1,14 @@
-"""baselines: train the classical models on the IDQNN's rows, and draw their shots at x = 0."""
+"""baselines: train the classical models on the quantum model's rows, and draw their shots at x = 0."""
 
 from __future__ import annotations
 
-import hashlib
 import itertools
-import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 
+from bornline.baselines.independent import Independent
 from bornline.baselines.uniform import Uniform
 from bornline.formats.models import load_model, save_model
 from bornline.formats.samples import read_samples, write_samples
@@ -20,11 +19,14 @@ from bornline.tasks.settings import Baselines
 from bornline.tasks.workspace import Workspace
 
 NAMES = ("xgboost", "transformer", "uniform")
+IQP_NAMES = ("xgboost", "transformer", "independent", "uniform")
 
 
 def _fit(name: str, rows: Path, n: int, settings: Baselines, rng: np.random.Generator) -> Model:
     if name == "uniform":
         return Uniform(n)
+    if name == "independent":
+        return Independent.fit(read_samples(rows))
     options = getattr(settings, name).model_dump(exclude={"max_sites"})
     if name == "xgboost":
         from bornline.baselines.boosted import fit_xgboost
@@ -45,11 +47,10 @@ def run(workspace: Workspace, experiment: str) -> None:
         for name in ("xgboost", "transformer")
         if n > (limit := getattr(settings, name).max_sites)
     }
-    # Finished models wait outside DVC's folder, so that an interrupted stage goes on from the next one.
-    waiting = workspace.local / "unfinished" / experiment
-    for entry, name in itertools.product(source["seeds"], (name for name in NAMES if name not in skipped)):
+    names = IQP_NAMES if experiment in workspace.params.experiments.iqp else NAMES
+    for entry, name in itertools.product(source["seeds"], (name for name in names if name not in skipped)):
         seed, recipe = entry["seed"], [entry, name, settings.model_dump().get(name)]
-        saved = waiting / f"{hashlib.sha256(json.dumps(recipe).encode()).hexdigest()}.json"
+        saved = workspace.saved_for("baselines", experiment, recipe)
         if not saved.exists():
             save_model(
                 saved, _fit(name, datasets.file(seed, "train.parquet"), n, settings, rng_for(seed, experiment, name))
@@ -59,4 +60,4 @@ def run(workspace: Workspace, experiment: str) -> None:
         shots = draw(model, zeros(n), settings.shots, rng_for(seed, experiment, name, "shots"))
         write_samples(folder.file(seed, f"{name}.parquet"), shots, provenance={"device": "classical"})
     folder.write_about({"skipped": skipped, "settings": settings.model_dump()})
-    shutil.rmtree(waiting)
+    shutil.rmtree(workspace.unfinished("baselines", experiment))

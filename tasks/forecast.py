@@ -6,10 +6,12 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bornline.devices.ledger import shots_spent
 from bornline.devices.names import takes_jobs
 from bornline.devices.plan import Plan
 from bornline.errors import TooLargeError
@@ -18,11 +20,12 @@ from bornline.idqnn.graph import parse_lattice
 from bornline.idqnn.model import IDQNN
 from bornline.tasks.sample import draws
 from bornline.tasks.settings import Params
-from bornline.tasks.stage import STAGES
+from bornline.tasks.stage import stages_of
 from bornline.tasks.workspace import Workspace
 
 # Seconds on one core of the machine in docs/benchmarks.md.
 _START, _STAGE = 45, 4
+_EXAMPLE, _STUDY = {"train": 4, "sample": 4, "baselines": 8, "score": 2}, 60
 _AMPLITUDE, _SITE, _COUNT, _FIT = 3e-10, 5e-8, 6e-8, 8e-3
 _TREE_CELL, _TOKEN_PARAMETER, _CIRCUIT_SITE = 6e-9, 4e-10, 2e-3
 
@@ -31,6 +34,10 @@ def _stage_seconds(params: Params, stage: str, experiment: str) -> float:
     if stage == "mapping":
         qubits, cycles = map(int, experiment.split("x"))
         return 6 * qubits * cycles * _CIRCUIT_SITE * len(params.mapping.rows)
+    if experiment in params.experiments.examples:
+        return len(params.seeds) * _EXAMPLE.get(stage, 0)
+    if stage == "study":
+        return _STUDY
     if experiment not in params.experiments.sizes:
         return 0
     rows, columns, depth = map(int, experiment.lower().split("x"))
@@ -58,7 +65,7 @@ def expected_time(params: Params, stages: Iterable[str], jobs: int) -> str:
         by_experiment[experiment] += _STAGE + _stage_seconds(params, name, experiment)
     minutes = (_START + max(sum(by_experiment.values()) / jobs, *by_experiment.values())) / 60
     amount = f"{max(2, minutes):.0f} minutes" if minutes < 90 else f"{minutes / 60:.0f} hours"
-    unknown = params.experiments.datasets or any(map(takes_jobs, params.sample.devices))
+    unknown = params.experiments.datasets or params.experiments.tables or any(map(takes_jobs, params.sample.devices))
     return f"Expect roughly {amount}" + (", and more for your own rows and for devices' jobs." if unknown else ".")
 
 
@@ -95,15 +102,14 @@ def forecast(workspace: Workspace, params: Params, experiments: list[str], jobs:
                 continue
             plans[f"{name}, {draw.model} on {draw.device}, x {draw.x}"] = plan
             totals[draw.device] += plan.shots * len(params.seeds)
+    for name in (name for name in experiments if name in known.iqp):
+        for device in filter(takes_jobs, params.devices_of(known.iqp[name])):
+            notes.append(f"{name}: its circuit on {device} is known only after training. Its shots are counted.")
+            totals[device] += params.sample.shots * len(params.seeds)
     for device, shots in totals.items():
-        spent = next(plan.spent for plan in plans.values() if plan.device == device)
+        spent = shots_spent(Path(workspace.device(device, params).jobs or ""), device)
         over = params.sample.budget is not None and spent + shots > params.sample.budget
         budget = f", which would pass the budget of {params.sample.budget:,}" if over else ""
         notes.append(f"All seeds together take {shots:,} shots on {device}, after the {spent:,} spent{budget}.")
-    stages = [
-        f"{stage}@{name}"
-        for name in experiments
-        for stage in STAGES
-        if (stage == "mapping") == (name in known.circuits)
-    ]
+    stages = [f"{stage}@{name}" for name in experiments for stage in stages_of(known, name)]
     return Forecast(expected_time(params, stages, jobs), plans, notes)

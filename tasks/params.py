@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import types
 import typing
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedSeq
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
 from bornline.errors import InputError, shown, suggestion
@@ -48,6 +49,7 @@ def _keys_at(location: Sequence[str | int]) -> list[str]:
     for step in location:
         is_section = isinstance(kind, type) and issubclass(kind, BaseModel)
         kind = kind.model_fields[step].annotation if is_section else typing.get_args(kind)[-1]
+        kind = typing.get_args(kind)[0] if isinstance(kind, types.UnionType) else kind
     return list(kind.model_fields)
 
 
@@ -61,6 +63,8 @@ def _explain(error: Mapping[str, Any]) -> str:
     advice = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
     if error["type"] in ("dict_type", "model_type"):
         advice = "It should hold keys and values; write {} for none"
+    if not key:
+        return f"{advice}."
     return f"{key}: {advice}." if isinstance(value, dict) else f"{key} is {shown(value)}. {advice}."
 
 
@@ -109,8 +113,9 @@ def with_values(text: str, values: Mapping[str, Any], path: Path) -> tuple[str, 
         old = section.get(last)
         if last not in section or old != value or isinstance(old, bool) != isinstance(value, bool):
             changes.append(f"{key}: {json.dumps(old, default=str)} → {json.dumps(value, default=str)}")
-            section[last] = CommentedSeq(value) if isinstance(value, list) else value
-            if isinstance(value, list):
+            section[last] = value
+            if isinstance(value, list | dict):
+                section[last] = CommentedSeq(value) if isinstance(value, list) else CommentedMap(value)
                 section[last].fa.set_flow_style()
     stream = io.StringIO()
     yaml.dump(content, stream)

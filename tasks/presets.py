@@ -12,6 +12,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "quick": {
         "experiments.sizes": ["1x2x2", "2x2x12"],
+        "experiments.examples": {},
         "seeds": [0],
         "generate.rows": 10_000,
         "train.curve_rows": [3000],
@@ -21,6 +22,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "experiments.sizes": ["1x1x12", "1x2x12", "2x2x12", "2x3x12", "3x3x12", "4x4x12", "8x4x12", "17x4x12"],
         "experiments.circuits": ["67x8", "67x16", "67x24", "67x32"],
+        "experiments.examples": {},
         "seeds": [0, 1, 2, 3, 4],
         "generate.rows": 200_000,
         "generate.max_width": 18,
@@ -51,6 +53,7 @@ def preset_values(name: str, *, with_devices: bool = False) -> dict[str, Any]:
     values: dict[str, Any] = {
         "experiments.sizes": ["1x2x2", "1x2x3", "1x2x4", "2x2x3", "2x2x4", "2x2x12", "3x3x12"],
         "experiments.circuits": [],
+        "experiments.examples": {"gaussian": {"model": "dqgm", "qubits": 6}, "digits": {"model": "iqp", "order": 2}},
         "seeds": [0, 1],
     }
     for section in (

@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Iterable
 
+from bornline.errors import InputError, listed
 from bornline.formats.files import replacing, write_text
 from bornline.reports.records import MODELS, Record, read_records
 from bornline.reports.summary import Row, summarise
@@ -40,18 +41,24 @@ def _plot_data(rows: list[Row], figure: str) -> str:
 def run(workspace: Workspace) -> None:
     from bornline.reports.figures import png, summary_figure
     from bornline.reports.page import report_page
+    from bornline.reports.panels import panels_of
     from bornline.reports.table import table_lines
     from bornline.tasks.tracking import track
 
     names = workspace.params.experiments.names
+    if missing := [name for name in names if not workspace.scores(name).exists()]:
+        raise InputError(f"{listed(missing)} has no scores yet. `bornline run` adds any stage that dvc.yaml lacks.")
     rows = summarise(load_records(workspace, names))
     seconds = {name: stage_seconds(workspace, name) for name in names}
-    write_text(workspace.report / "report.html", report_page(workspace.params.report.title, rows, seconds))
+    panels = {name: list(panels_of(load_records(workspace, [name]))) for name in names}
+    write_text(workspace.report / "report.html", report_page(workspace.params.report.title, rows, seconds, panels))
     write_text(workspace.report / "metrics.json", json.dumps(metrics_of(rows), indent=1) + "\n")
     for figure in ("xeb", "kl"):
         write_text(workspace.report / "plots" / f"{figure}.json", _plot_data(rows, figure))
-    with replacing(workspace.report / "plots" / "summary.png") as pending:
-        pending.write_bytes(png(summary_figure(rows)))
+    pictures = {f"{name}-{panel.name}": panel.figure for name in names for panel in panels[name]}
+    for name, picture in (pictures | {"summary": summary_figure(rows)}).items():
+        with replacing(workspace.report / "plots" / f"{name}.png") as pending:
+            pending.write_bytes(png(picture))
     print("\n".join(table_lines(rows)))
     if FLOW_TRACKS not in os.environ:
         track(workspace, load_records(workspace, names), os.environ.get("DVC_EXP_NAME", "dvc repro"), with_report=True)

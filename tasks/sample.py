@@ -13,8 +13,7 @@ import numpy as np
 from bornline.arrays import Bits
 from bornline.devices.names import is_remote, takes_jobs
 from bornline.errors import TooLargeError
-from bornline.formats.models import load_model, save_model
-from bornline.formats.samples import write_samples
+from bornline.formats.models import load_model, save_model, write_shots
 from bornline.idqnn.model import IDQNN, clifford_proxy, redraw_notes
 from bornline.model import Model
 from bornline.seeds import rng_for
@@ -23,11 +22,15 @@ from bornline.tasks.workspace import Workspace
 
 
 class Draw(NamedTuple):
-    """One set of shots: "idqnn", "truth" or "clifford", on a device, at a named input."""
+    """One set of shots: a model, such as "idqnn", "truth" or "clifford", on a device, at a named input."""
 
     model: str
     device: str
     x: str
+
+    @property
+    def file(self) -> str:
+        return re.sub(r"[^\w.-]", "-", "-".join(self)) + ".parquet"
 
     def input_bits(self, n: int, seed: int) -> Bits:
         if self.x == "mixed":
@@ -49,7 +52,7 @@ def draws(settings: Sample, *, has_truth: bool) -> list[Draw]:
     return [Draw(*draw) for draw in dict.fromkeys(every)]
 
 
-def _draw(
+def draw_set(
     workspace: Workspace, draw: Draw, model: Model, x: Bits, seed: int, path: Path, too_wide: str | None
 ) -> dict[str, Any]:
     settings, device = workspace.params.sample, workspace.device(draw.device)
@@ -58,8 +61,8 @@ def _draw(
         return done | {"skipped": too_wide}
     try:
         plan = device.plan(model, settings.shots, x, seed=seed)
-        shots = write_samples(
-            path, device.stream(model, settings.shots, x, seed=seed), provenance=device.provenance(plan, seed)
+        shots = write_shots(
+            path, model, device.stream(model, settings.shots, x, seed=seed), device.provenance(plan, seed)
         )
     except TooLargeError as error:
         if is_remote(draw.device):
@@ -86,9 +89,9 @@ def _sample_seed(workspace: Workspace, experiment: str, seed: int, too_wide: str
         models["clifford"], redraws = clifford_proxy(rounded, rng_for(seed, experiment, "clifford"))
         save_model(folder.file(seed, "clifford.json"), models["clifford"])
     for draw in draws(settings, has_truth="truth" in models):
-        model, name = models[draw.model], re.sub(r"[^\w.-]", "-", "-".join(draw)) + ".parquet"
+        model, name = models[draw.model], draw.file
         x = draw.input_bits(model.n, seed)
-        done = _draw(workspace, draw, model, x, draw.seed(experiment, seed), folder.file(seed, name), too_wide)
+        done = draw_set(workspace, draw, model, x, draw.seed(experiment, seed), folder.file(seed, name), too_wide)
         done["notes"] += redraw_notes(redraws if draw.model == "clifford" else 0)
         yield {"seed": seed, **draw._asdict(), "file": name, **done}
 

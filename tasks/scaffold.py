@@ -16,7 +16,7 @@ from bornline.tasks.presets import preset_values
 _OUTPUTS = ("datasets", "truth", "models", "samples", "baselines", "scores", "report")
 
 
-def _template(name: str) -> Path:
+def template(name: str) -> Path:
     package = Path(bornline.__file__).parent
     packaged = package / "templates" / name
     return packaged if packaged.exists() else package.parents[1] / name  # an editable install uses the checkout's
@@ -75,11 +75,13 @@ def init_workspace(directory: PathLike) -> Path:
     fresh: dict[str, object] = preset_values("default", with_devices=True) | {
         "experiments.datasets": {},
         "experiments.measured": {},
+        "experiments.tables": {},
+        "experiments.studies": {},
     }
     write_text(
-        root / "params.yaml", with_values(params_text(_template("params.yaml")), fresh, _template("params.yaml"))[0]
+        root / "params.yaml", with_values(params_text(template("params.yaml")), fresh, template("params.yaml"))[0]
     )
-    write_text(root / "dvc.yaml", _template("dvc.yaml").read_text(encoding="utf-8"))
+    write_text(root / "dvc.yaml", template("dvc.yaml").read_text(encoding="utf-8"))
     if has_git and not in_git:
         named = all(_call(root, "git", "config", key, check=False) for key in ("user.name", "user.email"))
         author = [] if named else ["-c", "user.name=bornline", "-c", "user.email=bornline@localhost"]

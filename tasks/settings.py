@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import Annotated, Literal, Self
 
@@ -51,6 +52,8 @@ Rate = Annotated[float, Field(gt=0, le=1)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Name = Annotated[str, AfterValidator(_name)]
+Sigma = Annotated[float, Field(ge=1e-3, le=1e6)]
+DeviceName = Annotated[str, AfterValidator(check_name)]
 File = Annotated[str, AfterValidator(_file)]
 
 
@@ -74,15 +77,118 @@ class Measured(UserRows):
     ideal: File
 
 
+class IQPExperiment(Section):
+    model: Literal["iqp", "dqgm", "qcbm"] = "iqp"
+    holdout: Annotated[float, Field(gt=0, lt=1)] = 0.3
+    sigma: Sigma | None = None
+    steps: Count | None = None
+    sigmas: Annotated[list[Sigma], Field(min_length=1)] | None = None
+    order: Annotated[int, Field(ge=1, le=6)] | None = None
+    qubits: Annotated[int, Field(ge=1, le=48)] = 6
+    range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    samples: Annotated[int, Field(ge=40, le=10**9)] | None = None
+    devices: list[DeviceName] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_model(self) -> Self:
+        foreign = (
+            ("qubits", "range", "samples", "column") if self.model == "iqp" else ("sigmas", "order", "image", "bits")
+        )
+        for key in (key for key in foreign if key in self.model_fields_set):
+            raise ValueError(f"The model {self.model} has no {key}. Remove the key, or choose another model.")
+        return self
+
+
+class Example(IQPExperiment):
+    data: Literal["digits", "gaussian", "humps"]
+    qubits: Annotated[int, Field(ge=1, le=20)] = 6
+    devices: list[DeviceName] | None = ["noisy"]
+
+    @model_validator(mode="after")
+    def _model_suits_the_data(self) -> Self:
+        if (self.model == "iqp") != (self.data == "digits"):
+            raise ValueError("The digits take the model iqp, and the densities dqgm or qcbm.")
+        return self
+
+
+def _named_after_their_data(examples: object) -> object:
+    """An example needs no `data` if that is its name, and no `model` if it is the usual one for the data."""
+    if not isinstance(examples, dict):
+        return examples
+    named = {name: {"data": name} | entry if isinstance(entry, dict) else entry for name, entry in examples.items()}
+    return {
+        name: {"model": "iqp" if entry["data"] == "digits" else "dqgm"} | entry if isinstance(entry, dict) else entry
+        for name, entry in named.items()
+    }
+
+
+class Table(IQPExperiment, UserRows):
+    data: File
+    column: str | None = None
+    image: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
+
+
+class Hardness(Section):
+    qubits: Annotated[list[Annotated[int, Field(ge=2, le=24)]], Field(min_length=1)] = [4, 6, 8, 10, 12, 14, 16]
+    contraction_qubits: Annotated[list[Annotated[int, Field(ge=2, le=1000)]], Field(min_length=1)] = [
+        4,
+        8,
+        16,
+        32,
+        48,
+        64,
+    ]
+    instances: Annotated[int, Field(ge=2, le=10**6)] = 100
+    seed: Seed = 0
+
+
+class Extended(Section):
+    qubits: Annotated[int, Field(ge=7, le=1000)] = 30
+    steps: Count = 100
+    samples: Annotated[int, Field(ge=40, le=10**9)] = 30_000
+    shots: Count = 20_000
+    seed: Seed = 0
+
+
+class Studies(Section):
+    hardness: Hardness | None = None
+    extended: Extended | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, settings in self if settings is not None]
+
+    @model_validator(mode="after")
+    def _none_is_blank(self) -> Self:
+        for name in sorted(self.model_fields_set - set(self.names)):
+            raise ValueError(f"Write {name}: {{}} for its usual settings, or remove it.")
+        return self
+
+
 class Experiments(Section):
     sizes: list[Annotated[str, AfterValidator(_size)]]
     datasets: dict[Name, Dataset]
     measured: dict[Name, Measured]
     circuits: list[Annotated[str, AfterValidator(_circuit)]]
+    examples: Annotated[dict[Name, Example], BeforeValidator(_named_after_their_data)] = {}
+    tables: dict[Name, Table] = {}
+    studies: Studies = Studies()
+
+    @property
+    def iqp(self) -> dict[str, Example | Table]:
+        return {**self.examples, **self.tables}
 
     @property
     def names(self) -> list[str]:
-        return [*self.sizes, *self.datasets, *self.measured, *self.circuits]
+        return [
+            *self.sizes,
+            *self.datasets,
+            *self.measured,
+            *self.circuits,
+            *self.examples,
+            *self.tables,
+            *self.studies.names,
+        ]
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -118,7 +224,7 @@ class NoiseRates(Section):
 
 class Sample(Section):
     shots: Count = 20_000
-    devices: list[Annotated[str, AfterValidator(check_name)]] = ["noisy"]
+    devices: list[DeviceName] = ["noisy"]
     inputs: Annotated[list[Annotated[str, BeforeValidator(_input)]], Field(min_length=1)] = ["zeros"]
     true_angles: bool = False
     clifford: bool = False
@@ -127,12 +233,6 @@ class Sample(Section):
     budget: Annotated[int, Field(ge=0)] | None = None
     timeout: Count = 3600
     noise: NoiseRates = NoiseRates()
-
-    @model_validator(mode="after")
-    def _services_have_a_budget(self) -> Self:
-        for name in (name for name in self.devices if is_remote(name) and self.budget is None):
-            raise ValueError(f"{name} may charge for shots. Set sample.budget to the most that it may ever be sent.")
-        return self
 
 
 class Baseline(Section):
@@ -177,7 +277,7 @@ class Mapping(Section):
 
 
 class Report(Section):
-    title: str = "IDQNNs against classical models"
+    title: str = "Quantum against classical models"
     mlflow_experiment: Annotated[str, Field(min_length=1, max_length=200)] = "bornline"
 
 
@@ -200,3 +300,13 @@ class Params(Section):
     score: Score
     mapping: Mapping
     report: Report
+
+    def devices_of(self, entry: Example | Table) -> list[str]:
+        return self.sample.devices if entry.devices is None else entry.devices
+
+    @model_validator(mode="after")
+    def _services_have_a_budget(self) -> Self:
+        devices = itertools.chain(self.sample.devices, *map(self.devices_of, self.experiments.iqp.values()))
+        for name in (name for name in devices if is_remote(name) and self.sample.budget is None):
+            raise ValueError(f"{name} may charge for shots. Set sample.budget to the most that it may ever be sent.")
+        return self

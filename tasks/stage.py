@@ -8,14 +8,20 @@ from pathlib import Path
 
 from bornline.errors import InputError, shown, suggestion
 from bornline.formats.documents import read_stamped, stamped, write_json
+from bornline.tasks.settings import Experiments
 from bornline.tasks.workspace import Workspace
 
-STAGES = ("generate", "train", "sample", "baselines", "score", "mapping")
+STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study")
 
 
 def _time_file(workspace: Workspace, name: str, experiment: str) -> Path:
     # Times stay out of data/, so that equal settings give equal files.
     return workspace.local / "times" / f"{name}@{experiment}.json"
+
+
+def stages_of(experiments: Experiments, name: str) -> tuple[str, ...]:
+    alone = {"score": experiments.measured, "mapping": experiments.circuits, "study": experiments.studies.names}
+    return next(((stage,) for stage, names in alone.items() if name in names), STAGES[:5])
 
 
 def check_experiment(name: str, known: list[str]) -> None:
@@ -27,14 +33,12 @@ def run_stage(start: Path, name: str, experiment: str) -> None:
     began = time.perf_counter()
     workspace = Workspace.around(start)
     experiments = workspace.params.experiments
-    module = importlib.import_module(f"bornline.tasks.{name}")
     if name == "report":
-        module.run(workspace)
+        importlib.import_module("bornline.tasks.report").run(workspace)
         return
-    trained = [*experiments.sizes, *experiments.datasets]
-    known = {"score": [*trained, *experiments.measured], "mapping": experiments.circuits}.get(name, trained)
-    check_experiment(experiment, known)
-    module.run(workspace, experiment)
+    check_experiment(experiment, [known for known in experiments.names if name in stages_of(experiments, known)])
+    family = "iqp." if experiment in experiments.iqp and name != "baselines" else ""
+    importlib.import_module(f"bornline.tasks.{family}{name}").run(workspace, experiment)
     write_json(_time_file(workspace, name, experiment), stamped("time", {"seconds": time.perf_counter() - began}))
 
 

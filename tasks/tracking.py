@@ -162,7 +162,7 @@ def track(
             for record in new:
                 _log_record(client, experiment_id, own | {"mlflow.parentRunId": parent}, record, workspace.root)
             report = (
-                [workspace.report / "report.html", workspace.report / "plots" / "summary.png"] if with_report else []
+                [workspace.report / "report.html", *sorted(workspace.report.glob("plots/*.png"))] if with_report else []
             )
             for path in [workspace.root / "params.yaml", *report]:
                 client.log_artifact(parent, str(path))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,6 +86,14 @@ class Workspace:
     def local(self) -> Path:
         """Logs, timings and databases: what belongs to this copy and is not versioned."""
         return self.root / ".bornline"
+
+    def unfinished(self, stage: str, experiment: str) -> Path:
+        """Where a stage keeps finished work, outside DVC's folders, so that it can go on after an interruption."""
+        return self.local / "unfinished" / (experiment if stage == "baselines" else f"{stage}@{experiment}")
+
+    def saved_for(self, stage: str, experiment: str, recipe: object) -> Path:
+        """The file there for the model that this recipe gives."""
+        return self.unfinished(stage, experiment) / f"{hashlib.sha256(json.dumps(recipe).encode()).hexdigest()}.json"
 
     @property
     def report(self) -> Path:

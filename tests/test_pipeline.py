@@ -18,6 +18,7 @@ pytestmark = pytest.mark.pipeline
 
 SMALL = {
     "experiments.sizes": ["1x2x2"],
+    "experiments.examples": {},
     "seeds": [0, 1],
     "generate.rows": 4000,
     "generate.test_rows": 1000,

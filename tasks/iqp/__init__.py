@@ -1,0 +1,1 @@
+"""The stages of `experiments.examples` and `experiments.tables`: IQP models on data that no circuit made."""

@@ -1,0 +1,1 @@
+"""The experiments of `experiments.studies`. Each module gives its records; `reports` draws them."""

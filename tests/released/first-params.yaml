@@ -1,0 +1,79 @@
+# Every setting of the pipeline. After a change, `bornline run` or `dvc repro` recomputes what it affects.
+format_version: 1
+
+experiments:
+  # Simulated experiments: a random IDQNN on each lattice of ROWS x COLUMNS qubits x DEPTH layers.
+  sizes: [1x2x2, 1x2x3, 1x2x4, 2x2x3, 2x2x4, 2x2x12, 3x3x12]
+
+  # Your own training rows, in place of generated ones. For example:
+  #   datasets:
+  #     lab: {train: lab/rows.csv, graph: lab/graph.json}
+  # Add `true_angles: true` if the graph file is a model that holds the true angles.
+  datasets: {}
+
+  # A device's samples, scored against a model, a circuit or a table. For example:
+  #   measured:
+  #     monday: {samples: lab/counts.csv, ideal: lab/circuit.qasm}
+  measured: {}
+
+  # Random circuits of QUBITS x CYCLES, to compile to IDQNNs and learn by emulation. For example: [67x32]
+  circuits: []
+
+seeds: [0, 1]                # each gives a size new angles, rows and shots
+
+generate:
+  rows: 30000                # training rows, from the paper's mixture of inputs
+  test_rows: 10000           # fresh rows at x = 0, for the KL divergence
+  angles: signed             # signed: uniform on (-pi, pi); positive: on (0, pi)
+  max_width: 16              # nothing is simulated at x = 0 if the frontier is wider
+  holdout: 0.1               # the share of your own rows kept for testing, if the truth is unknown
+
+train:
+  estimator: likelihood      # or paper, which finds only |theta|
+  readout_error: null        # to correct for; null estimates it from the rows
+  allow_misfit: false        # go on even if the rows contradict the graph
+  curve_rows: [3000, 10000]  # also fit to about this many rows, for the plot of angle error
+
+sample:
+  shots: 20000               # for each model, device and input
+  devices: [noisy]           # beside the exact sampler: noisy, qsim, qvm:NAME, google:PROCESSOR or ionq:TARGET
+  inputs: [zeros]            # for those devices: zeros, mixed (a random x), or a quoted pattern to repeat
+  true_angles: false         # also sample the true model on those devices
+  clifford: false            # also sample its Clifford proxy, which can be scored at any size
+  circuits: 100              # on a device that takes jobs, the circuits that share one input's shots
+  decouple: true             # put X pulses on idle qubits
+  budget: null               # the most shots ever to send to any one such device; a service needs a number
+  timeout: 3600              # seconds to wait for a service's next job
+  noise:                     # error rates of the noisy device
+    one_qubit: 0.001
+    two_qubit: 0.01
+    readout: 0.01
+    shallow: false           # the errors of the shallow circuit, not the deep one
+
+baselines:
+  shots: 10000               # from each classical model, at x = 0
+  xgboost:                   # the paper's settings
+    max_sites: 16            # larger experiments skip it, and the report says so
+    trees: 100
+    depth: 6
+    learning_rate: 0.3
+  transformer:               # far smaller than the paper's, to train in seconds
+    max_sites: 16
+    layers: 1
+    width: 32
+    heads: 2
+    steps: 600
+    batch_size: 256
+    learning_rate: 0.01
+    threads: 1               # results are repeatable for a given number
+
+score:
+  seed: 0                    # for the ideal's own shots, where its score cannot be summed exactly
+
+mapping:
+  rows: [10000, 100000, 1000000] # to emulate learning each circuit from
+  seed: 0
+
+report:
+  title: IDQNNs against classical models
+  mlflow_experiment: bornline
