@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks import learning, sampling, scale
+from benchmarks import iqp, learning, sampling, scale
 from benchmarks.measure import Table, command, python
 
 
@@ -30,6 +30,9 @@ BENCHMARKS = {
         scale.readout,
         scale.strip,
         scale.compiling,
+        iqp.expectations,
+        iqp.real_data,
+        iqp.thirty_qubits,
     )
 }
 

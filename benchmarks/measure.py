@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 Table = list[dict[str, str]]
 
@@ -34,6 +37,20 @@ def python(*words: object) -> Cost:
 def command(*words: object, repeats: int = 1) -> Cost:
     """The median run of a bornline command, from its start to its exit."""
     return sorted(python("-m", "bornline", *words) for _ in range(repeats))[repeats // 2]
+
+
+def peer(script: str, *words: object) -> Any:
+    """Run a script of benchmarks/peers in the peers' own environment, and return the JSON that it prints."""
+    folder = Path(__file__).parent
+    interpreter = os.environ.get("BORNLINE_PEERS_PYTHON") or folder.parent / ".venv" / "peers" / "bin" / "python"
+    launch = [interpreter, folder / "peers" / script, *map(str, words)]
+    return json.loads(subprocess.run(launch, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
+
+
+def reference_data() -> Path:
+    if not (folder := os.environ.get("BORNLINE_REFERENCE_DATA")):
+        sys.exit("This benchmark needs BORNLINE_REFERENCE_DATA: see docs/development.md.")
+    return Path(folder)
 
 
 def rate(one_row: Callable[[], object], seconds: float = 2.0) -> float:
