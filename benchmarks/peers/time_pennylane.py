@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from pennylane.labs.phox import CircuitConfig, build_expval_func
 
-_COMPILED_QUBITS = 300  # beyond, the gigabyte of gates would be compiled in as a constant, and products dominate
+_COMPILED_QUBITS = 64  # beyond, XLA spends many minutes folding the matrix of gates, and plain products dominate
 
 
 def best_of_two(function: Callable[[Any], Any], theta: Any) -> tuple[float, Any]:
