@@ -62,7 +62,7 @@ def test_baselines_work_with_the_same_commands(cli, generated, family):
     scores = cli("score", "model.json", "--ideal", "truth.json", "--shots", 2000, "--json").json
     assert scores["kl"] > 5 * scores["kl_stderr"]
     assert scores["fidelity"] is None
-    assert "needs an IDQNN" in cli("export", "model.json", "-o", "c.qasm", status=2).err
+    assert "has no circuit" in cli("export", "model.json", "-o", "c.qasm", status=2).err
 
 
 def test_seeds_repeat_and_shots_are_for_each_input(cli):

@@ -24,7 +24,7 @@ def covariance(source: IQP | Samples, most: int) -> Floats:
     moments = matrix_of(source.expectations(strings).values, n)
     means = np.diagonal(moments).copy()
     np.fill_diagonal(moments, 1)
-    return np.asarray(moments - np.outer(means, means)) / 4
+    return np.asarray((moments - np.outer(means, means)) / 4)
 
 
 def total_variation(source: Model | Samples, support: Samples, p: Floats, rng: np.random.Generator) -> Estimate:
