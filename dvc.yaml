@@ -3,7 +3,7 @@
 # train and baselines do not depend on data/truth: no learner sees what it is judged against.
 # Jobs and raw shots from services are kept in jobs/, which is no stage's output, so DVC never deletes it.
 vars:
-  - experiments: {examples: {}, tables: {}, studies: {}}  # so that params.yaml may leave these out
+  - experiments: {examples: {}, tables: {}, compressions: {}, studies: {}}  # so that params.yaml may leave these out
 
 stages:
   generate:
@@ -128,6 +128,14 @@ stages:
       cmd: bornline stage mapping
       params: [mapping]
       outs: ["data/scores/${item}.json"]
+
+  compress:
+    foreach: ${experiments.compressions}
+    do:
+      cmd: bornline stage compress
+      params: ["experiments.compressions.${key}"]
+      deps: ["${item.file}"]
+      outs: ["data/circuits/${key}", "data/scores/${key}.json"]
 
   study:
     foreach: ${experiments.studies}

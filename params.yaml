@@ -28,7 +28,13 @@ experiments:
   #     prices: {data: lab/prices.csv, model: dqgm, qubits: 6, column: close}
   tables: {}
 
-  # The papers' own experiments, each with {} or its settings. For example: {hardness: {}, extended: {}}
+  # Your own circuits, or Hamiltonians with times, to compress. docs/compress.md lists the keys. For example:
+  #   compressions:
+  #     deep: {file: lab/deep.qasm}
+  #     chain: {file: lab/chain.txt, times: [0.1, 0.2], epsilon: 0.05}
+  compressions: {}
+
+  # The papers' own experiments: hardness, extended, dynamics or swaps, each with {} or its settings, as in {swaps: {}}
   studies: {}
 
 seeds: [0, 1]                # each gives a size new angles, rows and shots

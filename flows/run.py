@@ -71,6 +71,12 @@ def _check_files(workspace: Workspace, params: Params, chosen: Sequence[str]) ->
             from bornline.tasks.iqp.generate import read_source
 
             read_source(workspace, table)
+        if (entry := params.experiments.compressions.get(name)) and _is_ready(
+            workspace, params, f"compressions.{name}.file", entry.file
+        ):
+            from bornline.tasks.compress import read_subject
+
+            read_subject(workspace, entry)
         if dataset := params.experiments.datasets.get(name):
             has_rows = _is_ready(workspace, params, f"datasets.{name}.train", dataset.train)
             if _is_ready(workspace, params, f"datasets.{name}.graph", dataset.graph) and has_rows:

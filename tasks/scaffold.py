@@ -13,7 +13,7 @@ from bornline.formats.files import PathLike, write_text
 from bornline.tasks.params import params_text, with_values
 from bornline.tasks.presets import preset_values
 
-_OUTPUTS = ("datasets", "truth", "models", "samples", "baselines", "scores", "report")
+_OUTPUTS = ("datasets", "truth", "models", "samples", "baselines", "circuits", "scores", "report")
 
 
 def template(name: str) -> Path:
@@ -76,6 +76,7 @@ def init_workspace(directory: PathLike) -> Path:
         "experiments.datasets": {},
         "experiments.measured": {},
         "experiments.tables": {},
+        "experiments.compressions": {},
         "experiments.studies": {},
     }
     write_text(

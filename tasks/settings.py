@@ -150,9 +150,59 @@ class Extended(Section):
     seed: Seed = 0
 
 
+class Search(Section):
+    """The settings of `Compressor`."""
+
+    epsilon: Annotated[float, Field(ge=1e-8, le=1)] = 0.01
+    block: Annotated[int, Field(ge=1, le=4)] = 4
+    ansatz: Literal["free", "paper"] = "free"
+    optimiser: Literal["marquardt", "adam", "backtracking"] = "marquardt"
+    effort: Annotated[float, Field(ge=0.01, le=1e6)] = 1.0
+    seed: Seed = 0
+
+
+class Compression(Search):
+    file: File
+    times: (
+        Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], Field(min_length=1, max_length=10_000)] | None
+    ) = None
+    method: Literal["auto", "direct", "sewn"] = "auto"
+    geometry: Annotated[str, Field(pattern=r"^(line|ring|[0-9]{1,6}[xX][0-9]{1,6})$")] | None = None
+    max_cone: Annotated[int, Field(ge=1, le=10)] = 8
+
+
+class NoiseRates(Section):
+    one_qubit: Chance = 0.001
+    two_qubit: Chance = 0.01
+    readout: Chance = 0.01
+    shallow: bool = False
+
+
+class Dynamics(Search):
+    qubits: Annotated[int, Field(ge=4, le=1000)] = 20
+    points: Annotated[int, Field(ge=2, le=1000)] = 41
+    noise: NoiseRates = NoiseRates()
+
+
+class Swaps(Section):
+    qubits: Annotated[list[Annotated[int, Field(ge=4, le=1000, multiple_of=4)]], Field(min_length=1)] = [
+        4,
+        8,
+        16,
+        32,
+        48,
+        64,
+    ]
+    restarts: Annotated[int, Field(ge=2, le=10**5)] = 200
+    optimiser: Literal["adam", "backtracking"] = "backtracking"
+    seed: Seed = 0
+
+
 class Studies(Section):
     hardness: Hardness | None = None
     extended: Extended | None = None
+    dynamics: Dynamics | None = None
+    swaps: Swaps | None = None
 
     @property
     def names(self) -> list[str]:
@@ -172,6 +222,7 @@ class Experiments(Section):
     circuits: list[Annotated[str, AfterValidator(_circuit)]]
     examples: Annotated[dict[Name, Example], BeforeValidator(_named_after_their_data)] = {}
     tables: dict[Name, Table] = {}
+    compressions: dict[Name, Compression] = {}
     studies: Studies = Studies()
 
     @property
@@ -187,6 +238,7 @@ class Experiments(Section):
             *self.circuits,
             *self.examples,
             *self.tables,
+            *self.compressions,
             *self.studies.names,
         ]
 
@@ -213,13 +265,6 @@ class Train(Section):
     readout_error: Annotated[float, Field(ge=0, lt=0.2)] | None = None
     allow_misfit: bool = False
     curve_rows: list[Count] = [3000, 10_000]
-
-
-class NoiseRates(Section):
-    one_qubit: Chance = 0.001
-    two_qubit: Chance = 0.01
-    readout: Chance = 0.01
-    shallow: bool = False
 
 
 class Sample(Section):

@@ -11,7 +11,7 @@ from bornline.formats.documents import read_stamped, stamped, write_json
 from bornline.tasks.settings import Experiments
 from bornline.tasks.workspace import Workspace
 
-STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study")
+STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study", "compress")
 
 
 def _time_file(workspace: Workspace, name: str, experiment: str) -> Path:
@@ -20,7 +20,12 @@ def _time_file(workspace: Workspace, name: str, experiment: str) -> Path:
 
 
 def stages_of(experiments: Experiments, name: str) -> tuple[str, ...]:
-    alone = {"score": experiments.measured, "mapping": experiments.circuits, "study": experiments.studies.names}
+    alone = {
+        "score": experiments.measured,
+        "mapping": experiments.circuits,
+        "study": experiments.studies.names,
+        "compress": experiments.compressions,
+    }
     return next(((stage,) for stage, names in alone.items() if name in names), STAGES[:5])
 
 

@@ -13,7 +13,7 @@ from bornline.tasks.scaffold import template
 from bornline.tasks.settings import Experiments
 from bornline.tasks.workspace import Workspace
 
-_LATER_GROUPS = ("examples", "tables", "studies")  # the first release's dvc.yaml has no stages for these
+_LATER_GROUPS = ("examples", "tables", "compressions", "studies")  # the first dvc.yaml has no stages for these
 
 
 def add_missing_stages(workspace: Workspace, experiments: Experiments) -> list[str]:

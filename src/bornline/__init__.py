@@ -18,7 +18,7 @@ _MODULES = {
     "devices.device": "Device",
     "devices.noise": "Noise",
     "devices.plan": "Plan",
-    "errors": "DeviceError InputError MisfitError StageError TooLargeError",
+    "errors": "DeviceError InputError MisfitError NoShallowFormError StageError TooLargeError",
     "flows.run": "run_pipeline",
     "formats.binary": "read_binary",
     "formats.circuits": "write_circuit",
@@ -50,6 +50,8 @@ _MODULES = {
     "scoring.ideals": "ProbabilityTable",
     "scoring.mmd": "bandwidths mmd2",
     "scoring.xeb": "Score score_samples xeb",
+    "shallow.compress": "Compressor compress",
+    "shallow.result": "Compression",
     "tasks.scaffold": "init_workspace",
 }
 
@@ -59,6 +61,8 @@ __all__ = [
     "BoostedTrees",
     "CircuitIdeal",
     "Compiled",
+    "Compression",
+    "Compressor",
     "Device",
     "DeviceError",
     "Diagnosis",
@@ -72,6 +76,7 @@ __all__ = [
     "InputError",
     "MisfitError",
     "Model",
+    "NoShallowFormError",
     "Noise",
     "Numbers",
     "Plan",
@@ -85,6 +90,7 @@ __all__ = [
     "bandwidths",
     "clifford_proxy",
     "compile_circuit",
+    "compress",
     "cross_entropy",
     "deep_circuit",
     "diagnose",
@@ -127,7 +133,7 @@ if TYPE_CHECKING:
     from bornline.devices.device import Device
     from bornline.devices.noise import Noise
     from bornline.devices.plan import Plan
-    from bornline.errors import DeviceError, InputError, MisfitError, StageError, TooLargeError
+    from bornline.errors import DeviceError, InputError, MisfitError, NoShallowFormError, StageError, TooLargeError
     from bornline.flows.run import run_pipeline
     from bornline.formats.binary import read_binary
     from bornline.formats.circuits import write_circuit
@@ -159,6 +165,8 @@ if TYPE_CHECKING:
     from bornline.scoring.ideals import ProbabilityTable
     from bornline.scoring.mmd import bandwidths, mmd2
     from bornline.scoring.xeb import Score, score_samples, xeb
+    from bornline.shallow.compress import Compressor, compress
+    from bornline.shallow.result import Compression
     from bornline.tasks.scaffold import init_workspace
 
 

@@ -6,3 +6,4 @@ from numpy.typing import NDArray
 Bits = NDArray[np.uint8]  # one 0 or 1 a byte; column 0 is qubit 0
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Complex = NDArray[np.complex128]

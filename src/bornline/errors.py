@@ -18,6 +18,18 @@ class MisfitError(InputError):
     """Data that no IDQNN on the given graph could have produced."""
 
 
+class NoShallowFormError(RuntimeError):
+    """The answer is no: no shallow circuit was found. `qubit` is the one whose light cone stood in the way."""
+
+    def __init__(self, message: str, qubit: int | None = None) -> None:
+        super().__init__(message)
+        self.qubit = qubit
+
+    @classmethod
+    def grown(cls, qubit: int, most: int, how: str) -> NoShallowFormError:
+        return cls(f"No shallow form: the light cone of qubit {qubit} grew past {most} qubits, {how}.", qubit)
+
+
 class DeviceError(RuntimeError):
     """A device or its service failed or did not answer in time. The jobs and shots so far are saved."""
 

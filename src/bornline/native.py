@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 _H = np.array([[1, 1], [1, -1]]) / 2**0.5
 
 
-def _in_cz(operation: cirq.Operation) -> Iterator[cirq.Operation]:
+def in_cz(operation: cirq.Operation) -> Iterator[cirq.Operation]:
     qubits = operation.qubits
     if len(qubits) < 2 or operation.gate == cirq.CZ:
         yield from [operation] * len(qubits[:1])
@@ -27,7 +27,7 @@ def _in_cz(operation: cirq.Operation) -> Iterator[cirq.Operation]:
         for part in (
             cirq.quantum_shannon_decomposition(list(qubits), cirq.unitary(operation)) if parts is None else parts
         ):
-            yield from _in_cz(part)
+            yield from in_cz(part)
 
 
 def native_circuit(operations: Iterable[cirq.Operation]) -> cirq.Circuit:
@@ -41,7 +41,7 @@ def native_circuit(operations: Iterable[cirq.Operation]) -> cirq.Circuit:
             if matrix is not None and abs(matrix[0, 1]) + abs(matrix[0, 0] - matrix[1, 1]) > 1e-12:
                 done.append(cirq.PhasedXZGate.from_matrix(matrix).on(qubit))
 
-    for operation in (part for whole in operations for part in _in_cz(whole)):
+    for operation in (part for whole in operations for part in in_cz(whole)):
         if len(operation.qubits) == 1:
             (qubit,), matrix = operation.qubits, _H if operation.gate == cirq.H else cirq.unitary(operation)
             waiting[qubit] = matrix @ waiting[qubit] if qubit in waiting else matrix

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import cirq
 
@@ -18,11 +19,13 @@ class Program:
         gates: The circuit without its measurements.
         qubits: The number of qubits, idle ones included.
         readout: For each output bit, the qubit that it measures; None for a bit that nothing writes.
+        registers: The names and sizes that divide the readout. Empty if nothing is measured.
     """
 
     gates: cirq.Circuit
     qubits: int
     readout: tuple[int | None, ...]
+    registers: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(cls, circuit: cirq.AbstractCircuit) -> Program:
@@ -38,7 +41,7 @@ class Program:
         numbers = [qubit.x for qubit in qubits if isinstance(qubit, cirq.LineQubit) and 0 <= qubit.x < 100_000]
         number = dict(zip(qubits, numbers if len(numbers) == len(qubits) else range(len(qubits)), strict=True))
         gates: list[cirq.Operation] = []
-        measurements: list[list[int]] = []
+        measurements: list[tuple[list[int], str]] = []
         measured: set[cirq.Qid] = set()
         for operation in circuit.all_operations():
             renumbered = operation.untagged.transform_qubits(lambda qubit: cirq.LineQubit(number[qubit]))
@@ -47,11 +50,27 @@ class Program:
             if isinstance(operation.gate, cirq.MeasurementGate) and not operation.gate.confusion_map:
                 flips = zip(renumbered.qubits, operation.gate.full_invert_mask(), strict=True)
                 gates += [cirq.X(qubit) for qubit, flip in flips if flip]
-                measurements.append([number[qubit] for qubit in operation.qubits])
+                measurements.append(([number[qubit] for qubit in operation.qubits], str(operation.gate.key)))
                 measured.update(operation.qubits)
             elif cirq.has_unitary(operation) and set(cirq.qid_shape(operation)) <= {2}:
                 gates.append(renumbered)
             else:
                 raise InputError(f"{shown(str(operation))} is not a unitary gate on qubits. Remove it.")
         size = max(number.values()) + 1
-        return cls(cirq.Circuit(gates), size, tuple(chain(*sorted(measurements))) or tuple(range(size)))
+        measurements.sort()
+        readout = tuple(chain(*(read for read, _ in measurements))) or tuple(range(size))
+        return cls(cirq.Circuit(gates), size, readout, tuple((key, len(read)) for read, key in measurements))
+
+    def measurements(self) -> Iterator[tuple[str, Sequence[int | None]]]:
+        """Each register's name, and its part of the readout."""
+        bits = iter(self.readout)
+        yield from ((name, list(islice(bits, size))) for name, size in self.registers)
+
+    def circuit(self) -> cirq.Circuit:
+        """With an identity on each idle qubit, so that it keeps its place, and a measurement for each register."""
+        idle = sorted(set(cirq.LineQubit.range(self.qubits)) - self.gates.all_qubits())
+        whole = cirq.Circuit(self.gates.all_operations(), cirq.I.on_each(idle))
+        for name, bits in self.measurements():
+            if read := [cirq.LineQubit(qubit) for qubit in dict.fromkeys(bits) if qubit is not None]:
+                whole += cirq.Circuit(cirq.measure(read, key=cirq.MeasurementKey.parse_serialized(name)))
+        return whole

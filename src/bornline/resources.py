@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from bornline.errors import InputError, shown
@@ -41,6 +43,19 @@ def in_threads(function: Callable[[T], R], items: Iterable[T], most: int | None 
         return list(map(function, tasks))
     with ThreadPoolExecutor(workers) as pool:
         return list(pool.map(function, tasks))
+
+
+@contextmanager
+def process_pool(worthwhile: bool = True) -> Iterator[Executor | None]:
+    """For work that holds the GIL. It is None on one core. On the way out, what has not begun is dropped."""
+    if not worthwhile or thread_count() < 2:
+        yield None
+        return
+    pool = ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn"))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def memory_limit() -> int:

@@ -10,8 +10,8 @@ import sys
 from collections.abc import Sequence
 
 import bornline
-from bornline.cli import diagnose, fit, iqp, models, pipeline, sample, score
-from bornline.errors import DeviceError, InputError, StageError
+from bornline.cli import compress, diagnose, fit, iqp, models, pipeline, sample, score
+from bornline.errors import DeviceError, InputError, NoShallowFormError, StageError
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -23,13 +23,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"bornline {bornline.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (pipeline, fit, sample, score, models, iqp, diagnose):
+    for module in (pipeline, fit, sample, score, models, iqp, diagnose, compress):
         module.register(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Returns 0 when done, 2 for bad input, and 3 when a device or a stage fails."""
+    """Run a command. Returns 0 when done, 1 if the answer is no, 2 for bad input, 3 if a device or a stage fails."""
     if argv is None:  # the process is ours
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no partial file stays
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -38,6 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args.run(args)
         sys.stdout.flush()
+    except NoShallowFormError as answer:
+        print(answer, file=sys.stderr)
+        return 1
     except (InputError, DeviceError, StageError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 3

@@ -8,7 +8,7 @@ from pathlib import Path
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 
-STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study", "report")
+STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study", "compress", "report")
 
 
 def register(commands: Commands) -> None:

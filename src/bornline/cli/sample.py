@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
+from bornline.cli.devices import add_device, device_of
 from bornline.errors import InputError
-
-if TYPE_CHECKING:
-    from bornline.devices.device import Device
-
-_RATES = {"one_qubit": 0.001, "two_qubit": 0.01, "readout": 0.01}
 
 
 def register(commands: Commands) -> None:
@@ -29,37 +24,15 @@ def register(commands: Commands) -> None:
         "-o", "--output", type=Path, metavar="FILE", help="the samples to write (.parquet, .csv, .tsv or .txt)"
     )
     common.add_json(parser)
-    device = parser.add_argument_group("devices", "In a workspace, the defaults come from params.yaml.")
-    device.add_argument(
-        "--device",
-        default="exact",
-        metavar="NAME",
-        help="exact (default), noisy, qsim, qvm:NAME, google:PROCESSOR or ionq:TARGET",
-    )
-    device.add_argument(
+    add_device(parser, "exact", "that share an input's shots (default: 100)")
+    parser.add_argument(
         "--dry-run", action="store_true", help="show qubits, depth, jobs, shots and fidelity; send nothing"
     )
-    device.add_argument(
-        "--circuits", type=common.whole(1, 10**7), metavar="N", help="that share an input's shots (default: 100)"
-    )
-    device.add_argument("--no-decoupling", action="store_true", help="leave idle qubits alone")
-    device.add_argument(
-        "--budget",
-        type=common.whole(0),
-        metavar="N",
-        help="the most shots ever to send; it can only lower that of params.yaml",
-    )
-    device.add_argument("--timeout", type=common.whole(1), metavar="SECONDS", help="to wait for a job (default: 3600)")
-    device.add_argument(
-        "--jobs", type=Path, metavar="DIR", help="where jobs and raw shots are recorded (default for a service: jobs/)"
-    )
-    noise = parser.add_argument_group("the noisy device")
-    for name, default in _RATES.items():
-        noise.add_argument(
-            f"--{name.replace('_', '-')}-error", dest=name, type=common.rate, metavar="P", help=f"(default: {default})"
-        )
-    noise.add_argument(
-        "--shallow", action="store_true", help="the errors of the shallow circuit, which measures every site"
+    parser.add_argument("--no-decoupling", action="store_true", help="leave idle qubits alone")
+    parser.add_argument(
+        "--shallow",
+        action="store_true",
+        help="on the noisy device, the errors of the shallow circuit, which measures every site",
     )
 
     parser = common.command(commands, "prob", prob, "bornline prob model.json shots.csv -o scored.csv")
@@ -67,37 +40,6 @@ def register(commands: Commands) -> None:
     parser.add_argument("samples", type=Path, metavar="SAMPLES")
     common.add_reading(parser)
     common.add_output(parser, "FILE", "the rows to write (.parquet, .csv, .tsv or .txt)")
-
-
-def _device(args: Args) -> Device:
-    """The device with the settings of the workspace, if there is one, and then those of the flags."""
-    from dataclasses import replace
-
-    from bornline.devices.device import Device
-    from bornline.devices.names import is_remote
-
-    device = Device(args.device, jobs=Path("jobs") if is_remote(args.device) else None)
-    rates = {name: getattr(args, name) for name in _RATES if getattr(args, name) is not None}
-    if (rates or args.shallow) and args.device != "noisy":
-        raise InputError("Error rates and --shallow belong to the noisy device. Add --device noisy.")
-    if args.device == "exact":
-        return device
-    from bornline.tasks.workspace import Workspace
-
-    if workspace := Workspace.nearest(Path.cwd()):
-        device = workspace.device(args.device)
-        device = device if is_remote(args.device) else replace(device, jobs=None)
-    if args.jobs and device.jobs and device.budget is not None and args.jobs.resolve() != Path(device.jobs).resolve():
-        raise InputError(f"The budget of params.yaml is counted in {device.jobs}, so jobs must go there. Drop --jobs.")
-    return replace(
-        device,
-        noise=replace(device.noise, **rates, shallow=args.shallow or device.noise.shallow),
-        circuits=args.circuits or device.circuits,
-        decouple=device.decouple and not args.no_decoupling,
-        jobs=args.jobs or device.jobs,
-        budget=min((limit for limit in (args.budget, device.budget) if limit is not None), default=None),
-        timeout=args.timeout or device.timeout,
-    )
 
 
 def sample(args: Args) -> None:
@@ -114,7 +56,7 @@ def sample(args: Args) -> None:
         if args.output is None:
             raise InputError("Name the file to write with -o, or add --dry-run.")
         common.check_target(args.output, EXTENSIONS, args.model, args.inputs)
-    model, device = load_model(args.model), _device(args)
+    model, device = load_model(args.model), device_of(args)
     seed = (args.seed or 0) if device.jobs else common.seed_of(args)
     if args.inputs:
         with about(args.inputs):

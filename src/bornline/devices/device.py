@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
     from bornline.devices.backend import Backend
     from bornline.devices.jobs import Request
+    from bornline.devices.subjects import Subject
 
 
 def _named_backend(name: str) -> Backend:
@@ -129,12 +130,9 @@ class Device:
         with tempfile.TemporaryDirectory() as name:
             yield Path(name)
 
-    def _request(self, model: Model, inputs: Bits, shots: int, seed: int, root: Path) -> Request:
+    def _request(self, subject: Subject, inputs: Bits, shots: int, seed: int, root: Path) -> Request:
         from bornline.devices.jobs import Request
-        from bornline.devices.subjects import Born, Network
 
-        assert isinstance(model, IDQNN | BornMachine)
-        subject = Network(model) if isinstance(model, IDQNN) else Born(model)
         return Request(subject, self._backend, inputs, shots, self.circuits, seed, self.decouple, root)
 
     def plan(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Plan:
@@ -143,7 +141,7 @@ class Device:
         if not takes_jobs(self.target):
             return Plan(str(self.target), True, len(inputs) * shots)
         with self._folder() as root:
-            return self._request(model, inputs, shots, seed, root).plan()
+            return self._request(_subject(model), inputs, shots, seed, root).plan()
 
     def provenance(self, plan: Plan, seed: int) -> dict[str, Any]:
         """What to store with the shots of this plan."""
@@ -164,7 +162,7 @@ class Device:
         """Like `sample`, in batches. The exact and noisy devices then need little memory for any number of shots."""
         inputs = self._checked(model, shots, x)
         if takes_jobs(self.target):
-            yield self._run(model, inputs, shots, seed)
+            yield run_jobs(self, _subject(model), inputs, shots, seed)
             return
         noise_rng = rng_for(seed, "noise")
         for batch in draw(model, inputs, shots, rng_for(seed, "sample")):
@@ -188,21 +186,34 @@ class Device:
         """
         return joined(self.stream(model, shots, x, seed=seed))
 
-    def _run(self, model: Model, inputs: Bits, shots: int, seed: int) -> Samples:
-        from filelock import FileLock
 
-        from bornline.devices.ledger import device_folder
-        from bornline.devices.runner import Runner
+def _subject(model: Model) -> Subject:
+    from bornline.devices.subjects import Born, Network
 
-        backend = self._backend
-        if self.jobs is None and not backend.local:
-            raise InputError(f"{backend.name} may charge for shots, so give `jobs`, a folder in which to record them.")
-        with self._folder() as root, ExitStack() as stack:
-            if not backend.local or self.budget is not None:  # one buyer at a time, or two could both fit the budget
-                root.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(FileLock(f"{device_folder(root, backend.name)}.lock"))
-            request = self._request(model, inputs, shots, seed, root)
-            self.check_budget(request.plan())
-            request.record()
-            Runner(backend, self.timeout).run(request.orders)
-            return request.rows()
+    assert isinstance(model, IDQNN | BornMachine)
+    return Network(model) if isinstance(model, IDQNN) else Born(model)
+
+
+def run_jobs(device: Device, subject: Subject, inputs: Bits, shots: int, seed: int) -> Samples:
+    """Sample on a device that takes jobs, within its budget, and with every job on record."""
+    from filelock import FileLock
+
+    from bornline.devices.ledger import device_folder
+    from bornline.devices.runner import Runner
+
+    backend = device._backend
+    if device.jobs is None and not backend.local:
+        raise InputError(f"{backend.name} may charge for shots, so give `jobs`, a folder in which to record them.")
+    with device._folder() as root, ExitStack() as stack:
+        if not backend.local or device.budget is not None:  # one buyer at a time, or two could both fit the budget
+            root.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(f"{device_folder(root, backend.name)}.lock"))
+        request = device._request(subject, inputs, shots, seed, root)
+        device.check_budget(request.plan())
+        request.record()
+        Runner(backend, device.timeout).run(request.orders)
+        return request.rows()
+
+
+def is_simulated(device: Device) -> bool:
+    return not takes_jobs(device.target) or device._backend.simulated

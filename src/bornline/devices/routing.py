@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import cirq
 import networkx
@@ -37,22 +38,37 @@ def _region(chip: Chip, n: int) -> networkx.Graph[cirq.Qid] | None:
     return networkx.Graph([(a, b) for a, b in graph.edges if a in best and b in best])
 
 
-def routed_circuit(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> SweptCircuit:
-    """The gates on line qubits 0 to n − 1, and their readout. Symbol z{i} flips qubit i just before it is read."""
-    logical, circuit, form = cirq.LineQubit.range(n), native_circuit(operations), "direct"
+class Routed(NamedTuple):
+    form: str
+    circuit: cirq.Circuit
+    starts: list[cirq.Qid]  # where each qubit is before the circuit
+    ends: list[cirq.Qid]  # and after it
+
+
+def routed(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> Routed:
+    """For gates on line qubits 0 to n − 1."""
+    logical, circuit = cirq.LineQubit.range(n), native_circuit(operations)
     whole = circuit + cirq.Circuit(cirq.I.on_each(logical))
     if spots := place(whole, chip):
-        circuit = circuit.transform_qubits(spots)
-    elif region := _region(chip, n):
-        routed, start, swaps = cirq.RouteCQC(region).route_circuit(whole)
-        circuit, form = native_circuit(routed.all_operations()), "routed"
-        spots = {qubit: swaps[start[qubit]] for qubit in logical}
-    else:
+        places = [spots[qubit] for qubit in logical]
+        return Routed("direct", circuit.transform_qubits(spots), places, places)
+    if not (region := _region(chip, n)):
         raise InputError(f"{name} has no {n} connected qubits. Choose another device, or a smaller model.")
-    read = [spots[qubit] for qubit in logical]
+    swapped, start, swaps = cirq.RouteCQC(region).route_circuit(whole)
+    starts = [start[qubit] for qubit in logical]
+    return Routed("routed", native_circuit(swapped.all_operations()), starts, [swaps[qubit] for qubit in starts])
+
+
+def readout(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
+    """Symbol z{i} flips the i-th qubit just before it is read."""
     flips = [
         cirq.PhasedXZGate(x_exponent=sympy.Symbol(f"z{site}"), z_exponent=0, axis_phase_exponent=0).on(qubit)
-        for site, qubit in enumerate(read)
+        for site, qubit in enumerate(qubits)
     ]
-    circuit += cirq.Circuit.from_moments(flips, cirq.measure(*read, key="m"))
-    return SweptCircuit(form, circuit, {"m": list(range(n))}, dict.fromkeys(range(n), 0))
+    return cirq.Circuit.from_moments(flips, cirq.measure(*qubits, key="m"))
+
+
+def routed_circuit(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> SweptCircuit:
+    """The gates on line qubits 0 to n − 1, and their readout."""
+    form, circuit, _, ends = routed(operations, n, chip, name)
+    return SweptCircuit(form, circuit + readout(ends), {"m": list(range(n))}, dict.fromkeys(range(n), 0))

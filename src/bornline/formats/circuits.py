@@ -2,15 +2,40 @@
 
 from __future__ import annotations
 
+import re
+
 import cirq
 
 from bornline.errors import InputError, shown
 from bornline.formats.files import PathLike, about, check_output, extension, write_text
+from bornline.formats.qasm.gates import KNOWN
 from bornline.formats.qasm.parser import parse_qasm
 from bornline.formats.text import read_text
 from bornline.program import Program
 
 EXTENSIONS = (".qasm", ".json")
+_TAKEN = {
+    *KNOWN,
+    *[
+        "q",
+        "pi",
+        "if",
+        "gate",
+        "qreg",
+        "creg",
+        "measure",
+        "reset",
+        "barrier",
+        "opaque",
+        "include",
+        "sin",
+        "cos",
+        "tan",
+        "exp",
+        "ln",
+        "sqrt",
+    ],
+}
 
 
 def read_program(path: PathLike) -> Program:
@@ -38,3 +63,20 @@ def write_circuit(path: PathLike, circuit: cirq.Circuit) -> None:
         write_text(path, "".join(next(registers) if line.startswith("creg ") else line for line in lines))
     else:
         write_text(path, cirq.to_json(circuit, indent=None) + "\n")
+
+
+def write_program(path: PathLike, program: Program) -> None:
+    """Like `write_circuit`. In OpenQASM the classical registers keep their sizes, and their names if valid."""
+    if check_output(path, EXTENSIONS) != ".qasm":
+        return write_circuit(path, program.circuit())
+    order = cirq.LineQubit.range(program.qubits)
+    lines = [program.gates.to_qasm(header="Written by bornline", precision=16, qubit_order=order)]
+    taken = set(_TAKEN)
+    for name, bits in program.measurements():
+        name = re.sub(r"[^A-Za-z0-9_]", "_", name)
+        while name in taken or not name[:1].islower():
+            name = f"m_{name}"
+        taken.add(name)
+        lines.append(f"creg {name}[{len(bits)}];\n")
+        lines += [f"measure q[{qubit}] -> {name}[{bit}];\n" for bit, qubit in enumerate(bits) if qubit is not None]
+    return write_text(path, "".join(lines))

@@ -25,7 +25,14 @@ _STYLES = {
     "truth": ("#CC79A7", "D"),
     "clifford": ("#D55E00", "v"),
 }
-_CURVE_LABELS = {"idqnn": ("training rows", "error"), "mapping": ("training rows", "error"), "hardness": ("qubits", "")}
+_CURVE_LABELS = {
+    "idqnn": ("training rows", "error"),
+    "mapping": ("training rows", "error"),
+    "hardness": ("qubits", ""),
+    "swaps": ("qubits", "chance of success"),
+    "dynamics": ("number of the time", ""),
+    "compressed": ("number of the time", ""),
+}
 _AXIS_LABELS = {"xeb": "XEB at x = 0", "kl": "KL divergence from the truth (bits)"}
 
 

@@ -17,6 +17,9 @@ _HEADINGS = {
     "data": "IQP models on data",
     "hardness": "Hardness of five circuit families",
     "extended": "Extended IQP on a Gaussian",
+    "compression": "Compressed circuits",
+    "dynamics": "A hidden Hamiltonian at short and long times",
+    "swaps": "Learning SWAP-4 in blocks",
 }
 
 

@@ -20,5 +20,5 @@ class Panel(NamedTuple):
 def panels_of(records: Sequence[Record]) -> Iterator[Panel]:
     """For the records of one experiment. A study's are drawn by the module of its name."""
     first = records[0]
-    if module := {"data": "data", "study": f"studies.{first.experiment}"}.get(first.kind):
+    if module := {"data": "data", "compression": "compression", "study": f"studies.{first.experiment}"}.get(first.kind):
         yield from importlib.import_module(f"bornline.reports.{module}").panels(records)

@@ -30,7 +30,7 @@ _NAMES = MODELS | {
 
 @dataclass
 class Record:
-    """`kind` is "size", "dataset", "measured" or "circuit" for an IDQNN, "data" for an IQP model, or "study"."""
+    """`kind` is one of IDQNN_KINDS for an IDQNN, and otherwise "data", "compression" or "study"."""
 
     experiment: str
     kind: str

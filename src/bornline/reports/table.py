@@ -36,7 +36,7 @@ def _shown_columns(rows: list[Row]) -> dict[str, str]:
         name for row in rows for name in row.figures if name != "linear_xeb" or row.kind == "measured"
     )
     known = {name: title for name, title in _COLUMNS.items() if name in found or (name == "xeb" and rows[0].is_idqnn)}
-    return known | {name: name.replace("_", " ") for name in found if name not in known}
+    return known | {name: name.replace("_", " ").replace("two q", "two-q") for name in found if name not in known}
 
 
 def _cell(row: Row, name: str) -> str:

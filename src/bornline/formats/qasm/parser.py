@@ -66,7 +66,8 @@ class _Parser:
             raise self.tokens.error("the file declares no qubits. Add a register, as in qreg q[4];")
         bits = range(self.sizes["classical"]) if self.readout else ()
         readout = tuple(self.readout.get(bit) for bit in bits) or tuple(range(self.sizes["quantum"]))
-        return Program(cirq.Circuit(self.operations), self.sizes["quantum"], readout)
+        registers = tuple((name, len(span)) for name, span in self.registers["classical"].items() if self.readout)
+        return Program(cirq.Circuit(self.operations), self.sizes["quantum"], readout, registers)
 
     def _statement(self) -> None:
         tokens = self.tokens

@@ -1,0 +1,75 @@
+"""The flags that choose a device."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bornline.cli import common
+from bornline.cli.common import Args
+from bornline.errors import InputError
+
+if TYPE_CHECKING:
+    from bornline.devices.device import Device
+
+_RATES = {"one_qubit": 0.001, "two_qubit": 0.01, "readout": 0.01}
+
+
+def add_device(parser: argparse.ArgumentParser, default: str | None, circuits: str) -> None:
+    """`circuits` is the help of that flag."""
+    parser.set_defaults(shallow=False, no_decoupling=False)
+    device = parser.add_argument_group("devices", "In a workspace, the defaults come from params.yaml.")
+    device.add_argument(
+        "--device",
+        default=default,
+        metavar="NAME",
+        help="exact, noisy, qsim, qvm:NAME, google:PROCESSOR or ionq:TARGET" + f" (default: {default})" * bool(default),
+    )
+    device.add_argument("--circuits", type=common.whole(1, 10**7), metavar="N", help=circuits)
+    device.add_argument(
+        "--budget",
+        type=common.whole(0),
+        metavar="N",
+        help="the most shots ever to send; it can only lower that of params.yaml",
+    )
+    device.add_argument("--timeout", type=common.whole(1), metavar="SECONDS", help="to wait for a job (default: 3600)")
+    device.add_argument(
+        "--jobs", type=Path, metavar="DIR", help="where jobs and raw shots are recorded (default for a service: jobs/)"
+    )
+    noise = parser.add_argument_group("the noisy device")
+    for name, usual in _RATES.items():
+        noise.add_argument(
+            f"--{name.replace('_', '-')}-error", dest=name, type=common.rate, metavar="P", help=f"(default: {usual})"
+        )
+
+
+def device_of(args: Args) -> Device:
+    """The device with the settings of the workspace, if there is one, and then those of the flags."""
+    from dataclasses import replace
+
+    from bornline.devices.device import Device
+    from bornline.devices.names import is_remote
+
+    device = Device(args.device, jobs=Path("jobs") if is_remote(args.device) else None)
+    rates = {name: getattr(args, name) for name in _RATES if getattr(args, name) is not None}
+    if (rates or args.shallow) and args.device != "noisy":
+        raise InputError("Error rates and --shallow belong to the noisy device. Add --device noisy.")
+    if args.device == "exact":
+        return device
+    from bornline.tasks.workspace import Workspace
+
+    if workspace := Workspace.nearest(Path.cwd()):
+        device = workspace.device(args.device)
+        device = device if is_remote(args.device) else replace(device, jobs=None)
+    if args.jobs and device.jobs and device.budget is not None and args.jobs.resolve() != Path(device.jobs).resolve():
+        raise InputError(f"The budget of params.yaml is counted in {device.jobs}, so jobs must go there. Drop --jobs.")
+    return replace(
+        device,
+        noise=replace(device.noise, **rates, shallow=args.shallow or device.noise.shallow),
+        circuits=args.circuits or device.circuits,
+        decouple=device.decouple and not args.no_decoupling,
+        jobs=args.jobs or device.jobs,
+        budget=min((limit for limit in (args.budget, device.budget) if limit is not None), default=None),
+        timeout=args.timeout or device.timeout,
+    )

@@ -1,0 +1,1 @@
+"""Finding shallow circuits: evolved observables, local inversions, and sewing."""
