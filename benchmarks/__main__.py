@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks import iqp, learning, sampling, scale
+from benchmarks import compress, iqp, learning, sampling, scale
 from benchmarks.measure import Table, command, python
 
 
@@ -33,6 +33,10 @@ BENCHMARKS = {
         iqp.expectations,
         iqp.real_data,
         iqp.thirty_qubits,
+        compress.trotter_circuits,
+        compress.compilers,
+        compress.long_chains,
+        compress.paper_grid,
     )
 }
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -39,12 +40,20 @@ def command(*words: object, repeats: int = 1) -> Cost:
     return sorted(python("-m", "bornline", *words) for _ in range(repeats))[repeats // 2]
 
 
-def peer(script: str, *words: object) -> Any:
-    """Run a script of benchmarks/peers in the peers' own environment, and return the JSON that it prints."""
+def peer(script: str, *words: object, timeout: float | None = None) -> Any:
+    """The JSON that a script of benchmarks/peers prints in the peers' own environment; None if it takes too long."""
     folder = Path(__file__).parent
     interpreter = os.environ.get("BORNLINE_PEERS_PYTHON") or folder.parent / ".venv" / "peers" / "bin" / "python"
     launch = [interpreter, folder / "peers" / script, *map(str, words)]
-    return json.loads(subprocess.run(launch, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
+    with subprocess.Popen(launch, stdout=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            printed = process.communicate(timeout=timeout)[0]
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGKILL)  # its workers too
+            return None
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, launch)
+    return json.loads(printed.splitlines()[-1])
 
 
 def reference_data() -> Path:

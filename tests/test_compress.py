@@ -9,7 +9,7 @@ import pytest
 from bornline import Compressor, Device, Hamiltonian, InputError, NoShallowFormError, compress, write_circuit
 from bornline.formats.circuits import read_program
 from bornline.paulis import term_text
-from bornline.shallow.examples import Hidden, brickwork, paper_times
+from bornline.shallow.examples import Hidden, brickwork, paper_times, sliced
 from bornline.shallow.expectations import z_expectations
 from bornline.shallow.gates import CZ, Gate, inverse
 from bornline.shallow.synthesis import circuit_of, gates_of
@@ -110,19 +110,8 @@ def test_workers_do_not_change_the_result(rng):
     assert alone.circuit == shared.circuit
 
 
-def disguised(n, rng):
-    """400 layers in which no neighbouring gates cancel: an Ising layer in 100 slices, in a random basis."""
-    turns = [gate for gate in brickwork(n, 1, rng) if len(gate.qubits) == 1]
-    angles, qubits = rng.uniform(0.01, 0.02, n - 1), cirq.LineQubit.range(n)
-    one = [
-        [cirq.CNOT(qubits[q], qubits[q + 1]), cirq.rz(angles[q]).on(qubits[q + 1]), cirq.CNOT(qubits[q], qubits[q + 1])]
-        for q in (*range(0, n - 1, 2), *range(1, n - 1, 2))
-    ]
-    return circuit_of(turns) + cirq.Circuit(one * 100)
-
-
 def test_a_shallow_circuit_hidden_in_400_layers(rng):
-    circuit = disguised(6, rng)
+    circuit = sliced(6, rng)
     found = compress(circuit)
     check(found, circuit.unitary(), rng)
     assert (found.before.two_qubit_depth, found.method) == (400, "direct")
@@ -150,10 +139,16 @@ def test_a_random_circuit_exits_1_and_writes_nothing(cli, rng):
 
 
 def test_a_chaotic_system_has_no_shallow_form(rng):
-    with pytest.raises(NoShallowFormError, match="qubit 10 grew past 8"):
+    with pytest.raises(NoShallowFormError, match=r"qubit 10 grew past 8 qubits, before the time 1000\.$"):
         compress(chain(20), 1000.0)
     with pytest.raises(NoShallowFormError, match="grew to 5 qubits"):
         compress(circuit_of(brickwork(5, 60, rng)), effort=0.03)
+
+
+def test_rounded_coefficients_are_named_as_a_likely_cause(rng):
+    terms = Hidden.random(12, rng).hamiltonian().terms
+    with pytest.raises(NoShallowFormError, match="coefficients were rounded"):
+        compress(Hamiltonian([(term, round(value, 6)) for term, value in terms.items()]), 100.0, max_cone=6)
 
 
 @pytest.mark.parametrize("method", ["direct", "sewn"])
@@ -172,7 +167,7 @@ def test_the_command_keeps_registers_and_idle_qubits(cli, method, rng):
 
 def test_cirqs_measurements_are_restored(cli, rng):
     qubits = cirq.LineQubit.range(4)
-    write_circuit("in.json", disguised(3, rng) + cirq.measure(qubits[3], qubits[0], key="result"))
+    write_circuit("in.json", sliced(3, rng) + cirq.measure(qubits[3], qubits[0], key="result"))
     cli("compress", "in.json", "-o", "out.json")
     assert cirq.measure(qubits[3], qubits[0], key="result") in cirq.read_json("out.json").all_operations()
 
@@ -228,7 +223,7 @@ def test_the_function_takes_a_circuit_or_a_hamiltonian_and_a_time():
 
 @pytest.mark.parametrize("method", ["direct", "sewn"])
 def test_learning_from_shots(method, rng):
-    circuit = disguised(5, rng)
+    circuit = sliced(5, rng)
     found = Compressor(method=method, block=3).from_shots(circuit, Device(), 500_000, circuits=5000)
     errors = kraus_errors(found.circuit, circuit.unitary(), found.after.qubits)
     infidelity = 1 - np.sum(np.abs(np.trace(errors, axis1=1, axis2=2) / 32) ** 2)

@@ -8,22 +8,9 @@ import numpy as np
 import pytest
 
 from bornline import Samples, init_workspace, load_model, write_samples
-from bornline.reports.panels import panels_of
-from bornline.reports.records import read_records
-from bornline.reports.summary import summarise
-from bornline.tasks.params import with_values
-from bornline.tasks.stage import run_stage
-from tests.workspaces import Study
+from tests.workspaces import SMALL, Study, staged
 
 RELEASED = Path(__file__).parent / "released"
-SMALL = {
-    "experiments.sizes": [],
-    "seeds": [0],
-    "sample.shots": 2000,
-    "baselines.shots": 2000,
-    "baselines.xgboost.trees": 10,
-    "baselines.transformer.steps": 16,
-}
 
 
 @pytest.mark.pipeline
@@ -36,8 +23,10 @@ def test_an_earlier_workspace_gains_the_stages_and_runs_the_digits(tmp_path):
     study.set(SMALL | {"report.title": "kept"})
 
     studies = "{hardness: {qubits: [4, 8], contraction_qubits: [4, 8], instances: 3}}"
+    (root / "pair.txt").write_text("1 X0 X1\n0.5 Z0")
     result = study.run(
-        "--set", "experiments.examples={digits: {order: 2, steps: 60}}", "--set", f"experiments.studies={studies}"
+        *("--set", "experiments.examples={digits: {order: 2, steps: 60}}", "--set", f"experiments.studies={studies}"),
+        *("--set", "experiments.compressions={pair: {file: pair.txt, times: [1, 2]}}"),
     )
     scores = {key: figures["mmd2"] for key, figures in result["metrics"]["digits"].items()}
     assert set(scores) == {"iqp", "iqp_noisy", "xgboost", "transformer", "independent", "uniform", "training"}
@@ -47,17 +36,9 @@ def test_an_earlier_workspace_gains_the_stages_and_runs_the_digits(tmp_path):
     runs = {run.info.run_name: run for run in study.runs()}
     assert {"mmd2", "mmd2_stderr", "validation_loss"} <= set(runs["digits IQP (simulated) seed 0"].data.metrics)
     assert "hardness Extended IQP (simulated) seed 0" in runs
+    assert runs["pair Result (direct) seed 0"].data.metrics["error_bound"] < 0.01
     plots = {path.stem for path in root.glob("data/report/plots/*.png")}
     assert {"digits-covariance", "digits-images", "digits-scores", "hardness-families", "hardness-sparseness"} <= plots
-
-
-def staged(tmp_path, values, name, stages=("generate", "train", "sample", "baselines", "score")):
-    path = init_workspace(tmp_path) / "params.yaml"
-    path.write_text(with_values(path.read_text(), SMALL | values, path)[0])
-    for stage in stages:
-        run_stage(tmp_path, stage, name)
-    records = read_records(tmp_path / "data" / "scores" / f"{name}.json")
-    return {row.key: row for row in summarise(records)}, [panel.name for panel in panels_of(records)]
 
 
 def test_a_users_numbers(tmp_path, rng):

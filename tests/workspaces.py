@@ -11,7 +11,29 @@ from pathlib import Path
 from mlflow import MlflowClient
 
 from bornline import init_workspace
+from bornline.reports.panels import panels_of
+from bornline.reports.records import read_records
+from bornline.reports.summary import summarise
 from bornline.tasks.params import with_values
+from bornline.tasks.stage import run_stage
+
+SMALL = {
+    "experiments.sizes": [],
+    "seeds": [0],
+    "sample.shots": 2000,
+    "baselines.shots": 2000,
+    "baselines.xgboost.trees": 10,
+    "baselines.transformer.steps": 16,
+}
+
+
+def staged(tmp_path, values, name, stages=("generate", "train", "sample", "baselines", "score")):
+    path = init_workspace(tmp_path) / "params.yaml"
+    path.write_text(with_values(path.read_text(), SMALL | values, path)[0])
+    for stage in stages:
+        run_stage(tmp_path, stage, name)
+    records = read_records(tmp_path / "data" / "scores" / f"{name}.json")
+    return {row.key: row for row in summarise(records)}, [panel.name for panel in panels_of(records)]
 
 
 @dataclass

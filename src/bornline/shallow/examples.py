@@ -11,6 +11,7 @@ from bornline.arrays import Floats
 from bornline.paulis import Hamiltonian, Term
 from bornline.shallow.evolve import Layers
 from bornline.shallow.gates import CZ, Gate, inverse
+from bornline.shallow.synthesis import circuit_of
 
 
 def paper_times(points: int = 41) -> list[float]:
@@ -27,6 +28,17 @@ def brickwork(n: int, layers: int, rng: np.random.Generator) -> list[Gate]:
 
     pairs = ((first, first + 1) for layer in range(layers) for first in range(layer % 2, n - 1, 2))
     return [gate for pair in pairs for gate in (*map(turned, pair), Gate(pair, CZ), *map(turned, pair))]
+
+
+def sliced(n: int, rng: np.random.Generator) -> cirq.Circuit:
+    """400 layers in which no neighbouring gates cancel: an Ising layer in 100 slices, in a random basis."""
+    turns = [gate for gate in brickwork(n, 1, rng) if len(gate.qubits) == 1]
+    angles, qubits = rng.uniform(0.01, 0.02, n - 1), cirq.LineQubit.range(n)
+    one = [
+        [cirq.CNOT(*qubits[q : q + 2]), cirq.rz(angles[q]).on(qubits[q + 1]), cirq.CNOT(*qubits[q : q + 2])]
+        for q in (*range(0, n - 1, 2), *range(1, n - 1, 2))
+    ]
+    return circuit_of(turns) + cirq.Circuit(one * 100)
 
 
 @dataclass(frozen=True)

@@ -119,14 +119,17 @@ class Windows:
             for moment in _ladder(time, scale):
                 leaks = edge.leaks(orbit.moved(sign * moment))
                 rate = math.sqrt(leaks.sum())
-                if rate > _FLOOR * scale and rate * max(time - moment, time / 8) > allowance:
+                drift = 100 * _ROUNDING * scale * moment  # rounded levels dephase entries that should move as one
+                if rate > (_FLOOR + drift) * scale and rate * max(time - moment, time / 8) > allowance:
                     break
             else:
                 error = self._bound(sign * orbit.levels, orbit.start, edge, time, allowance)
                 if error <= max(allowance, 10 * _FLOOR * scale * time):
                     return Orbit(qubit, window, orbit.levels, orbit.basis, orbit.start, error)
             if len(window) >= most:
-                raise NoShallowFormError.grown(qubit, most, f"before the time {sign * time:.6g}")
+                hint = ". It leaks only faintly: if the coefficients were rounded, write them in full"
+                faint = hint * (rate < 1e-3 * scale and moment * scale > 1)
+                raise NoShallowFormError.grown(qubit, most, f"before the time {sign * time:.6g}{faint}")
             pull: dict[int, float] = defaultdict(float)
             for string, leak in zip(strings, leaks, strict=True):
                 for other, _ in string:
