@@ -12,6 +12,8 @@ from bornline.arrays import Bits, Ints
 from bornline.errors import InputError, shown
 from bornline.resources import batch_rows, spans
 
+SETTING_BITS = 5  # for each qubit, in the x of a tomographically complete QNN: the only x that is wider than y
+
 
 def as_bits(value: ArrayLike, name: str, n: int | None = None) -> Bits:
     """Check 0s and 1s of shape (rows, n). A bitstring or a flat sequence is one row."""
@@ -29,6 +31,14 @@ def as_bits(value: ArrayLike, name: str, n: int | None = None) -> Bits:
     if not binary:
         raise InputError(f"{name} holds values other than 0 and 1.")
     return array.astype(np.uint8, copy=False)
+
+
+def as_inputs(value: ArrayLike, n: int, width: int | None = None) -> Bits:
+    """The x for n outputs, of either width or of the given one. All zeros of width n stand for all zeros of any."""
+    x = as_bits(value, "x")
+    if width and x.shape[1] == n != width and not x.any():
+        return zeros(width, len(x))
+    return as_bits(x, "x", width or (SETTING_BITS * n if x.shape[1] == SETTING_BITS * n else n))
 
 
 def zeros(n: int, rows: int = 1) -> Bits:
@@ -64,7 +74,7 @@ class Samples:
 
     Attributes:
         y: The measured bits.
-        x: The inputs; all zeros if not given.
+        x: The inputs; all zeros if not given. A QNN's are 5n bits wide.
         count: The shots that each row stands for; 1 if not given.
         group: Optional labels. Rows with one label are correlated, as shots of one circuit are.
         independent: True if the rows are known to be independent draws.
@@ -89,12 +99,12 @@ class Samples:
     ) -> None:
         y = as_bits(y, "y")
         rows, n = y.shape
-        x = zeros(n, rows) if x is None else as_bits(x, "x", n)
+        x = zeros(n, rows) if x is None else as_inputs(x, n)
         if len(x) not in (1, rows):
             raise InputError(f"x has {len(x):,} rows and y has {rows:,}. Give one x, or one for each y.")
         vars(self).update(
             y=y,
-            x=np.broadcast_to(x, y.shape),
+            x=np.broadcast_to(x, (rows, x.shape[1])),
             count=np.ones(rows, np.int64) if count is None else _whole_numbers(count, "count", rows),
             group=None if group is None else _whole_numbers(group, "group", rows),
             independent=independent,

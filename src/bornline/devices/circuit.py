@@ -38,12 +38,14 @@ class SweptCircuit:
         circuit: It has a symbol z{site} for each active site.
         measured: For each measurement key, its sites.
         offsets: For each active site, the half turns to add to its symbol.
+        choices: Pairs of sites whose random bits make a fair choice among 00, 10 and 11.
     """
 
     form: str
     circuit: cirq.Circuit
     measured: dict[str, list[int]]
     offsets: dict[int, int]
+    choices: tuple[tuple[int, int], ...] = ()
 
     def exponents(self, theta: Floats) -> dict[str, float]:
         """Each symbol's value if its random bit is 0. A bit of 1 adds 1."""

@@ -41,6 +41,8 @@ def _random_bits(circuits: int, n: int, swept: SweptCircuit, rng: np.random.Gene
     bits = rng.integers(2, size=(circuits, n), dtype=np.uint8)
     sites = [site for sites in swept.measured.values() for site in sites]
     bits[:, sites] = rng.permuted((np.arange(circuits)[:, None] + bits[0, sites]) % 2, axis=0)
+    for pair in swept.choices:
+        bits[:, pair] = rng.integers(3, size=(circuits, 1)) > np.arange(2)
     return bits
 
 

@@ -20,6 +20,7 @@ from bornline.arrays import Bits
 from bornline.devices.backend import Backend
 from bornline.devices.circuit import SweptCircuit
 from bornline.devices.device import Device, run_jobs
+from bornline.devices.fixed import compact, digest_of, each, placed_gates
 from bornline.devices.names import takes_jobs
 from bornline.devices.noise import Noise
 from bornline.devices.routing import readout, routed
@@ -56,34 +57,18 @@ class Probe:
     def n(self) -> int:
         return 4 * self.qubits
 
-    def compact(self) -> tuple[list[Gate], int]:
-        """The gates and their width, without idle ancillas."""
-        used = sorted(set(range(self.qubits)).union(*(gate.qubits for gate in self.gates)))
-        number = {qubit: k for k, qubit in enumerate(used)}
-        return [Gate(tuple(number[qubit] for qubit in qubits), matrix) for qubits, matrix in self.gates], len(used)
-
     def definition(self) -> dict[str, Any]:
-        digest = hashlib.sha256()
-        for qubits, matrix in self.gates:  # rounded, so that another machine's last digits name the same jobs
-            digest.update(repr(qubits).encode() + (np.round(matrix, 7) + 0.0).astype(complex).tobytes())
-        return {"n": self.n, "model": "echo" if self.echo else "probe", "sha256": digest.hexdigest()}
+        return {"n": self.n, "model": "echo" if self.echo else "probe", "sha256": digest_of(self.gates)}
 
     def placed(self, x: Bits, backend: Backend, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
-        (gates, width), n = self.compact(), self.qubits
-        check_simulated(backend, width)
-        if len(gates) > MAX_GATES:
-            raise TooLargeError(f"The circuit has more than {MAX_GATES:,} gates, the limit for a job.")
-        form, circuit, starts, ends = routed(circuit_of(gates).all_operations(), width, backend.chip, backend.name)
+        n = self.qubits
+        form, circuit, starts, ends = placed_gates(self.gates, n, backend)
         coins = np.array(sympy.symbols(f"z:{self.n}")).reshape(4, n)
         flips = [cirq.PhasedXZGate(x_exponent=a, z_exponent=b, axis_phase_exponent=0) for a, b in coins[1:3].T]
         # A coin of 1 arrives as the exponent −1, and Y^(−1/2) turns X into Z.
         bases = [cirq.PhasedXZGate(x_exponent=0.5 * c, z_exponent=0, axis_phase_exponent=0.5) for c in coins[3]]
-
-        def moments(qubits: list[cirq.Qid], *rows: list[cirq.PhasedXZGate]) -> cirq.Circuit:
-            return cirq.Circuit(cirq.Moment(map(cirq.Gate.on, row, qubits)) for row in rows)
-
         after = [flips, [phased_xz(_TILT.conj().T)] * n] if self.echo else [bases]
-        circuit = moments(starts, [phased_xz(_TILT)] * n, flips) + circuit + moments(ends, *after) + readout(ends[:n])
+        circuit = each(starts, [phased_xz(_TILT)] * n, flips) + circuit + each(ends, *after) + readout(ends[:n])
         swept = SweptCircuit(form, circuit, {"m": list(range(n))}, dict.fromkeys(range((4 - self.echo) * n), 0))
         return swept, swept.exponents(np.zeros(self.n))
 
@@ -130,17 +115,17 @@ def probe_shots(device: Device, probe: Probe, shots: int, circuits: int, seed: i
     """Rows grouped by circuit, each circuit with coins of its own."""
     if takes_jobs(device.target):
         return run_jobs(replace(device, circuits=circuits), probe, zeros(probe.n), shots, seed)
-    (gates, width), circuits, noisy = probe.compact(), min(circuits, shots), device.target == "noisy"
+    (gates, width), circuits, noisy = compact(probe.gates, probe.qubits), min(circuits, shots), device.target == "noisy"
     gates, noise = (gates, device.noise) if noisy else (merged(gates)[0], Noise(0, 0, 0))
     if width > 24 or circuits * (len(gates) + 2 * width) << width > _MAX_UPDATES:
         raise TooLargeError(
             f"{circuits:,} circuits of {width:,} qubits and {len(gates):,} gates are too many to simulate. "
             "Use fewer circuits, or leave the device out, so that light cones are followed instead."
         )
-    each, parts = shots // circuits + (np.arange(circuits) < shots % circuits), []
+    shares, parts = shots // circuits + (np.arange(circuits) < shots % circuits), []
     for span in spans(circuits, max(1, (1 << 16) >> width)):
         rng = rng_for(seed, "echo" if probe.echo else "probe", span.start)
-        coins, outcomes = _simulated(probe, gates, width, noise, each[span], rng)
-        circuit = np.repeat(np.arange(len(coins)), each[span])
+        coins, outcomes = _simulated(probe, gates, width, noise, shares[span], rng)
+        circuit = np.repeat(np.arange(len(coins)), shares[span])
         parts.append(Samples(np.hstack([outcomes, coins[circuit]]), group=span.start + circuit))
     return joined(parts)

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from bornline.errors import InputError
 from bornline.formats.cells import Column
-from bornline.formats.documents import check_version
+from bornline.formats.documents import check_version, stamped
 from bornline.formats.files import PathLike
 from bornline.formats.text import reading
 from bornline.resources import batch_rows
@@ -96,20 +96,23 @@ def parquet_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
 
 
 def _array(values: np.ndarray) -> Any:
+    if values.dtype.kind == "S":
+        offsets = np.arange(len(values) + 1, dtype=np.int32) * values.itemsize
+        return pa.Array.from_buffers(pa.string(), len(values), [None, *map(pa.py_buffer, (offsets, values.tobytes()))])
     if values.ndim == 2:
         values = np.packbits(values, axis=1)
     kind = pa.binary(values.shape[1]) if values.ndim == 2 else pa.from_numpy_dtype(values.dtype)
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(values).data)])
 
 
-def write_parquet(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], metadata: dict[str, Any]) -> None:
+def write_parquet(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], kind: str, metadata: dict[str, Any]) -> None:
     """Write blocks of columns, one row group each. Two-dimensional columns are bits."""
     writer = None
     try:
         for block in blocks:
             batch = pa.RecordBatch.from_arrays([_array(values) for values in block.values()], list(block))
             if writer is None:
-                schema = batch.schema.with_metadata({_KEY: json.dumps(metadata)})
+                schema = batch.schema.with_metadata({_KEY: json.dumps(stamped(kind, metadata, FORMAT_VERSION))})
                 writer = pq.ParquetWriter(
                     path,
                     schema,

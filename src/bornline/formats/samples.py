@@ -15,7 +15,7 @@ from bornline.formats.cells import Column, bare, is_bitstring, number_in
 from bornline.formats.documents import stamped
 from bornline.formats.files import PathLike, about, check_output, extension, replacing
 from bornline.formats.tables import Layout, is_parquet, read_table
-from bornline.samples import Rows, Samples, batches_of, bitstrings, joined
+from bornline.samples import SETTING_BITS, Rows, Samples, batches_of, bitstrings, joined
 
 BitOrder = Literal["q0-first", "q0-last"]
 EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")
@@ -59,6 +59,12 @@ def read_provenance(path: PathLike) -> dict[str, Any]:
     return provenance if isinstance(provenance, dict) else {}
 
 
+def order_step(bit_order: BitOrder) -> int:
+    if bit_order not in ("q0-first", "q0-last"):
+        raise InputError(f"The bit order is {shown(bit_order)}. It must be q0-first or q0-last.")
+    return 1 if bit_order == "q0-first" else -1
+
+
 def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Iterator[Samples]:
     """Read samples a batch at a time.
 
@@ -67,9 +73,7 @@ def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrd
         bits: The true width, for hexadecimal keys, or to restore leading zeros that a spreadsheet dropped.
         bit_order: "q0-last" for files from tools that put qubit 0 rightmost.
     """
-    if bit_order not in ("q0-first", "q0-last"):
-        raise InputError(f"The bit order is {shown(bit_order)}. It must be q0-first or q0-last.")
-    step, width, groups = 1 if bit_order == "q0-first" else -1, bits, dict[str, int]()
+    step, width, groups = order_step(bit_order), bits, dict[str, int]()
     if extension(path) in (".json", ".npy"):
         from bornline.formats.results import read_json_samples, read_npy_samples
 
@@ -88,6 +92,8 @@ def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrd
 
 def _inputs_of(column: Column, width: int, *, pad: bool) -> Bits:
     own_width = column.usual_width()
+    if own_width == SETTING_BITS * width:
+        return column.bits(own_width)
     if own_width != width and not pad:
         column.bits(own_width)  # a row that differs from its own column says more
         raise column.error(0, f"has {own_width} bits, but y has {width}. Both need one bit for each site.")
@@ -127,7 +133,7 @@ def write_samples(
         value: Adds a column of that name, as `ExtendedIQP.values` does.
         with_x: False leaves out x, for a model that takes no input.
     """
-    suffix = check_output(path, EXTENSIONS)
+    check_output(path, EXTENSIONS)
     batches, shots = batches_of(rows), 0
     first = next(batches, None)
     if first is None:
@@ -139,8 +145,9 @@ def write_samples(
             if _shape(batch) != _shape(first):
                 raise InputError(f"{path} was not written: the batches differ in their width or their columns.")
             shots += batch.shots
+            x = batch.x if batch.x.shape == batch.y.shape else as_text(batch.x, "0")  # packed columns have n bits
             columns = {
-                "x": batch.x if with_x else None,
+                "x": x if with_x else None,
                 "y": batch.y,
                 "value": value(batch) if value else None,
                 "count": batch.count if batch.counted else None,
@@ -149,19 +156,37 @@ def write_samples(
             }
             yield {name: values for name, values in columns.items() if values is not None}
 
+    write_table(path, "samples", blocks(), first.n, {**(provenance or {}), "independent": first.independent})
+    return shots
+
+
+def as_text(codes: Bits, first: str) -> np.ndarray:
+    """Each row as bytes, with the code 0 for the given character."""
+    return np.ascontiguousarray(codes + ord(first)).view(f"S{codes.shape[1]}")[:, 0]
+
+
+def write_table(
+    path: PathLike, kind: str, blocks: Iterable[Mapping[str, np.ndarray]], n: int, provenance: Mapping[str, Any]
+) -> None:
+    """Columns are numbers, bytes for text, or two-dimensional for bits."""
+    suffix = check_output(path, EXTENSIONS)
     with replacing(path) as temporary:
         if suffix == ".parquet":
             from bornline.formats import parquet
 
-            about_file = {"n": first.n, "provenance": {**(provenance or {}), "independent": first.independent}}
-            parquet.write_parquet(temporary, blocks(), stamped("samples", about_file, parquet.FORMAT_VERSION))
+            parquet.write_parquet(temporary, blocks, kind, {"n": n, "provenance": provenance})
         else:
-            _write_delimited(temporary, blocks(), "," if suffix == ".csv" else "\t")
-    return shots
+            _write_delimited(temporary, blocks, "," if suffix == ".csv" else "\t")
 
 
-def _shape(batch: Samples) -> tuple[int, bool, bool]:
-    return batch.n, batch.counted, batch.group is None
+def _shape(batch: Samples) -> tuple[tuple[int, int], bool, bool]:
+    return (batch.n, batch.x.shape[1]), batch.counted, batch.group is None
+
+
+def _texts(cells: np.ndarray) -> Iterable[str]:
+    if cells.ndim == 2:
+        return bitstrings(cells)
+    return map(bytes.decode if cells.dtype.kind == "S" else repr, cells.tolist())
 
 
 def _write_delimited(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], separator: str) -> None:
@@ -169,5 +194,5 @@ def _write_delimited(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], sep
         for index, block in enumerate(blocks):
             if index == 0:
                 file.write(separator.join(block) + "\n")
-            columns = [bitstrings(cells) if cells.ndim == 2 else map(repr, cells.tolist()) for cells in block.values()]
+            columns = map(_texts, block.values())
             file.write("\n".join(map(separator.join, zip(*columns, strict=True))) + "\n")

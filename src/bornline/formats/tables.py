@@ -24,6 +24,14 @@ def plain_header(header: str) -> str:
     return re.sub(r"[\s_-]+", "", bare(header).lstrip("#")).lower()
 
 
+def _is_data(line: str) -> bool:
+    """Whether the line has more digits than letters, as no header and hardly any title has."""
+    cells = cells_of(line, separator_of(line))
+    values = any(is_bitstring(cell) or number_in(cell) is not None for cell in cells)
+    digits, letters = sum(map(str.isdigit, line)), sum(map(str.isalpha, line))
+    return digits > letters and (values or not re.search(r"[0-9][-/.:][0-9]", line))
+
+
 @dataclass(frozen=True)
 class Layout:
     """The columns that a kind of table may have.
@@ -32,11 +40,15 @@ class Layout:
         names: For each column, the headers that mean it, in lower case. The first column is required.
         guess: Names the cells of a table with no header from its first row ("" to ignore one), or gives None.
         example: A header to show in errors.
+        is_data: Tells a row from a header or a title.
+        data_starts: Characters that no header or comment starts with, and that most rows do.
     """
 
     names: Mapping[str, Sequence[str]]
     guess: Callable[[list[str]], Sequence[str] | None]
     example: str
+    is_data: Callable[[str], bool] = _is_data
+    data_starts: str = "01"
 
     def column_for(self, header: str) -> str:
         plain = plain_header(header)
@@ -88,18 +100,10 @@ def read_table(path: PathLike, layout: Layout) -> Iterator[Block]:
     yield from blocks
 
 
-def _is_data(line: str) -> bool:
-    """Whether the line has more digits than letters, as no header and hardly any title has."""
-    cells = cells_of(line, separator_of(line))
-    values = any(is_bitstring(cell) or number_in(cell) is not None for cell in cells)
-    digits, letters = sum(map(str.isdigit, line)), sum(map(str.isalpha, line))
-    return digits > letters and (values or not re.search(r"[0-9][-/.:][0-9]", line))
-
-
 def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> tuple[int, str, list[str]]:
     """The index in `head` of the first row of data, the separator, and each cell's column."""
     required, found = next(iter(layout.names)), None
-    first_row = next((k for k, (_, line) in enumerate(head) if _is_data(line) and not is_comment(line)), len(head))
+    first_row = next((k for k, (_, line) in enumerate(head) if layout.is_data(line) and not is_comment(line)), len(head))
     for k, (_, line) in enumerate(head):
         if found and k >= first_row:
             break
@@ -156,7 +160,7 @@ def _text_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
     rows: list[list[str]] = []
     characters = 0
     for number, line in itertools.chain(head[start:], lines):
-        if line[0] not in "01" and is_comment(line):
+        if (unusual := line[0] not in layout.data_starts) and is_comment(line):
             continue
         cells = cells_of(line, separator)
         if len(cells) < needed <= line.count(separator) + 1:
@@ -166,7 +170,7 @@ def _text_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
                 f"{path}, row {number}: {shown(line.strip())} has {len(cells)} cells, but the table has "
                 f"{len(columns)} columns. Complete or delete the row."
             )
-        if line[0] not in "01" and all(layout.column_for(cells[k]) == name for name, k in wanted.items()):
+        if unusual and all(layout.column_for(cells[k]) == name for name, k in wanted.items()):
             continue  # the header again, where files were joined
         numbers.append(number)
         rows.append(cells)

@@ -49,11 +49,13 @@ class Expansion(NamedTuple):
 
 
 class Cone:
-    def __init__(self, target: Target, slots: Sequence[Slot]) -> None:
-        """`slots` are those that reach the target's qubit, the last first."""
-        self.qubit, self.slots, self._weight = target.qubit, slots, target.weight
+    _pulls_back = True  # whether the outer gates go to the target
+
+    def __init__(self, target: Target, slots: Sequence[Slot], paulis: Floats = X_AND_Z) -> None:
+        """`slots` are those that reach the target's qubit, the last first. The target is that of `paulis` there."""
+        self.qubit, self.slots, self._paulis, self._weight = target.qubit, slots, paulis, target.weight + len(paulis)
         first = {qubit: slot for slot in slots for qubit in slot.qubits}
-        outer = [slot for slot in slots if all(first[qubit] == slot for qubit in slot.qubits)]
+        outer = [slot for slot in slots if self._pulls_back and all(first[qubit] == slot for qubit in slot.qubits)]
         self._inner: list[_Step] = []
         self._support: tuple[int, ...] = (target.qubit,)
         for slot in (slot for slot in slots if slot not in outer):
@@ -67,13 +69,13 @@ class Cone:
 
     def work(self, active: Collection[Slot]) -> float:
         """Roughly the seconds that `expansion` takes on one core. Counting them keeps a search repeatable."""
-        columns, entries = 15 * sum(slot in active for slot in self.slots), 2 * 4 ** len(self._support)
+        columns, entries = 15 * sum(slot in active for slot in self.slots), len(self._paulis) * 4 ** len(self._support)
         passes = columns * entries * (columns / 100 + 1.3 * len(self._inner) + 2)
         return float(2e-4 * len(self.slots) + 1e-9 * passes + 3e-8 * self._target.size)
 
     def _pulled(self, point: Point) -> Floats:
         """The target, with the outer gates undone."""
-        tensor, before = self._target, 2
+        tensor, before = self._target, len(self._paulis)
         for step in self._outer:
             matrix = point[step.slot].transfer
             if before * len(matrix) == tensor.size:
@@ -90,24 +92,24 @@ class Cone:
 
     def _carried(self, point: Point, active: Collection[Slot]) -> tuple[Floats, NDArray[np.float32]]:
         """The inner tensor, and its derivatives by the active inner gates. Single precision is enough for those."""
-        tensor, tangents = X_AND_Z, np.empty((0, 4), np.float32)
+        tensor, tangents, count = self._paulis, np.empty((0, 4), np.float32), len(self._paulis)
         for step in self._inner:
             matrix, flat = point[step.slot].transfer, _gathered(tensor, step)
             shape, new = [4] * len(step.after), len(step.generators) * (step.slot in active)
-            tensor = (flat @ matrix[:, step.columns].T).reshape(2, *shape)
+            tensor = (flat @ matrix[:, step.columns].T).reshape(count, *shape)
             if len(tangents) or new:
-                grown = np.empty((len(tangents) // 2 + new, len(flat), len(matrix)), np.float32)
-                old, fresh = np.split(grown, [len(tangents) // 2])
+                grown = np.empty((len(tangents) // count + new, len(flat), len(matrix)), np.float32)
+                old, fresh = np.split(grown, [len(tangents) // count])
                 if len(tangents):
                     single = matrix[:, step.columns].T.astype(np.float32)
                     np.matmul(_gathered(tangents, step), single, out=old.reshape(-1, len(matrix)))
                 fresh[:] = flat @ (matrix @ step.generators[:new]).transpose(0, 2, 1)
                 tangents = grown.reshape(-1, *shape)
-        return tensor, tangents.reshape(len(tangents) // 2, tensor.size)
+        return tensor, tangents.reshape(len(tangents) // count, tensor.size)
 
     def loss(self, point: Point) -> float:
         tensor, _ = self._carried(point, ())
-        return self._weight + 2 - 2 * float(np.vdot(tensor, self._part(self._pulled(point), self._support)))
+        return self._weight - 2 * float(np.vdot(tensor, self._part(self._pulled(point), self._support)))
 
     def expansion(self, point: Point, active: Collection[Slot], *, curved: bool) -> Expansion:
         (tensor, tangents), pulled = self._carried(point, active), self._pulled(point)
@@ -135,5 +137,5 @@ class Cone:
                 gram[start : start + len(block), start : start + len(block)] = block
                 start += len(block)
         slots = [step.slot for step in (*self._inner, *outer) if step.slot in active]
-        loss = self._weight + 2 - 2 * float(np.vdot(tensor, wanted))
+        loss = self._weight - 2 * float(np.vdot(tensor, wanted))
         return Expansion(loss, slots, np.concatenate(gradient, dtype=float), gram)

@@ -17,7 +17,7 @@ CZ: Complex = np.diag([1, 1, 1, -1]).astype(complex)
 
 
 class Gate(NamedTuple):
-    qubits: tuple[int, ...]  # one or two
+    qubits: tuple[int, ...]  # one or two, except in a fit's result before it is synthesised
     matrix: Complex
 
 
@@ -59,6 +59,10 @@ def inverse(gates: Sequence[Gate]) -> list[Gate]:
 
 def cnot(control: int, target: int) -> list[Gate]:
     return [Gate((target,), HADAMARD), Gate((control, target), CZ), Gate((target,), HADAMARD)]
+
+
+def swap(a: int, b: int) -> list[Gate]:
+    return cnot(a, b) + cnot(b, a) + cnot(a, b)
 
 
 def pair(first: Complex, second: Complex) -> Complex:

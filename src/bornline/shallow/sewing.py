@@ -8,13 +8,23 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from bornline.shallow.gates import Gate, cnot, fused, inverse
+from bornline.shallow.gates import Gate, cnot, fused, inverse, swap
 
 
 def rounds_of(regions: Sequence[Collection[int]]) -> list[list[int]]:
-    """Colour regions so that those of one round share no qubit. On a line, first fit needs the fewest rounds."""
+    """Colour regions so that those of one round share no qubit.
+
+    First fit from the left needs the fewest rounds on a line. First fit in the given order needs no more than the
+    colours of a proper colouring by which the regions are sorted.
+    """
+    given = range(len(regions))
+    orders = sorted(given, key=lambda number: min(regions[number])), given
+    return min((_first_fit(regions, order) for order in orders), key=len)
+
+
+def _first_fit(regions: Sequence[Collection[int]], order: Sequence[int]) -> list[list[int]]:
     rounds: list[tuple[list[int], set[int]]] = []
-    for number in sorted(range(len(regions)), key=lambda number: min(regions[number])):
+    for number in order:
         free = next((one for one in rounds if one[1].isdisjoint(regions[number])), None)
         if free is None:
             rounds.append(free := ([], set()))
@@ -40,5 +50,5 @@ def sewn(n: int, blocks: Sequence[Sequence[int]], copies: Sequence[Sequence[Gate
     for number in last:
         gates += copies[number]
     for qubit in (qubit for number in parked for qubit in blocks[number]):
-        gates += cnot(qubit, n + qubit) + cnot(n + qubit, qubit) + cnot(qubit, n + qubit)
+        gates += swap(qubit, n + qubit)
     return fused(gates), len(early) + 1

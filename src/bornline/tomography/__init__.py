@@ -1,0 +1,1 @@
+"""Learning and verifying circuits and states from randomised measurements."""
