@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bornline.arrays import Bits, Floats, Ints
 from bornline.errors import InputError, TooLargeError, shown
@@ -121,31 +121,36 @@ class Measurements:
             for name, (offset, mask) in parts.items()
         }
 
-    def _settings(self) -> NDArray[np.uint64]:
-        """A hash of what the experimenter chose in each row."""
+    def _settings(self) -> Ints:
+        """A label for what the experimenter chose in each row."""
         digest = np.zeros(len(self), np.uint64)
         for column in self.packed:
             digest ^= column >> 1
             digest *= np.uint64(0x9E3779B97F4A7C15)
             digest ^= digest >> np.uint64(29)
-        return digest
+        return np.unique(digest, return_inverse=True)[1]
 
     @functools.cached_property
     def inflation(self) -> float:
-        """A bound on the factor by which repeated settings raise a coefficient's variance.
+        """About the factor by which repeated settings raise a coefficient's variance.
 
-        Repeats average the shot noise, but not that of choosing the inputs, which is at most a third of the whole.
+        Repeats average the shot noise, but not that of choosing the inputs, which is up to a third of the whole.
         """
         if self.is_state or not self.shots:
             return 1.0
-        shots = np.bincount(np.unique(self._settings(), return_inverse=True)[1], self.counts)
+        shots = np.bincount(self._settings(), self.counts)
         return 1 + max(0.0, float(shots @ shots) / self.shots - 1 - self.shots * 18.0 ** -min(self.n, 30)) / 3
+
+    def spread(self, influence: Floats) -> float:
+        """The standard error of an estimate that each shot moves by so much. Repeats of a setting move it together."""
+        if self.inflation > 1.05:
+            return float(np.linalg.norm(np.bincount(self._settings(), influence * self.counts)))
+        return float(np.sqrt(np.square(influence) @ self.counts))
 
     def split(self, share: float, rng: np.random.Generator) -> tuple[Measurements, Measurements]:
         """Two independent parts, the second with about this share. A setting that repeats stays in one."""
         if self.inflation > 1.5:
-            settings, labels = np.unique(self._settings(), return_inverse=True)
-            held = (rng.random(len(settings)) < share)[labels]
+            held = (rng.random(len(self)) < share)[self._settings()]
         elif self.count is None:
             held = rng.random(len(self)) < share
         else:
