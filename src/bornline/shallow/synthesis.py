@@ -39,6 +39,19 @@ def with_czs(gates: Iterable[Gate], tolerance: float = 1e-12) -> list[Gate]:
     return fused(native)
 
 
+def synthesised(gates: Iterable[Gate]) -> list[Gate]:
+    """CZ and one-qubit gates for gates of any width. Wide ones take the quantum Shannon decomposition."""
+    narrow: list[Gate] = []
+    for gate in gates:
+        if len(gate.qubits) <= 2:
+            narrow.append(gate)
+        else:
+            qubits: list[cirq.Qid] = list(map(cirq.LineQubit, gate.qubits))
+            narrow += gates_of(cirq.quantum_shannon_decomposition(qubits, gate.matrix, atol=1e-10))
+    native = (len(gate.qubits) == 1 or np.array_equal(gate.matrix, CZ) for gate in narrow)
+    return fused(part for gate, done in zip(narrow, native, strict=True) for part in ([gate] if done else with_czs([gate])))
+
+
 def phased_xz(matrix: Complex) -> cirq.PhasedXZGate:
     """Z^z Z^a X^x Z^−a. Cirq's own conversion can lose half of the digits near the poles."""
     top, bottom = matrix[:, 0] / np.sqrt(complex(np.linalg.det(matrix)))

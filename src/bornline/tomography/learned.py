@@ -1,0 +1,84 @@
+"""What a fit to measurements returns."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import cirq
+
+from bornline.program import Program
+from bornline.shallow.gates import Gate, Size
+from bornline.shallow.synthesis import circuit_of, gates_of, is_idle, synthesised
+from bornline.tomography.verify import Verification
+
+_HOW = {
+    "direct": "one fit of all its gates",
+    "sewn": "sewing local inversions",
+    "paulis": "sewing the measured Pauli operators",
+    "wide": "rounding the measured operators to many-qubit gates",
+    "finite": "choosing gates from the set",
+    "cover": "reconstruction from a cover of local inversions",
+    "strips": "disentangling strips",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """A circuit that reproduces a process or prepares a state, and how well.
+
+    Attributes:
+        method: "direct", "sewn", "paulis", "wide", "finite", "cover" or "strips".
+        n: The qubits of the data. They come first in the circuit; any others are ancillas that start in |0⟩.
+        verification: On rows that the fit never saw. None if a black box was queried, and tested each answer itself.
+        queries: The calls of a black box.
+        notes: Caveats, as sentences.
+    """
+
+    method: str
+    n: int
+    gates: Sequence[Gate] = field(repr=False)  # not yet synthesised
+    verification: Verification | None = None
+    queries: int = 0
+    notes: tuple[str, ...] = ()
+    named: cirq.Circuit | None = field(default=None, repr=False)  # the same, in the gates of a finite set
+
+    @functools.cached_property
+    def program(self) -> Program:
+        width = max([self.n, *(max(gate.qubits) + 1 for gate in self.gates)])
+        if self.named is not None:
+            return Program(self.named, width, tuple(range(width)))
+        return Program(circuit_of(g for g in synthesised(self.gates) if not is_idle(g)), width, tuple(range(width)))
+
+    @property
+    def circuit(self) -> cirq.Circuit:
+        """On line qubits, with no measurements: CZ and one-qubit gates, or those of the finite set."""
+        return self.program.circuit()
+
+    @functools.cached_property
+    def size(self) -> Size:
+        """The circuit's qubits, depth, two_qubit_depth, gates and two_qubit_gates."""
+        return Size.of(gates_of(self.program.gates.all_operations()), self.program.qubits)
+
+    @property
+    def complexity(self) -> Literal["low", "high", "undecided"]:
+        """The test of Landau and Liu's Theorem 5: whether a shallow circuit was found that the held-out rows accept."""
+        verdict = self.verification.verdict if self.verification is not None else "PASS"
+        return "low" if verdict == "PASS" else "high" if verdict == "FAIL" else "undecided"
+
+    def to_json(self) -> dict[str, Any]:
+        checked = {} if self.verification is None else self.verification.to_json()
+        made = {"method": self.method, "n": self.n, "ancillas": self.size.qubits - self.n, "size": asdict(self.size)}
+        return made | checked | {"complexity": self.complexity} | ({"queries": self.queries} if self.queries else {})
+
+    def __str__(self) -> str:
+        size, ancillas = self.size, self.size.qubits - self.n
+        lines = [
+            f"Learned a circuit by {_HOW[self.method]}: {self.n} qubits and {ancillas or 'no'} ancilla{'s' * (ancillas != 1)}, "
+            f"with {size.two_qubit_gates:,} two-qubit gates in {size.two_qubit_depth:,} layers."
+        ]
+        if self.verification is not None:
+            lines.append(f"On {self.verification.rows:,} held-out rows, {self.verification}")
+        return "\n".join(lines + [f"It took {self.queries:,} queries."] * bool(self.queries))
