@@ -25,6 +25,7 @@ _MODULES = {
     "formats.graphs": "read_graph",
     "formats.hamiltonians": "read_hamiltonian",
     "formats.ideals": "read_ideal",
+    "formats.measurements": "read_measurements write_measurements",
     "formats.models": "load_model save_model",
     "formats.numbers": "read_numbers",
     "formats.samples": "read_samples stream_samples write_samples",
@@ -53,11 +54,20 @@ _MODULES = {
     "shallow.compress": "Compressor compress",
     "shallow.result": "Compression",
     "tasks.scaffold": "init_workspace",
+    "tomography.circuits": "fit_circuit",
+    "tomography.learned": "Learned",
+    "tomography.measure": "measure",
+    "tomography.measurements": "Measurements",
+    "tomography.qnn": "QNN fit_qnn",
+    "tomography.queries": "fit_black_box",
+    "tomography.states": "fit_state",
+    "tomography.verify": "Verification verify",
 }
 
 __all__ = [
     "IDQNN",
     "IQP",
+    "QNN",
     "BoostedTrees",
     "CircuitIdeal",
     "Compiled",
@@ -74,6 +84,8 @@ __all__ = [
     "Hamiltonian",
     "Independent",
     "InputError",
+    "Learned",
+    "Measurements",
     "MisfitError",
     "Model",
     "NoShallowFormError",
@@ -87,6 +99,7 @@ __all__ = [
     "TooLargeError",
     "Transformer",
     "Uniform",
+    "Verification",
     "bandwidths",
     "clifford_proxy",
     "compile_circuit",
@@ -95,10 +108,14 @@ __all__ = [
     "deep_circuit",
     "diagnose",
     "fidelity",
+    "fit_black_box",
+    "fit_circuit",
     "fit_extended",
     "fit_idqnn",
     "fit_iqp",
     "fit_ising",
+    "fit_qnn",
+    "fit_state",
     "fit_transformer",
     "fit_xgboost",
     "frontier_width",
@@ -106,12 +123,14 @@ __all__ = [
     "kl_divergence",
     "lattice",
     "load_model",
+    "measure",
     "mmd2",
     "paper_inputs",
     "read_binary",
     "read_graph",
     "read_hamiltonian",
     "read_ideal",
+    "read_measurements",
     "read_numbers",
     "read_samples",
     "run_pipeline",
@@ -119,7 +138,9 @@ __all__ = [
     "score_samples",
     "shallow_circuit",
     "stream_samples",
+    "verify",
     "write_circuit",
+    "write_measurements",
     "write_samples",
     "xeb",
     "zeros",
@@ -140,6 +161,7 @@ if TYPE_CHECKING:
     from bornline.formats.graphs import read_graph
     from bornline.formats.hamiltonians import read_hamiltonian
     from bornline.formats.ideals import read_ideal
+    from bornline.formats.measurements import read_measurements, write_measurements
     from bornline.formats.models import load_model, save_model
     from bornline.formats.numbers import read_numbers
     from bornline.formats.samples import read_samples, stream_samples, write_samples
@@ -168,6 +190,14 @@ if TYPE_CHECKING:
     from bornline.shallow.compress import Compressor, compress
     from bornline.shallow.result import Compression
     from bornline.tasks.scaffold import init_workspace
+    from bornline.tomography.circuits import fit_circuit
+    from bornline.tomography.learned import Learned
+    from bornline.tomography.measure import measure
+    from bornline.tomography.measurements import Measurements
+    from bornline.tomography.qnn import QNN, fit_qnn
+    from bornline.tomography.queries import fit_black_box
+    from bornline.tomography.states import fit_state
+    from bornline.tomography.verify import Verification, verify
 
 
 def __getattr__(name: str) -> Any:

@@ -33,12 +33,21 @@ def as_bits(value: ArrayLike, name: str, n: int | None = None) -> Bits:
     return array.astype(np.uint8, copy=False)
 
 
-def as_inputs(value: ArrayLike, n: int, width: int | None = None) -> Bits:
+def as_inputs(value: ArrayLike, n: int, width: int | None = None, name: str = "x") -> Bits:
     """The x for n outputs, of either width or of the given one. All zeros of width n stand for all zeros of any."""
-    x = as_bits(value, "x")
-    if width and x.shape[1] == n != width and not x.any():
-        return zeros(width, len(x))
-    return as_bits(x, "x", width or (SETTING_BITS * n if x.shape[1] == SETTING_BITS * n else n))
+    x = as_bits(value, name)
+    if width not in (None, n, x.shape[1]):
+        if x.shape[1] != n or x.any():
+            raise InputError(f"{name} has {x.shape[1]} bits, but {width} are needed: {SETTING_BITS} for each qubit.")
+        return zeros(SETTING_BITS * n, len(x))
+    return as_bits(x, name, width or (SETTING_BITS * n if x.shape[1] == SETTING_BITS * n else n))
+
+
+def reversed_qubits(bits: Bits, n: int) -> Bits:
+    """With the n qubits in the opposite order. The bits of one qubit keep theirs."""
+    if bits.shape[1] == n:
+        return bits[:, ::-1]
+    return bits.reshape(len(bits), n, SETTING_BITS)[:, ::-1].reshape(bits.shape)
 
 
 def zeros(n: int, rows: int = 1) -> Bits:

@@ -18,9 +18,9 @@ from bornline.errors import InputError
 from bornline.formats import blobs
 from bornline.progress import progress
 from bornline.resources import thread_count
-from bornline.samples import Rows, Samples, as_bits, joined, label_rows
+from bornline.samples import SETTING_BITS, Rows, Samples, as_bits, as_inputs, joined, label_rows
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # written only if x is wider than y
 
 
 class BoostedTrees:
@@ -32,8 +32,13 @@ class BoostedTrees:
 
     @property
     def n(self) -> int:
-        """Bits in x and in y."""
+        """Bits in y."""
         return len(self._boosters)
+
+    @property
+    def input_bits(self) -> int:
+        """Bits in x."""
+        return self._boosters[0].num_features()
 
     def _log_odds(self, x: Bits, earlier: Bits) -> Floats:
         """Of a 1 in the bit that follows `earlier`."""
@@ -44,8 +49,8 @@ class BoostedTrees:
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
         """Draw one y for each row of x."""
-        x = as_bits(x, "x", self.n)
-        y = np.empty(x.shape, np.uint8)
+        x = as_inputs(x, self.n, self.input_bits)
+        y = np.empty((len(x), self.n), np.uint8)
         for bit in range(self.n):
             y[:, bit] = rng.logistic(size=len(x)) < self._log_odds(x, y[:, :bit])
         return Samples(y, x, independent=True)
@@ -53,20 +58,26 @@ class BoostedTrees:
     def log2_prob(self, samples: Samples) -> Floats:
         """log2 q(y|x) of each row."""
         y, total = as_bits(samples.y, "y", self.n), np.zeros(len(samples))
+        x = as_inputs(samples.x, self.n, self.input_bits)
         for bit in range(self.n):
-            total -= np.logaddexp(0, (1.0 - 2.0 * y[:, bit]) * self._log_odds(samples.x, y[:, :bit]))
+            total -= np.logaddexp(0, (1.0 - 2.0 * y[:, bit]) * self._log_odds(x, y[:, :bit]))
         return total / math.log(2)
 
     def to_json(self) -> dict[str, Any]:
         """The content of the model's file."""
-        stamp = {"kind": "xgboost", "format_version": FORMAT_VERSION, "n": self.n}
+        stamp = {"kind": "xgboost", "format_version": 1 if self.input_bits == self.n else FORMAT_VERSION, "n": self.n}
         return stamp | {"curves": self.curves, "boosters": [blobs.encode(raw) for raw in self._stored]}
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> BoostedTrees:
         """The inverse of `to_json`."""
         model = cls([blobs.decode(text) for text in content["boosters"]], content["curves"])
-        if [booster.num_features() for booster in model._boosters] != list(range(content["n"], 2 * content["n"])):
+        n, features = content["n"], [booster.num_features() for booster in model._boosters]
+        if (
+            not features
+            or len(features) != n
+            or features not in (list(range(k * n, k * n + n)) for k in (1, SETTING_BITS))
+        ):
             raise ValueError("its boosters do not match its n")
         return model
 

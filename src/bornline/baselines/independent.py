@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bornline.arrays import Floats
 from bornline.errors import InputError
-from bornline.samples import Rows, Samples, as_bits, batches_of, joined
+from bornline.samples import Rows, Samples, as_bits, as_inputs, batches_of, joined
 from bornline.scoring.ideals import log2_of
 
 FORMAT_VERSION = 1
@@ -21,6 +21,7 @@ class Independent:
     """Bit j is 1 with the chance means[j], whatever the input and the other bits."""
 
     means: Floats
+    input_bits = None  # any
 
     def __init__(self, means: ArrayLike) -> None:
         means = np.array(means, np.float64)
@@ -36,13 +37,13 @@ class Independent:
 
     @property
     def n(self) -> int:
-        """Bits in x and in y."""
+        """Bits in y."""
         return len(self.means)
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
         """Draw one y for each row of x."""
-        x = as_bits(x, "x", self.n)
-        return Samples(rng.random(x.shape) < self.means, x, independent=True)
+        x = as_inputs(x, self.n)
+        return Samples(rng.random((len(x), self.n)) < self.means, x, independent=True)
 
     def log2_prob(self, samples: Samples) -> Floats:
         """log2 q(y) of each row."""

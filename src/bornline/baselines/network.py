@@ -35,22 +35,23 @@ class Block(nn.Module):
 
 
 class Network(nn.Module):
-    def __init__(self, n: int, layers: int, width: int, heads: int) -> None:
+    def __init__(self, n: int, layers: int, width: int, heads: int, input_bits: int) -> None:
         super().__init__()
         self.n, self.layers, self.width, self.heads = n, layers, width, heads
         self.position = nn.Parameter(0.5 * torch.randn(n, width))
-        self.own_input = nn.Parameter(0.3 * torch.randn(n, width))  # times x[t], at position t
-        self.inputs = nn.Parameter(0.3 * torch.randn(n, width))  # times x[s], at every position
+        self.own_input = nn.Parameter(0.3 * torch.randn(input_bits, width))  # times qubit t's bits of x, at position t
+        self.inputs = nn.Parameter(0.3 * torch.randn(input_bits, width))  # times x[s], at every position
         self.outputs = nn.Parameter(torch.randn(n, width))  # times ±1 for y[s], at the positions after s
         self.blocks = nn.ModuleList(Block(width, heads) for _ in range(layers))
         self.norm, self.head = nn.LayerNorm(width), nn.Linear(width, 1)
         nn.init.zeros_(self.head.weight)  # start near the uniform sampler
 
     def _prompt(self, x: Tensor) -> Tensor:
-        return self.position + x[:, :, None] * self.own_input + (x @ self.inputs)[:, None]  # (B, T, C)
+        own: Tensor = (x[:, :, None] * self.own_input).unflatten(1, (self.n, -1)).sum(dim=2)
+        return self.position + own + (x @ self.inputs)[:, None]  # (B, T, C)
 
     def forward(self, x: Tensor, y: Tensor) -> Tensor:
-        """The natural log of q(y|x), for x and y of shape (B, n)."""
+        """The natural log of q(y|x), for y of shape (B, n)."""
         history = ((1 - 2 * y[:, :-1, None]) * self.outputs[:-1]).cumsum(dim=1)
         hidden = self._prompt(x) + functional.pad(history, (0, 0, 1, 0))
         for block in self.blocks:
@@ -60,7 +61,7 @@ class Network(nn.Module):
     def generate(self, x: Tensor, noise: Tensor) -> Tensor:
         """Draw y a bit at a time, from logistic noise of shape (B, n), with a key-value cache."""
         caches = x.new_empty(self.layers, 2, len(x), self.heads, self.n, self.width // self.heads)
-        prompt, history, y = self._prompt(x), x.new_zeros(len(x), self.width), torch.empty_like(x)
+        prompt, history, y = self._prompt(x), x.new_zeros(len(x), self.width), torch.empty_like(noise)
         for t in range(self.n):
             hidden = (prompt[:, t] + history)[:, None]
             for block, cache in zip(self.blocks, caches, strict=True):

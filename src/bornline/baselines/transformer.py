@@ -17,10 +17,10 @@ from bornline.errors import InputError, TooLargeError
 from bornline.formats import blobs
 from bornline.progress import progress
 from bornline.resources import spans
-from bornline.samples import Rows, Samples, as_bits, joined, label_rows
+from bornline.samples import SETTING_BITS, Rows, Samples, as_bits, as_inputs, joined, label_rows
 from bornline.torch_threads import torch_threads
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # written only if x is wider than y
 MAX_PARAMETERS = 2 * 10**8
 _VALIDATION_SHARE, _VALIDATION_SHOTS = 0.1, 2_000  # whichever is fewer
 _CHECKS = 8  # times that training stops to validate
@@ -31,14 +31,14 @@ def _tensor(values: np.ndarray) -> torch.Tensor:
     return torch.from_numpy(values.astype(np.float32))
 
 
-def _network(n: int, layers: int, width: int, heads: int, seed: int) -> Network:
+def _network(n: int, input_bits: int, layers: int, width: int, heads: int, seed: int) -> Network:
     if min(n, layers, width, heads) < 1 or width % heads:
         raise InputError(f"A transformer needs sizes above 0, and a width ({width}) that its heads ({heads}) divide.")
-    if (parameters := 12 * layers * width**2 + 4 * n * width) > MAX_PARAMETERS or layers > 1000:
+    if (parameters := 12 * layers * width**2 + 2 * (n + input_bits) * width) > MAX_PARAMETERS or layers > 1000:
         raise TooLargeError(f"The transformer has {parameters:,} parameters; the limit is {MAX_PARAMETERS:,}.")
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
-        return Network(n, layers, width, heads)
+        return Network(n, layers, width, heads, input_bits)
 
 
 class Transformer:
@@ -49,16 +49,21 @@ class Transformer:
 
     @property
     def n(self) -> int:
-        """Bits in x and in y."""
+        """Bits in y."""
         return self._network.n
+
+    @property
+    def input_bits(self) -> int:
+        """Bits in x."""
+        return len(self._network.inputs)
 
     def _chunks(self, rows: int) -> Iterator[slice]:
         return spans(rows, max(16, (1 << 17) // (self.n * self._network.width)))
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
         """Draw one y for each row of x."""
-        x = as_bits(x, "x", self.n)
-        y = np.empty(x.shape, np.uint8)
+        x = as_inputs(x, self.n, self.input_bits)
+        y = np.empty((len(x), self.n), np.uint8)
         with torch.inference_mode(), torch_threads(1):
             for span in self._chunks(len(x)):
                 y[span] = self._network.generate(_tensor(x[span]), _tensor(rng.logistic(size=y[span].shape))).numpy()
@@ -66,11 +71,12 @@ class Transformer:
 
     def log2_prob(self, samples: Samples) -> Floats:
         """log2 q(y|x) of each row."""
-        first, labels = label_rows(np.hstack([samples.x, as_bits(samples.y, "y", self.n)]))
+        x = as_inputs(samples.x, self.n, self.input_bits)
+        first, labels = label_rows(np.hstack([x, as_bits(samples.y, "y", self.n)]))
         log_q = np.empty(len(first))
         with torch.inference_mode(), torch_threads(1):
             for span in self._chunks(len(first)):
-                log_q[span] = self._network(_tensor(samples.x[first[span]]), _tensor(samples.y[first[span]])).numpy()
+                log_q[span] = self._network(_tensor(x[first[span]]), _tensor(samples.y[first[span]])).numpy()
         return log_q[labels] / math.log(2)
 
     def to_json(self) -> dict[str, Any]:
@@ -80,10 +86,12 @@ class Transformer:
             name: blobs.encode(value.numpy().astype("<f4").tobytes()) for name, value in network.state_dict().items()
         }
         sizes = {"n": self.n, "layers": network.layers, "width": network.width, "heads": network.heads}
+        wide = {} if self.input_bits == self.n else {"input_bits": self.input_bits}
         return {
             "kind": "transformer",
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if wide else 1,
             **sizes,
+            **wide,
             "curves": self.curves,
             "weights": weights,
         }
@@ -91,7 +99,9 @@ class Transformer:
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> Transformer:
         """The inverse of `to_json`."""
-        network = _network(content["n"], content["layers"], content["width"], content["heads"], seed=0)
+        if (input_bits := content.get("input_bits", n := content["n"])) not in (n, SETTING_BITS * n):
+            raise ValueError("its input_bits do not match its n")
+        network = _network(n, input_bits, content["layers"], content["width"], content["heads"], seed=0)
         for name, value in network.state_dict().items():
             stored = np.frombuffer(blobs.decode(content["weights"][name], 4 * value.numel()), "<f4")
             if not np.isfinite(stored).all():
@@ -126,7 +136,7 @@ def fit_transformer(
     if not 0 < held.sum() < rows.shots:
         raise InputError(f"{rows.shots} rows are too few to split for validation. Give a few hundred at least.")
     validation, ends = rows.recounted(held), np.cumsum(rows.count - held)
-    network = _network(rows.n, layers, width, heads, int(rng.integers(2**63)))
+    network = _network(rows.n, rows.x.shape[1], layers, width, heads, int(rng.integers(2**63)))
     model = Transformer(network, {"train": [], "validation": []})
     optimiser = torch.optim.AdamW(network.parameters(), learning_rate, betas=(0.9, 0.98), fused=True)
     best, best_weights, losses = math.inf, None, []

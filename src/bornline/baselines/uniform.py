@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bornline.arrays import Floats
 from bornline.errors import InputError, shown
-from bornline.samples import Samples, as_bits
+from bornline.samples import Samples, as_bits, as_inputs
 
 FORMAT_VERSION = 1
 
@@ -20,6 +20,7 @@ class Uniform:
     """n fair coins, whatever the input."""
 
     n: int
+    input_bits = None  # any
 
     def __post_init__(self) -> None:
         if not isinstance(self.n, int | np.integer) or not 1 <= self.n <= 100_000:
@@ -27,8 +28,8 @@ class Uniform:
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
         """Draw one y for each row of x."""
-        x = as_bits(x, "x", self.n)
-        return Samples(rng.integers(2, size=x.shape, dtype=np.uint8), x, independent=True)
+        x = as_inputs(x, self.n)
+        return Samples(rng.integers(2, size=(len(x), self.n), dtype=np.uint8), x, independent=True)
 
     def log2_prob(self, samples: Samples) -> Floats:
         """−n for each row."""

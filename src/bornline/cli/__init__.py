@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 import bornline
-from bornline.cli import compress, diagnose, fit, iqp, models, pipeline, sample, score
+from bornline.cli import compress, diagnose, fit, iqp, models, pipeline, sample, score, tomography
 from bornline.errors import DeviceError, InputError, NoShallowFormError, StageError
 
 
@@ -23,7 +23,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"bornline {bornline.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (pipeline, fit, sample, score, models, iqp, diagnose, compress):
+    for module in (pipeline, fit, sample, score, models, iqp, diagnose, compress, tomography):
         module.register(commands)
     return parser
 

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bornline.cli import common, iqp
+from bornline.cli import common, iqp, tomography
 from bornline.cli.common import Args, Commands
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--seed", type=common.whole(0, 2**64), help="has no effect: this fit is not random")
 
     iqp.register_fits(families)
+    tomography.register_fits(families)
 
     parser = common.command(families, "independent", independent, "bornline fit independent train.csv -o coins.json")
     _add_data(parser)

@@ -67,20 +67,29 @@ def export(args: Args) -> None:
 
     In an IDQNN's deep circuit most bits of y are fair coins. One extra qubit tosses them, unless --drawn fixes them.
     """
-    from bornline.formats.circuits import EXTENSIONS
+    from bornline.formats.circuits import EXTENSIONS, write_circuit
     from bornline.formats.files import about
     from bornline.formats.models import load_model
     from bornline.idqnn.model import IDQNN
     from bornline.iqp.born import BornMachine
+    from bornline.model import CircuitModel
 
     common.check_target(args.output, EXTENSIONS, args.model)
     if args.drawn is not None and not args.deep:
         raise InputError("--drawn belongs to the deep circuit. Add --deep.")
     model = load_model(args.model)
-    if not isinstance(model, IDQNN | BornMachine):
+    if not isinstance(model, IDQNN | BornMachine | CircuitModel):
         raise InputError(f"{args.model} is a classical model, which has no circuit.")
     with about(args.model):
-        qubits, moments, remarks = _export_idqnn(args, model) if isinstance(model, IDQNN) else _export_iqp(args, model)
+        if isinstance(model, IDQNN):
+            qubits, moments, remarks = _export_idqnn(args, model)
+        elif args.deep:
+            raise InputError("only an IDQNN has a deep form. Drop --deep.")
+        elif isinstance(model, BornMachine):
+            qubits, moments, remarks = _export_iqp(args, model)
+        else:
+            write_circuit(args.output, circuit := model.circuit(args.x))
+            qubits, moments, remarks = model.n, len(circuit), []
     lines = [f"Wrote {args.output}: {qubits:,} qubits, {moments:,} moments.", *remarks]
     common.show(args, {"output": str(args.output), "qubits": qubits, "moments": moments}, lines)
 
@@ -102,8 +111,6 @@ def _export_iqp(args: Args, model: BornMachine) -> tuple[int, int, list[str]]:
     from bornline.formats.circuits import write_circuit
     from bornline.formats.files import extension, write_text
 
-    if args.deep:
-        raise InputError("only an IDQNN has a deep form. Drop --deep.")
     model.no_input(args.x or "0" * model.n)
     circuit = model.phase_circuit()
     if extension(args.output) == ".qasm":

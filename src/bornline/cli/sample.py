@@ -50,7 +50,7 @@ def sample(args: Args) -> None:
     from bornline.formats.files import about
     from bornline.formats.models import load_model, write_shots
     from bornline.formats.samples import EXTENSIONS, read_inputs
-    from bornline.samples import as_bits, zeros
+    from bornline.model import inputs_for
 
     if not args.dry_run:
         if args.output is None:
@@ -60,9 +60,9 @@ def sample(args: Args) -> None:
     seed = (args.seed or 0) if device.jobs else common.seed_of(args)
     if args.inputs:
         with about(args.inputs):
-            inputs = as_bits(read_inputs(args.inputs), "x", model.n)
+            inputs = inputs_for(model, read_inputs(args.inputs))
     else:
-        inputs = zeros(model.n) if args.x is None else as_bits(args.x, "--x", model.n)
+        inputs = inputs_for(model, args.x, "--x")
     plan = device.plan(model, args.shots, inputs, seed=seed)
     if args.dry_run:
         common.show(args, vars(plan) | {"budget": device.budget}, plan.lines(), plan.notes)

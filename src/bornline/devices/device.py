@@ -21,8 +21,8 @@ from bornline.formats.files import PathLike
 from bornline.idqnn.model import IDQNN
 from bornline.iqp.born import BornMachine
 from bornline.iqp.walsh import check_fits
-from bornline.model import Model, draw
-from bornline.samples import Samples, as_bits, joined, zeros
+from bornline.model import CircuitModel, Model, draw, inputs_for
+from bornline.samples import Samples, joined
 from bornline.seeds import rng_for
 
 if TYPE_CHECKING:
@@ -111,11 +111,11 @@ class Device:
         return SamplerBackend(type(target).__name__, lambda _: target, chip, simulated=simulated)
 
     def _checked(self, model: Model, shots: int, x: ArrayLike | None) -> Bits:
-        if self.target != "exact" and not isinstance(model, IDQNN | BornMachine):
+        if self.target != "exact" and not isinstance(model, IDQNN | BornMachine | CircuitModel):
             raise InputError("A classical model has no circuit, so only the device 'exact' can sample it.")
         if shots < 1:
             raise InputError(f"shots is {shots}. It must be 1 or more.")
-        inputs = zeros(model.n) if x is None else as_bits(x, "x", model.n)
+        inputs = inputs_for(model, x)
         if isinstance(model, BornMachine):
             model.no_input(inputs)
             if not takes_jobs(self.target):
@@ -170,6 +170,8 @@ class Device:
                 yield batch
             elif isinstance(model, IDQNN):
                 yield self.noise.apply(batch, model.graph, noise_rng)
+            elif isinstance(model, CircuitModel):
+                yield model.sample_noisily(batch.x, noise_rng, self.noise)
             elif isinstance(model, BornMachine):
                 from bornline.devices.trajectories import with_errors
 
@@ -188,8 +190,10 @@ class Device:
 
 
 def _subject(model: Model) -> Subject:
-    from bornline.devices.subjects import Born, Network
+    from bornline.devices.subjects import Born, Network, Prepared
 
+    if isinstance(model, CircuitModel):
+        return Prepared(model)
     assert isinstance(model, IDQNN | BornMachine)
     return Network(model) if isinstance(model, IDQNN) else Born(model)
 

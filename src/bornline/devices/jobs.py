@@ -140,8 +140,9 @@ class Request:
         for job in (order.job for order in self._orders):
             part = job.rows(groups)
             # Inactive sites never reach the device, so each shot gets coins of its own there.
-            coins = rng.integers(2, size=part.y.shape, dtype=np.uint8) & part.x
-            group = part.group if self._model.has_coins else None
+            has_coins = self._model.has_coins
+            coins = rng.integers(2, size=part.y.shape, dtype=np.uint8) & part.x if has_coins else np.uint8(0)
+            group = part.group if has_coins else None
             parts.append(Samples(part.y ^ coins, part.x, group=group, independent=group is None))
             groups += len(job.bits)
         rows = joined(parts)

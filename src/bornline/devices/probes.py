@@ -6,7 +6,6 @@ a tetrahedron, which tells as much as the six Pauli states do, and needs only co
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,8 +22,7 @@ from bornline.devices.device import Device, run_jobs
 from bornline.devices.fixed import compact, digest_of, each, placed_gates
 from bornline.devices.names import takes_jobs
 from bornline.devices.noise import Noise
-from bornline.devices.routing import readout, routed
-from bornline.devices.subjects import MAX_GATES, check_simulated
+from bornline.devices.routing import readout
 from bornline.errors import TooLargeError
 from bornline.iqp.walsh import bits_of
 from bornline.resources import spans
@@ -32,7 +30,7 @@ from bornline.samples import Samples, joined, zeros
 from bornline.seeds import rng_for
 from bornline.shallow.gates import HADAMARD, IDENTITY, Gate, merged
 from bornline.shallow.observables import PAULIS
-from bornline.shallow.synthesis import circuit_of, phased_xz
+from bornline.shallow.synthesis import phased_xz
 
 _MAX_UPDATES = 1e11  # of amplitudes, on the exact and noisy devices
 _TILT = cirq.unitary(cirq.rz(np.pi / 4)) @ cirq.unitary(cirq.ry(np.arccos(3**-0.5)))  # from |0⟩ to |T⟩

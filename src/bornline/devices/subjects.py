@@ -16,6 +16,7 @@ from bornline.devices.circuit import SweptCircuit, placed_circuit
 from bornline.errors import InputError, TooLargeError
 from bornline.idqnn.model import IDQNN
 from bornline.iqp.born import BornMachine
+from bornline.model import CircuitModel, Model
 
 MAX_GATES = 100_000
 
@@ -61,6 +62,31 @@ class Network:
         return swept, swept.exponents(self.model.theta)
 
 
+def _digest(model: Model) -> dict[str, Any]:
+    content = {key: value for key, value in model.to_json().items() if key not in ("fit", "value_range")}
+    return {"n": model.n, "model": content["kind"], "sha256": hashlib.sha256(json.dumps(content).encode()).hexdigest()}
+
+
+@dataclass(frozen=True)
+class Prepared:
+    model: CircuitModel
+    has_coins = False
+
+    @property
+    def n(self) -> int:
+        return self.model.n
+
+    def definition(self) -> dict[str, Any]:
+        return _digest(self.model)
+
+    def placed(self, x: Bits, backend: Backend, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
+        from bornline.devices.routing import routed_circuit
+
+        check_simulated(backend, self.n)
+        swept = routed_circuit(self.model.circuit(x)[:-1].all_operations(), self.n, backend.chip, backend.name)
+        return swept, swept.exponents(np.zeros(self.n))
+
+
 @dataclass(frozen=True)
 class Born:
     model: BornMachine
@@ -71,12 +97,7 @@ class Born:
         return self.model.n
 
     def definition(self) -> dict[str, Any]:
-        content = {key: value for key, value in self.model.to_json().items() if key not in ("fit", "value_range")}
-        return {
-            "n": self.n,
-            "model": content["kind"],
-            "sha256": hashlib.sha256(json.dumps(content).encode()).hexdigest(),
-        }
+        return _digest(self.model)
 
     def placed(self, x: Bits, backend: Backend, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
         from bornline.devices.routing import routed_circuit

@@ -1,4 +1,4 @@
-"""Files of randomised measurements: in_basis, in_bits, out_basis and out_bits for a process, basis and bits for a state."""
+"""Files of randomised measurements, of a process or of a state."""
 
 from __future__ import annotations
 
@@ -68,7 +68,9 @@ def _bases(column: Column, width: int) -> Bits:
             if stray := cell.strip("XYZ"):
                 raise column.error(k, f"is {shown(column.cells[k])}, with {stray[0]!r} in it. Use only X, Y and Z.")
             if len(cell) != width:
-                raise column.error(k, f"has {len(cell)} letters, but there are {width} qubits. Correct or delete the row.")
+                raise column.error(
+                    k, f"has {len(cell)} letters, but there are {width} qubits. Correct or delete the row."
+                )
         text = "".join(cells).encode()
     return np.frombuffer(text, np.uint8).reshape(-1, width) - np.uint8(ord("X"))
 
@@ -83,7 +85,9 @@ def _bits(column: Column, width: int, pad: bool) -> Bits:
 def _named(block: Block, path: PathLike) -> dict[str, Column]:
     """The columns in the order of `Measurements.of`, under the names that the file's kind gives them."""
     process = "in_basis" in block or "in_bits" in block
-    wanted = {name: name if process else name.removeprefix("out_") for name in (*_PROCESS[2:], *_PROCESS[: 2 * process])}
+    wanted = {
+        name: name if process else name.removeprefix("out_") for name in (*_PROCESS[2:], *_PROCESS[: 2 * process])
+    }
     for name in (name for name in wanted if name not in block):
         raise InputError(f"{path} has no column {wanted[name]}. Name the columns as in {_LAYOUT.example}.")
     return {own: Column(path, own, block[name].rows, block[name].cells) for name, own in wanted.items()}

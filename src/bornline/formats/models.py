@@ -22,6 +22,7 @@ _KINDS = {
     "iqp": ("bornline.iqp.model", "IQP"),
     "dqgm": ("bornline.iqp.extended.model", "ExtendedIQP"),
     "qcbm": ("bornline.iqp.extended.model", "ExtendedIQP"),
+    "qnn": ("bornline.tomography.qnn", "QNN"),
     "independent": ("bornline.baselines.independent", "Independent"),
     "xgboost": ("bornline.baselines.boosted", "BoostedTrees"),
     "transformer": ("bornline.baselines.transformer", "Transformer"),

@@ -12,10 +12,9 @@ import numpy as np
 from bornline.arrays import Bits, Floats
 from bornline.errors import InputError, shown
 from bornline.formats.cells import Column, bare, is_bitstring, number_in
-from bornline.formats.documents import stamped
 from bornline.formats.files import PathLike, about, check_output, extension, replacing
 from bornline.formats.tables import Layout, is_parquet, read_table
-from bornline.samples import SETTING_BITS, Rows, Samples, batches_of, bitstrings, joined
+from bornline.samples import SETTING_BITS, Rows, Samples, batches_of, bitstrings, joined, reversed_qubits
 
 BitOrder = Literal["q0-first", "q0-last"]
 EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")
@@ -84,7 +83,8 @@ def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrd
     for block in read_table(path, _SAMPLES):
         width = width or block["y"].usual_width()
         y = block["y"].bits(width, pad=bits is not None)[:, ::step]
-        x = _inputs_of(block["x"], width, pad=bits is not None)[:, ::step] if "x" in block else None
+        x = _inputs_of(block["x"], width, pad=bits is not None) if "x" in block else None
+        x = reversed_qubits(x, width) if x is not None and step < 0 else x
         count = block["count"].whole_numbers() if "count" in block else None
         group = block["group"].labels(groups) if "group" in block else None
         yield Samples(y, x, count, group=group, independent=independent)

@@ -103,7 +103,9 @@ def read_table(path: PathLike, layout: Layout) -> Iterator[Block]:
 def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> tuple[int, str, list[str]]:
     """The index in `head` of the first row of data, the separator, and each cell's column."""
     required, found = next(iter(layout.names)), None
-    first_row = next((k for k, (_, line) in enumerate(head) if layout.is_data(line) and not is_comment(line)), len(head))
+    first_row = next(
+        (k for k, (_, line) in enumerate(head) if layout.is_data(line) and not is_comment(line)), len(head)
+    )
     for k, (_, line) in enumerate(head):
         if found and k >= first_row:
             break

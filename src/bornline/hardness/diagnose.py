@@ -16,7 +16,7 @@ from bornline.iqp.born import BornMachine
 from bornline.iqp.circuit import PhaseCircuit, Step
 from bornline.iqp.strings import Strings
 from bornline.iqp.walsh import bits_of
-from bornline.model import Model, draw
+from bornline.model import CircuitModel, Model, draw
 from bornline.samples import Samples, batches_of, zeros
 from bornline.scoring.card import Card
 from bornline.scoring.estimate import Estimate
@@ -89,6 +89,8 @@ def _network_of(subject: Model | Program) -> Network | None:
     if isinstance(subject, IDQNN):
         edges = Strings.of(subject.graph.edges, subject.n)  # a CZ has the shape of an Rzz
         return Network.of_phases(PhaseCircuit(subject.n, [Step(edges, np.ones(len(edges)), range(subject.n))]))
+    if isinstance(subject, CircuitModel):
+        return Network.of_operations(subject.circuit()[:-1].all_operations())
     return None if isinstance(subject, Model) else Network.of_operations(subject.gates.all_operations())
 
 

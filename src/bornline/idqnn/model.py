@@ -80,8 +80,9 @@ class IDQNN:
 
     def log2_prob(self, samples: Samples) -> Floats:
         """The exact log2 p(y|x) of each row."""
-        y, space = as_bits(samples.y, "y", self.n), self._clifford_space(samples.x)
-        return space.log2_prob(y) if space else engine.log2_prob(self.graph, self.theta, samples.x, y)
+        y, x = as_bits(samples.y, "y", self.n), as_bits(samples.x, "x", self.n)
+        space = self._clifford_space(x)
+        return space.log2_prob(y) if space else engine.log2_prob(self.graph, self.theta, x, y)
 
     def _clifford_space(self, x: Bits) -> CliffordSpace | None:
         """With Clifford angles and every row at x = 0, Stim serves at any frontier width."""

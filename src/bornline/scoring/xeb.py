@@ -16,7 +16,7 @@ from bornline.errors import InputError
 from bornline.idqnn.model import IDQNN, own_log2_prob
 from bornline.model import Model
 from bornline.resources import batch_rows, spans
-from bornline.samples import Rows, Samples, joined, label_rows
+from bornline.samples import Rows, Samples, as_bits, joined, label_rows, reversed_qubits
 from bornline.scoring.estimate import Estimate, mean_of
 from bornline.scoring.groups import shared_coins
 from bornline.scoring.ideals import FixedIdeal, Ideal
@@ -109,6 +109,8 @@ def _checked(samples: Samples, ideal: Ideal) -> Samples:
         raise InputError(
             f"The samples have {samples.n} bits, but the ideal has {ideal.n}. Check that they belong together."
         )
+    if isinstance(ideal, IDQNN):
+        as_bits(samples.x, "x", ideal.n)
     return samples
 
 
@@ -117,7 +119,7 @@ def _better_reversed(samples: Samples, forward: Floats, ideal: Ideal) -> bool:
     step = 1 if isinstance(ideal, FixedIdeal) else math.ceil(len(samples) / _REVERSAL_ROWS)
     rows = samples[::step]
     try:
-        backward = rows.n + ideal.log2_prob(Samples(rows.y[:, ::-1], rows.x[:, ::-1]))
+        backward = rows.n + ideal.log2_prob(Samples(rows.y[:, ::-1], reversed_qubits(rows.x, rows.n)))
     except InputError:  # a partial table lacks those strings, or the reversed inputs are too wide
         return False
     # Capping the ratios keeps a few huge ones from hiding the difference.

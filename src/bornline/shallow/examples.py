@@ -38,7 +38,7 @@ def sliced(n: int, rng: np.random.Generator) -> cirq.Circuit:
         [cirq.CNOT(*qubits[q : q + 2]), cirq.rz(angles[q]).on(qubits[q + 1]), cirq.CNOT(*qubits[q : q + 2])]
         for q in (*range(0, n - 1, 2), *range(1, n - 1, 2))
     ]
-    return circuit_of(turns) + cirq.Circuit(one * 100)
+    return cirq.Circuit(circuit_of(turns), cirq.Circuit(one * 100))
 
 
 @dataclass(frozen=True)

@@ -121,7 +121,10 @@ class Evolved:
     def weights(self) -> dict[int, float]:
         """For each qubit, the weight of the terms that act on it."""
         squares = np.square(self.coefficients).ravel()
-        return {q: float(squares.reshape(len(self.coefficients) * 4**k, 4, -1)[:, 1:].sum()) for k, q in enumerate(self.support)}
+        return {
+            q: float(squares.reshape(len(self.coefficients) * 4**k, 4, -1)[:, 1:].sum())
+            for k, q in enumerate(self.support)
+        }
 
     def heavy(self, weight: float) -> frozenset[int]:
         return frozenset(qubit for qubit in self.support if self.weights[qubit] > weight)

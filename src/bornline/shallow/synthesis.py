@@ -49,7 +49,9 @@ def synthesised(gates: Iterable[Gate]) -> list[Gate]:
             qubits: list[cirq.Qid] = list(map(cirq.LineQubit, gate.qubits))
             narrow += gates_of(cirq.quantum_shannon_decomposition(qubits, gate.matrix, atol=1e-10))
     native = (len(gate.qubits) == 1 or np.array_equal(gate.matrix, CZ) for gate in narrow)
-    return fused(part for gate, done in zip(narrow, native, strict=True) for part in ([gate] if done else with_czs([gate])))
+    return fused(
+        part for gate, done in zip(narrow, native, strict=True) for part in ([gate] if done else with_czs([gate]))
+    )
 
 
 def phased_xz(matrix: Complex) -> cirq.PhasedXZGate:

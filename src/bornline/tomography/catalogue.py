@@ -100,8 +100,14 @@ class Catalogue:
     def __init__(self, graph: nx.Graph[int], output: int, gates: Sequence[cirq.Gate], depth: int) -> None:
         self._moves = {qubit: [Move(None, (qubit,))] for qubit in graph}
         for gate in gates:
-            places = [(qubit,) for qubit in graph] if cirq.num_qubits(gate) == 1 else sorted(map(tuple, map(sorted, graph.edges)))
-            if cirq.num_qubits(gate) == 2 and not np.allclose(cirq.unitary(gate), cirq.unitary(gate)[[0, 2, 1, 3]][:, [0, 2, 1, 3]]):
+            places = (
+                [(qubit,) for qubit in graph]
+                if cirq.num_qubits(gate) == 1
+                else sorted(map(tuple, map(sorted, graph.edges)))
+            )
+            if cirq.num_qubits(gate) == 2 and not np.allclose(
+                cirq.unitary(gate), cirq.unitary(gate)[[0, 2, 1, 3]][:, [0, 2, 1, 3]]
+            ):
                 places += [place[::-1] for place in places]
             for place in places:
                 for qubit in place:

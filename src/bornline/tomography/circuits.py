@@ -59,7 +59,9 @@ def _support(n: int, depth: int | None, geometry: str, method: str, support: int
     if method == "wide":
         return support
     if depth is None:
-        raise InputError("Give the depth: the layers of gates in the circuit, at most. Only the method wide needs none.")
+        raise InputError(
+            "Give the depth: the layers of gates in the circuit, at most. Only the method wide needs none."
+        )
     if method == "paulis":
         return min(support, cone_size(n, geometry, depth))
     check_cone(n, geometry, depth)
@@ -113,7 +115,9 @@ def fit_circuit(
     remedy = f"The process is noisy, or needs a depth above {depth}, another geometry or the method wide."
     with one_blas_thread():
         if gates is not None:
-            found = _verified(learner, finite.chosen(learner.moments, learner.graph, gates, learner.depth, method == "sewn"))
+            found = _verified(
+                learner, finite.chosen(learner.moments, learner.graph, gates, learner.depth, method == "sewn")
+            )
             remedy = f"The process is noisy, or needs a depth above {depth}, another geometry or other gates."
         else:
             found = by("direct" if method == "auto" else method)

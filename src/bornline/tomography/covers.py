@@ -1,4 +1,4 @@
-"""Coloured cells of a lattice, covers made of them, and the state that a cover reconstructs (Landau and Liu, Section 2)."""
+"""Coloured cells of a lattice, their covers, and the state that a cover rebuilds (Landau and Liu, Section 2)."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def reconstructed(n: int, patches: Sequence[Patch], inversion: Inversion) -> lis
     """A circuit that prepares the state on its first n qubits, or None if the patches overlap too little.
 
     Inverting a patch, resetting it and undoing the inversion leaves the state as it was. The backward light cone of
-    all these steps is kept. If it ends at resets, it needs no copy of the state, and only wires at its edge are ancillas.
+    all these steps is kept. If it ends at resets, it needs no copy of the state, and only its edges need ancillas.
     """
     wires, ancillas, kept = {qubit: qubit for qubit in range(n)}, itertools.count(n), []
 

@@ -24,7 +24,7 @@ _MARGIN = 25  # in χ², of the best entry over the next: odds of 270,000 to 1
 
 
 def _consistent(locals_: Sequence[Local], entries: Sequence[int]) -> list[Move] | None:
-    """The fewest gates that give every output its entry. A unit of flow must cross each catalogue, through those gates."""
+    """The fewest gates that give every output its entry. A unit of flow crosses each catalogue through them."""
     problem, depth = Problem(), len(locals_[0].catalogue.steps)
     used: dict[tuple[int, Move], int] = {}
     for local, entry in zip(locals_, entries, strict=True):

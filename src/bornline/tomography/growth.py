@@ -73,7 +73,9 @@ class Search:
         self._region = ball(wiring.graph, outputs, wiring.depth)
         self._spent = 0.0
 
-    def _descend(self, cones: Sequence[Cone], active: Sequence[Slot], point: Point, least: float) -> tuple[Point, float]:
+    def _descend(
+        self, cones: Sequence[Cone], active: Sequence[Slot], point: Point, least: float
+    ) -> tuple[Point, float]:
         """Until three steps gain less than `least` for each cone, or far less than is left to gain."""
         surface, goal = Misfit(cones, active, point), _goal(cones)
         losses = [float(surface.height(point)[0])]
@@ -108,9 +110,9 @@ class Search:
         """Start from what the old attempt has for every output that keeps its cone, and is not in `redo`."""
         layout, cones, settled = layout_of(slots, self._wiring.depth), {}, []
         for qubit, target in self._targets.items():
-            cone = layout.cone(qubit)[0]
-            same = old is not None and old.cones[qubit].slots == cone
-            cones[qubit] = old.cones[qubit] if old and same else Cone(target, cone, target.paulis)
+            reaching = layout.cone(qubit)[0]
+            same = old is not None and old.cones[qubit].slots == reaching
+            cones[qubit] = old.cones[qubit] if old and same else Cone(target, reaching, target.paulis)
             settled += [cones[qubit]] * (same and qubit not in redo)
         known: dict[Slot, Adjustable] = {slot: old.point[slot] for slot in _slots(settled)} if old else {}
         users, groups = defaultdict(list), defaultdict(list)
@@ -143,7 +145,9 @@ class Search:
         outputs, barred = [output for output in self._targets if output in free], [best.slots]
 
         def others() -> Iterator[Slots]:
-            while len(barred) <= _ALTERNATIVES and (found := wiring.best(outputs, free, best.slots, barred)) is not None:
+            while (
+                len(barred) <= _ALTERNATIVES and (found := wiring.best(outputs, free, best.slots, barred)) is not None
+            ):
                 barred.append(found)
                 yield found
 

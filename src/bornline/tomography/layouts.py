@@ -89,7 +89,9 @@ class Wiring:
         """
         problem = Problem()
         pairs = sorted(tuple(sorted(pair)) for pair in self.graph.subgraph(free).edges)
-        chosen = {Slot(layer, pair): problem.variable(_GATE_COST, whole=True) for layer in range(self.depth) for pair in pairs}
+        chosen = {
+            Slot(layer, pair): problem.variable(_GATE_COST, whole=True) for layer in range(self.depth) for pair in pairs
+        }
         gates = chosen | {slot: problem.variable(least=1) for slot in sorted(kept) if slot not in chosen}
         cells: dict[tuple[int, int], list[int]] = {}
         for slot, variable in gates.items():
@@ -99,7 +101,9 @@ class Wiring:
             problem.at_most(variables, [], 1)
         for old in barred:
             present = [variable for slot, variable in chosen.items() if slot in old]
-            problem.at_most(present, [variable for slot, variable in chosen.items() if slot not in old], len(present) - 1)
+            problem.at_most(
+                present, [variable for slot, variable in chosen.items() if slot not in old], len(present) - 1
+            )
         # A state's ties are between outputs, and a local inversion must allow for those of its neighbours too.
         for source in sorted(ball(self.graph, free, self.depth) if self.is_state else outputs):
             self._reward(problem, gates, source)

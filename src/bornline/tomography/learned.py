@@ -76,8 +76,9 @@ class Learned:
     def __str__(self) -> str:
         size, ancillas = self.size, self.size.qubits - self.n
         lines = [
-            f"Learned a circuit by {_HOW[self.method]}: {self.n} qubits and {ancillas or 'no'} ancilla{'s' * (ancillas != 1)}, "
-            f"with {size.two_qubit_gates:,} two-qubit gates in {size.two_qubit_depth:,} layers."
+            f"Learned a circuit by {_HOW[self.method]}.",
+            f"Qubits: {self.n:,}. Ancillas: {ancillas:,}. Two-qubit gates: {size.two_qubit_gates:,}, "
+            f"at a depth of {size.two_qubit_depth:,}.",
         ]
         if self.verification is not None:
             lines.append(f"On {self.verification.rows:,} held-out rows, {self.verification}")

@@ -73,7 +73,7 @@ def check_cone(n: int, geometry: str, depth: int) -> None:
     if (size := cone_size(n, geometry, depth)) > MAX_CONE:
         deepest = max(d for d in range(1, depth) if cone_size(n, geometry, d) <= MAX_CONE)
         raise TooLargeError(
-            f"At depth {depth} a light cone takes {size:,} qubits, and a table of its 6^{size:,} settings would not fit "
+            f"At depth {depth} a light cone takes {size:,} qubits, and its 6^{size:,} settings would not fit "
             f"in memory. The limit is {MAX_CONE} qubits, which is depth {deepest} on this geometry."
         )
 
@@ -154,15 +154,22 @@ class Learner:
     def fits_only_locally(self) -> bool:
         """Whether the outputs that the fit of the whole has missed can be fitted alone."""
         excess = self.attempt(range(self.n)).excess
-        return bool(excess) and not any(self.attempt([qubit]).excess for qubit in sorted(excess, key=lambda q: -excess[q]))
+        return bool(excess) and not any(
+            self.attempt([qubit]).excess for qubit in sorted(excess, key=lambda q: -excess[q])
+        )
 
     def accepted(self, found: Learned, remedy: str, allow_misfit: bool) -> Learned:
         """The result with its caveats. `remedy` is for one that the held-out rows contradict."""
-        assert (checked := found.verification) is not None
+        checked = found.verification
+        assert checked is not None
         if checked.verdict == "PASS":
             return found
         if checked.verdict == "UNDECIDED":
-            more = f" A fifth of the rows are held out, so give {checked.rows_needed / _HELD_OUT:,.0f}." if checked.rows_needed else ""
+            more = (
+                f" A fifth of the rows are held out, so give {checked.rows_needed / _HELD_OUT:,.0f}."
+                if checked.rows_needed
+                else ""
+            )
             return replace(found, notes=(*found.notes, f"The circuit is not verified. {checked.shortfall}{more}"))
         if self._attempts and not any(attempt.excess for attempt in self._attempts.values()):
             remedy = "The training rows were fitted to within their noise, so more rows are the likely remedy."

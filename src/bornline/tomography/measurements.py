@@ -28,9 +28,8 @@ def _bases(value: ArrayLike, name: str, shape: tuple[int, ...]) -> Bits:
     if array.shape != shape or array.dtype.kind not in "iu":
         raise InputError(f"{name} must have a basis for each of {shape[1]} qubits in each of {shape[0]:,} rows.")
     for row in np.flatnonzero(((array < 0) | (array > 2)).any(axis=1))[:1]:
-        raise InputError(
-            f"{name}[{row}] is {shown(np.atleast_1d(value)[row].tolist())}. Give X, Y or Z (or 0, 1 or 2) for each qubit."
-        )
+        given = shown(np.atleast_1d(value)[row].tolist())
+        raise InputError(f"{name}[{row}] is {given}. Give X, Y or Z (or 0, 1 or 2) for each qubit.")
     return array.astype(np.uint8)
 
 
@@ -82,6 +81,8 @@ class Measurements:
         for part in batches:
             check_size(rows := rows + len(part), part.n)
             parts.append(part)
+        if not rows:
+            raise InputError("There are no rows.")
         counted = any(part.count is not None for part in parts)
         count = np.concatenate([part.counts for part in parts]) if counted else None
         return cls(np.hstack([part.packed for part in parts]), parts[0].is_state, count)
@@ -116,7 +117,7 @@ class Measurements:
         sides = {"": OUTPUT} if self.is_state else {"in_": INPUT, "out_": OUTPUT}
         parts = {"basis": (1, 3), "bits": (0, 1)}
         return {
-            side + name: self.packed.T >> (shift + offset) & mask
+            side + name: np.asarray(self.packed.T >> (shift + offset) & mask, np.uint8)
             for side, shift in sides.items()
             for name, (offset, mask) in parts.items()
         }

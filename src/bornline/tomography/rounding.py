@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bornline.arrays import Complex
 from bornline.shallow.gates import Gate, swap
@@ -17,8 +18,8 @@ MAX_SUPPORT = 6  # a gate on 7 qubits takes about 8,000 CZs
 _SWEEPS = 200
 
 
-def _nearest_unitary(matrix: Complex) -> Complex:
-    left, _, right = np.linalg.svd(matrix)
+def _nearest_unitary(matrix: ArrayLike) -> Complex:
+    left, _, right = np.linalg.svd(np.asarray(matrix, complex))
     return np.asarray(left @ right)
 
 
@@ -34,7 +35,9 @@ def sewn_paulis(moments: Moments, ties: Mapping[int, Ties]) -> list[Gate]:
     return ordered + [gate for qubit in range(n) for gate in swap(qubit, n + qubit)]
 
 
-def _inversion(moments: Moments, outputs: Sequence[int], support: Sequence[int], ties: Mapping[int, Ties], rng: np.random.Generator) -> Gate:
+def _inversion(
+    moments: Moments, outputs: Sequence[int], support: Sequence[int], ties: Mapping[int, Ties], rng: np.random.Generator
+) -> Gate:
     """The unitary C that makes Σ ⟨C†P_iC, U†P_iU⟩ largest.
 
     Without noise, C → ¼ Σ_P P_i·C·U†P_iU projects onto the answers for output i. A product of these gives a start,
@@ -45,11 +48,12 @@ def _inversion(moments: Moments, outputs: Sequence[int], support: Sequence[int],
         measured = sorted(ties[qubit]) or [qubit]
         evolved = restricted(moments.on(qubit, measured).means, measured, support)
         sides.append((to_matrices(restricted(np.eye(4)[1:], [qubit], support)), to_matrices(evolved)))
-    found = rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size))
+    found = _nearest_unitary(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
     for own, evolved in sides * 3:
         found = _nearest_unitary(found + (own @ found @ evolved).sum(axis=0))
     for _ in range(_SWEEPS):
-        before, found = found, _nearest_unitary(sum(found + (own @ found @ evolved).sum(axis=0) for own, evolved in sides))
+        before = found
+        found = _nearest_unitary(sum(found + (own @ found @ evolved).sum(axis=0) for own, evolved in sides))
         if np.linalg.norm(found - before) < 1e-4:
             break
     return Gate(tuple(support), found)

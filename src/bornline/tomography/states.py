@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from bornline.errors import InputError
 from bornline.shallow.gates import IDENTITY, Gate, fused, inverse
@@ -29,7 +30,8 @@ def _direct(learner: Learner) -> Learned:
 
 def _covered(learner: Learner, method: str, cell: int | None) -> Learned:
     """The smallest cover that closes: first with the layout that the correlations suggest, then with fitted gates."""
-    assert (geometry := learner.geometry) is not None
+    geometry = learner.geometry
+    assert geometry is not None
     n, strips, least_margin = learner.n, method == "strips", 0
     layout = layout_of(learner.wiring.best(range(n), range(n)) or (), learner.depth)
 
@@ -48,9 +50,8 @@ def _covered(learner: Learner, method: str, cell: int | None) -> Learned:
             terms = [term for qubits in sets for term in state_terms(inverse(fitted[qubits]), qubits, n, math.inf)]
             return Learned(method, n, fused(gates), judged(terms, learner.held, learner.epsilon, _UNION_BOUND))
         least_margin = margin + 1
-    whole = _direct(learner)
     note = "The lattice is too small for a cover of several patches, so it was inverted whole."
-    return Learned(whole.method, n, whole.gates, whole.verification, notes=(note,))
+    return replace(_direct(learner), notes=(note,))
 
 
 def fit_state(
@@ -94,4 +95,6 @@ def fit_state(
     if method == "auto" and found.complexity == "high" and learner.geometry and learner.fits_only_locally():
         found = _covered(learner, "cover", cell)
     remedy = f"The state's complexity is high: it is noisy, or needs a depth above {depth} or another geometry."
+    if geometry == "unknown":
+        remedy += " Gates were tried only between correlated pairs, and a graph state has none: give its geometry."
     return learner.accepted(found, remedy, allow_misfit)

@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -30,7 +31,7 @@ def _letters(qubits: int) -> Ints:
 
 def _significant(found: Coefficients, new: int, inflation: float) -> bool:
     """Whether any strings that act on all the last `new` qubits are there: one by itself, or many of one length."""
-    part = (..., *[slice(1, None)] * new)
+    part: Any = (..., *[slice(1, None)] * new)
     seen = found.matches[part] > 0
     scores = (found.means**2 * found.matches)[part][seen] / min(inflation, 3)  # `inflation` holds only on average
     lengths = np.broadcast_to(_letters(found.means.ndim - 1)[part], seen.shape)[seen]
@@ -60,7 +61,9 @@ def support_of(moments: Moments, output: int, candidates: Iterable[int], most: i
     size, tried = 1, set[tuple[int, ...]]()
     while left and len(ties) < most and size <= min(_MOST_AT_ONCE, most - len(ties)):
         given, rows = list(ties)[: _GIVEN if size == 1 else most], None if size == 1 else _WIDE_ROWS
-        work -= (size > 1) * math.comb(len(left), size) * (_WIDE_ROWS * (len(given) + size) + 60 * 6 ** (len(given) + size))
+        work -= (
+            (size > 1) * math.comb(len(left), size) * (_WIDE_ROWS * (len(given) + size) + 60 * 6 ** (len(given) + size))
+        )
         if work < 0:
             break
         sets = [] if (key := (size, *sorted(given))) in tried else itertools.combinations(left, size)

@@ -68,7 +68,15 @@ def _projected(state: Complex, size: int, position: int, code: int, into: Comple
 
 @compiled
 def _run(
-    steps: Ints, matrices: Complex, rates: Floats, width: int, shared: int, inputs: Bits, outputs: Bits, rng: Any, draw: bool
+    steps: Ints,
+    matrices: Complex,
+    rates: Floats,
+    width: int,
+    shared: int,
+    inputs: Bits,
+    outputs: Bits,
+    rng: Any,
+    draw: bool,
 ) -> Floats:
     """Draw the lowest bit of each output code, or take it as given. Returns each row's log2 probability.
 
@@ -209,7 +217,8 @@ class Sweep:
         """The bits read, for input codes and output bases of shape (rows, n)."""
         outputs = np.ascontiguousarray(2 * bases, np.uint8)
         self._over(inputs, outputs, rng, True)
-        return outputs & 1 ^ (rng.random(outputs.shape) < self._readout) if self._readout else outputs & 1
+        flips = rng.random(outputs.shape) < self._readout if self._readout else False
+        return np.asarray(outputs & 1 ^ flips, np.uint8)
 
     def log2_prob(self, inputs: Bits, bases: Bits, bits: Bits) -> Floats:
         """For a circuit with no ancillas and no noise."""

@@ -34,8 +34,14 @@ class Term(NamedTuple):
         term = self
         while True:
             weights = Evolved(*term[:3]).weights
-            lightest = min((qubit for qubit in term.support if qubit not in spared), key=weights.__getitem__, default=None)
-            if lightest is None or len(term.support) == 1 or (len(term.support) <= most and weights[lightest] > _NEGLIGIBLE):
+            lightest = min(
+                (qubit for qubit in term.support if qubit not in spared), key=weights.__getitem__, default=None
+            )
+            if (
+                lightest is None
+                or len(term.support) == 1
+                or (len(term.support) <= most and weights[lightest] > _NEGLIGIBLE)
+            ):
                 return term
             term = term.contracted(lightest, np.eye(4)[0])._replace(dropped=term.dropped + weights[lightest])
 
@@ -55,7 +61,9 @@ class Term(NamedTuple):
         else:
             padded = np.zeros((len(flat), gate.matrix.size))
             padded[:, columns] = flat
-            flat = to_coefficients(gate.matrix.conj().T @ to_matrices(padded.reshape(-1, *[4] * len(gate.qubits))) @ gate.matrix)
+            flat = to_coefficients(
+                gate.matrix.conj().T @ to_matrices(padded.reshape(-1, *[4] * len(gate.qubits))) @ gate.matrix
+            )
         return term._replace(support=support, coefficients=flat.reshape(-1, *[4] * len(support)))
 
 

@@ -1,6 +1,6 @@
 """Whether a circuit does what the measured process or state does (Huang et al. 2024, Section 9).
 
-The average infidelity is at most the sum, over the qubits, of the chance of an error there. For a process that chance is
+The average infidelity is at most the sum, over the qubits, of the chance of an error there. For a process that is
 ¼ Σ_P (1 − the overlap of the two evolved P_i), and for a state it is ½ (1 − ⟨CZ_iC†⟩). Both are linear in the data.
 """
 
@@ -59,7 +59,9 @@ class Verification:
     def shortfall(self) -> str:
         """What an undecided test lacks."""
         if self.rows_needed is None:
-            return "These rows lack combinations of bases that the circuit needs. Choose each qubit's bases independently."
+            return (
+                "These rows lack combinations of bases that the circuit needs. Choose each qubit's bases independently."
+            )
         return f"{self.rows:,} rows are too few for ε = {self.epsilon:g}. About {self.rows_needed:,} are needed."
 
     def __str__(self) -> str:
@@ -68,7 +70,8 @@ class Verification:
             "FAIL": f"Qubit {self.worst_qubit} differs most.",
             "UNDECIDED": self.shortfall,
         }
-        return f"{self.verdict}: the distance is {self.distance}, and the limit is ε/2 = {self.epsilon / 2:g}. {detail[self.verdict]}"
+        measured = f"the distance is {self.distance}, and the limit is ε/2 = {self.epsilon / 2:g}"
+        return f"{self.verdict}: {measured}. {detail[self.verdict]}"
 
 
 def check_epsilon(epsilon: float) -> None:

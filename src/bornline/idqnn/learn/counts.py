@@ -16,7 +16,7 @@ from bornline.idqnn.graph import Graph
 from bornline.idqnn.kernel.bits import mix
 from bornline.idqnn.kernel.order import UNSEEN, flood, reset
 from bornline.jit import hot, inlined
-from bornline.samples import Samples
+from bornline.samples import Samples, as_bits
 
 MAX_SIZE = 6  # the largest component counted; going on to 9 would lower the error by a few per cent
 _WATCHED_PAIRS = 1 << 21
@@ -97,7 +97,8 @@ class Counts:
                 "Give the graph that the rows came from."
             )
         starts, neighbours = self.graph.adjacency
-        x, y, count = rows.x.copy(), rows.y.copy(), rows.count.copy()  # one memory layout, so one compilation
+        x = as_bits(rows.x, "x", rows.n).copy()  # one memory layout, so one compilation
+        y, count = rows.y.copy(), rows.count.copy()
         status, sites = np.empty(rows.n, np.uint8), np.empty(rows.n, np.int64)
         table, slots, used, spare = self._all, self._slots, self._used, self._spare
         _count(starts, neighbours, x, y, count, table, slots, used, spare, self.evidence, status, sites)
