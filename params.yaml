@@ -34,7 +34,8 @@ experiments:
   #     chain: {file: lab/chain.txt, times: [0.1, 0.2], epsilon: 0.05}
   compressions: {}
 
-  # The papers' own experiments: hardness, extended, dynamics or swaps, each with {} or its settings, as in {swaps: {}}
+  # The papers' own experiments, each with {} or its settings, as in {swaps: {}}. They are hardness and extended
+  # (docs/iqp.md), dynamics and swaps (docs/compress.md), and processes, states, wide and qnn (docs/measurements.md).
   studies: {}
 
 seeds: [0, 1]                # each gives a size new angles, rows and shots

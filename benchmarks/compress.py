@@ -19,8 +19,8 @@ from bornline.shallow.examples import Hidden, brickwork, sliced
 from bornline.shallow.gates import Gate, Size, inverse, merged
 from bornline.shallow.synthesis import circuit_of, cz_size, gates_of, rounded
 from bornline.shallow.trotter import trotter
-from bornline.tasks.settings import Dynamics
 from bornline.tasks.studies import dynamics
+from bornline.tasks.studies.settings import Dynamics
 from tests.unitaries import chain, matrix_of, unitary_of
 
 _EPSILON, _LONG = 0.01, 235_619.45

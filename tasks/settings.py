@@ -6,11 +6,13 @@ import itertools
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from bornline.devices.names import check_name, is_remote
+from bornline.devices.names import is_remote
 from bornline.errors import shown
 from bornline.idqnn.graph import MAX_SITES, parse_lattice
+from bornline.tasks.fields import Count, DeviceName, File, Name, NoiseRates, Rate, Search, Section, Seed, Sigma
+from bornline.tasks.studies.settings import Studies
 
 FORMAT_VERSION = 1
 
@@ -33,32 +35,6 @@ def _input(value: object) -> object:
     if not isinstance(value, str) or not re.fullmatch(r"zeros|mixed|[01]{1,64}", value):
         raise ValueError('An input is zeros, mixed, or up to 64 bits in quotes, such as "0010".')
     return value
-
-
-def _name(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", text):
-        raise ValueError("A name becomes a folder and a stage, so use letters, digits, _ and - only.")
-    return text
-
-
-def _file(text: str) -> str:
-    if not text or re.search(r"\$\{|://|^~|[\x00-\x1f]", text):
-        raise ValueError("Give a local file's path, absolute or relative to the workspace.")
-    return text
-
-
-Count = Annotated[int, Field(ge=1, le=10**9)]
-Rate = Annotated[float, Field(gt=0, le=1)]
-Chance = Annotated[float, Field(ge=0, le=1)]
-Seed = Annotated[int, Field(ge=0, lt=2**63)]
-Name = Annotated[str, AfterValidator(_name)]
-Sigma = Annotated[float, Field(ge=1e-3, le=1e6)]
-DeviceName = Annotated[str, AfterValidator(check_name)]
-File = Annotated[str, AfterValidator(_file)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
 class UserRows(Section):
@@ -128,39 +104,6 @@ class Table(IQPExperiment, UserRows):
     image: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
 
 
-class Hardness(Section):
-    qubits: Annotated[list[Annotated[int, Field(ge=2, le=24)]], Field(min_length=1)] = [4, 6, 8, 10, 12, 14, 16]
-    contraction_qubits: Annotated[list[Annotated[int, Field(ge=2, le=1000)]], Field(min_length=1)] = [
-        4,
-        8,
-        16,
-        32,
-        48,
-        64,
-    ]
-    instances: Annotated[int, Field(ge=2, le=10**6)] = 100
-    seed: Seed = 0
-
-
-class Extended(Section):
-    qubits: Annotated[int, Field(ge=7, le=1000)] = 30
-    steps: Count = 100
-    samples: Annotated[int, Field(ge=40, le=10**9)] = 30_000
-    shots: Count = 20_000
-    seed: Seed = 0
-
-
-class Search(Section):
-    """The settings of `Compressor`."""
-
-    epsilon: Annotated[float, Field(ge=1e-8, le=1)] = 0.01
-    block: Annotated[int, Field(ge=1, le=4)] = 4
-    ansatz: Literal["free", "paper"] = "free"
-    optimiser: Literal["marquardt", "adam", "backtracking"] = "marquardt"
-    effort: Annotated[float, Field(ge=0.01, le=1e6)] = 1.0
-    seed: Seed = 0
-
-
 class Compression(Search):
     file: File
     times: (
@@ -169,50 +112,6 @@ class Compression(Search):
     method: Literal["auto", "direct", "sewn"] = "auto"
     geometry: Annotated[str, Field(pattern=r"^(line|ring|[0-9]{1,6}[xX][0-9]{1,6})$")] | None = None
     max_cone: Annotated[int, Field(ge=1, le=10)] = 8
-
-
-class NoiseRates(Section):
-    one_qubit: Chance = 0.001
-    two_qubit: Chance = 0.01
-    readout: Chance = 0.01
-    shallow: bool = False
-
-
-class Dynamics(Search):
-    qubits: Annotated[int, Field(ge=4, le=1000)] = 20
-    points: Annotated[int, Field(ge=2, le=1000)] = 41
-    noise: NoiseRates = NoiseRates()
-
-
-class Swaps(Section):
-    qubits: Annotated[list[Annotated[int, Field(ge=4, le=1000, multiple_of=4)]], Field(min_length=1)] = [
-        4,
-        8,
-        16,
-        32,
-        48,
-        64,
-    ]
-    restarts: Annotated[int, Field(ge=2, le=10**5)] = 200
-    optimiser: Literal["adam", "backtracking"] = "backtracking"
-    seed: Seed = 0
-
-
-class Studies(Section):
-    hardness: Hardness | None = None
-    extended: Extended | None = None
-    dynamics: Dynamics | None = None
-    swaps: Swaps | None = None
-
-    @property
-    def names(self) -> list[str]:
-        return [name for name, settings in self if settings is not None]
-
-    @model_validator(mode="after")
-    def _none_is_blank(self) -> Self:
-        for name in sorted(self.model_fields_set - set(self.names)):
-            raise ValueError(f"Write {name}: {{}} for its usual settings, or remove it.")
-        return self
 
 
 class Experiments(Section):

@@ -17,7 +17,8 @@ from bornline.shallow.compress import Compressor
 from bornline.shallow.examples import Hidden, paper_times
 from bornline.shallow.expectations import mitigated, z_expectations
 from bornline.shallow.forms import skeleton
-from bornline.tasks.settings import Dynamics, Search
+from bornline.tasks.fields import Search
+from bornline.tasks.studies.settings import Dynamics
 
 _TITLES = {"sewn": "Sewn circuit", "noisy": "With noise", "mitigated": "With noise, mitigated"}
 

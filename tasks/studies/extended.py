@@ -18,7 +18,7 @@ from bornline.scoring.card import Card
 from bornline.scoring.estimate import Estimate
 from bornline.scoring.moments import total_variation
 from bornline.seeds import rng_for
-from bornline.tasks.settings import Extended
+from bornline.tasks.studies.settings import Extended
 
 _BITS = 6
 

@@ -13,7 +13,7 @@ from bornline.reports.records import Record
 from bornline.scoring.card import Card
 from bornline.scoring.estimate import Estimate
 from bornline.seeds import rng_for
-from bornline.tasks.settings import Hardness
+from bornline.tasks.studies.settings import Hardness
 
 _EPSILONS = np.geomspace(0.5, 1e-4, 24)
 _FIGURES = ("anticoncentration", "porter_thomas_distance", "cross_entropy_difference")

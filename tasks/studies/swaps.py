@@ -12,7 +12,7 @@ from bornline.scoring.card import Card
 from bornline.scoring.estimate import Estimate
 from bornline.seeds import rng_for
 from bornline.shallow.swaps import SwapLandscape, solution, successes
-from bornline.tasks.settings import Swaps
+from bornline.tasks.studies.settings import Swaps
 
 _GROUPINGS = {"blocks_of_1": ("Blocks of 1", 1), "blocks_of_4": ("Blocks of 4", 4), "whole": ("Whole circuit", None)}
 _SLICE_POINTS, _SLICE_REACH = 81, 2.0

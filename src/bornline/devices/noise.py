@@ -94,3 +94,6 @@ def _add_paulis(flips: Bits, row: Ints, place: Ints, places: _Places, rng: np.ra
         has_z, has_x = pauli >> 2 * qubit & 1 == 1, pauli >> 2 * qubit & 2 == 2
         np.bitwise_xor.at(flips, (row[has_z], places.sites[place[has_z], qubit]), 1)
         np.bitwise_xor.at(flips, (row[has_x, None], places.spread[place[has_x], qubit]), 1)
+
+
+QUIET = Noise(0, 0, 0)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 
 import matplotlib
 import numpy as np
@@ -141,8 +142,23 @@ def summary_figure(rows: list[Row]) -> Figure:
     return figure
 
 
+def learning_figure(records: Sequence[Record]) -> Figure:
+    """Infidelity against rows, and time against qubits."""
+    figure, (left, right) = new_axes(2, (5.2, 3.9))
+    for colour, record in zip(itertools.cycle(COLOURS), records):
+        for axes, name in ((left, "infidelity_by_rows"), (right, "seconds_by_qubits")):
+            if name in record.curves:
+                axes.plot(*np.transpose(record.curves[name]), color=colour, marker="o", ms=4, label=record.label)
+    left.set(xlabel="rows", ylabel="infidelity", xscale="log", yscale="log")
+    right.set(xlabel="qubits", ylabel="seconds", xlim=(0, None), ylim=(0, None))
+    figure.legend(*left.get_legend_handles_labels(), frameon=False, fontsize=9, loc="outside upper center", ncols=3)
+    return figure
+
+
 def record_figure(record: Record) -> Figure:
     """One run's training curves or, if it has none, its benchmarks."""
+    if "infidelity_by_rows" in record.curves:
+        return learning_figure([record])
     figure = Figure((5, 3.4), dpi=90)
     axes = figure.add_axes((0.16, 0.15, 0.8, 0.75), title=f"{record.experiment}, {record.label}, seed {record.seed}")
     for colour, (name, curve) in zip(COLOURS, record.curves.items(), strict=False):

@@ -20,6 +20,10 @@ _HEADINGS = {
     "compression": "Compressed circuits",
     "dynamics": "A hidden Hamiltonian at short and long times",
     "swaps": "Learning SWAP-4 in blocks",
+    "processes": "Circuits learned from randomised measurements",
+    "states": "States learned from randomised measurements",
+    "wide": "A many-qubit gate learned from randomised measurements",
+    "qnn": "The tomographically complete QNN",
 }
 
 

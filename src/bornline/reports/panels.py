@@ -18,7 +18,8 @@ class Panel(NamedTuple):
 
 
 def panels_of(records: Sequence[Record]) -> Iterator[Panel]:
-    """For the records of one experiment. A study's are drawn by the module of its name."""
+    """For the records of one experiment. A study's are drawn by the module of its name, unless it has a learning curve."""
     first = records[0]
-    if module := {"data": "data", "compression": "compression", "study": f"studies.{first.experiment}"}.get(first.kind):
+    study = "learning" if "infidelity_by_rows" in first.curves else first.experiment
+    if module := {"data": "data", "compression": "compression", "study": f"studies.{study}"}.get(first.kind):
         yield from importlib.import_module(f"bornline.reports.{module}").panels(records)

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from bornline.arrays import Floats
-from bornline.devices.noise import Noise
+from bornline.devices.noise import QUIET, Noise
 from bornline.shallow.gates import Gate
 from bornline.shallow.observables import transfer
 
 _ZERO = np.array([1.0, 0, 0, 1])  # ⟨0|P|0⟩
-_QUIET = Noise(0, 0, 0)
 Channel = tuple[tuple[int, ...], Floats]  # it takes an observable after the gates to the one before them
 
 
@@ -58,7 +57,7 @@ def _expectation(channels: Sequence[Channel], qubit: int) -> float:
     return float(contract(*tensors, *[_ZERO] * len(wires)))
 
 
-def z_expectations(gates: Sequence[Gate], qubits: Iterable[int], noise: Noise = _QUIET) -> Floats:
+def z_expectations(gates: Sequence[Gate], qubits: Iterable[int], noise: Noise = QUIET) -> Floats:
     """The noise is that of the noisy device: a random Pauli error after any gate, and flips at the readout."""
     channels = _channels(gates, noise)
     return np.array([(1 - 2 * noise.readout) * _expectation(channels, qubit) for qubit in qubits])

@@ -21,10 +21,16 @@ def random_layers(geometry: Geometry, depth: int, rng: np.random.Generator) -> l
     return [Gate(place, unitary_group.rvs(2 ** len(place), random_state=rng)) for place in places]
 
 
-def wide_cz(n: int, width: int, rng: np.random.Generator) -> list[Gate]:
-    """A CZ on the first `width` qubits, between layers of random one-qubit gates."""
+def shuffled(gates: Sequence[Gate], n: int, rng: np.random.Generator) -> list[Gate]:
+    order = rng.permutation(n).tolist()
+    return [Gate(tuple(order[qubit] for qubit in qubits), matrix) for qubits, matrix in gates]
+
+
+def wide_czs(n: int, width: int, rng: np.random.Generator) -> list[Gate]:
+    """A CZ on each run of `width` qubits, between layers of random one-qubit gates."""
     before, after = ([Gate((qubit,), unitary_group.rvs(2, random_state=rng)) for qubit in range(n)] for _ in range(2))
-    return [*before, Gate(tuple(range(width)), np.diag([1] * (2**width - 1) + [-1 + 0j])), *after]
+    matrix = np.diag([1] * (2**width - 1) + [-1 + 0j])
+    return [*before, *(Gate(tuple(range(end - width, end)), matrix) for end in range(width, n + 1, width)), *after]
 
 
 def _applied(gates: Sequence[Gate], states: Complex) -> Complex:

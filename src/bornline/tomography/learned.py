@@ -45,9 +45,14 @@ class Learned:
     notes: tuple[str, ...] = ()
     named: cirq.Circuit | None = field(default=None, repr=False)  # the same, in the gates of a finite set
 
+    @property
+    def ancillas(self) -> int:
+        """Their number."""
+        return max([0, *(max(gate.qubits) + 1 - self.n for gate in self.gates)])
+
     @functools.cached_property
     def program(self) -> Program:
-        width = max([self.n, *(max(gate.qubits) + 1 for gate in self.gates)])
+        width = self.n + self.ancillas
         if self.named is not None:
             return Program(self.named, width, tuple(range(width)))
         return Program(circuit_of(g for g in synthesised(self.gates) if not is_idle(g)), width, tuple(range(width)))
@@ -70,14 +75,14 @@ class Learned:
 
     def to_json(self) -> dict[str, Any]:
         checked = {} if self.verification is None else self.verification.to_json()
-        made = {"method": self.method, "n": self.n, "ancillas": self.size.qubits - self.n, "size": asdict(self.size)}
+        made = {"method": self.method, "n": self.n, "ancillas": self.ancillas, "size": asdict(self.size)}
         return made | checked | {"complexity": self.complexity} | ({"queries": self.queries} if self.queries else {})
 
     def __str__(self) -> str:
-        size, ancillas = self.size, self.size.qubits - self.n
+        size = self.size
         lines = [
             f"Learned a circuit by {_HOW[self.method]}.",
-            f"Qubits: {self.n:,}. Ancillas: {ancillas:,}. Two-qubit gates: {size.two_qubit_gates:,}, "
+            f"Qubits: {self.n:,}. Ancillas: {self.ancillas:,}. Two-qubit gates: {size.two_qubit_gates:,}, "
             f"at a depth of {size.two_qubit_depth:,}.",
         ]
         if self.verification is not None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bornline.devices.device import Device, run_jobs
 from bornline.devices.names import takes_jobs
+from bornline.devices.noise import QUIET
 from bornline.devices.randomised import Randomised
 from bornline.errors import InputError
 from bornline.program import Program
@@ -20,7 +21,7 @@ from bornline.seeds import rng_for
 from bornline.shallow.gates import Gate
 from bornline.shallow.synthesis import gates_of, rounded
 from bornline.tomography.measurements import Z_PLUS, Measurements, check_size
-from bornline.tomography.sweep import QUIET, Sweep
+from bornline.tomography.sweep import Sweep
 
 CIRCUITS = 2000  # on a device that takes jobs
 

@@ -48,7 +48,7 @@ def _inversion(
         measured = sorted(ties[qubit]) or [qubit]
         evolved = restricted(moments.on(qubit, measured).means, measured, support)
         sides.append((to_matrices(restricted(np.eye(4)[1:], [qubit], support)), to_matrices(evolved)))
-    found = _nearest_unitary(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
+    found: Complex = _nearest_unitary(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
     for own, evolved in sides * 3:
         found = _nearest_unitary(found + (own @ found @ evolved).sum(axis=0))
     for _ in range(_SWEEPS):

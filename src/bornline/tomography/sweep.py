@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bornline.arrays import Bits, Complex, Floats, Ints
-from bornline.devices.noise import Noise
+from bornline.devices.noise import QUIET, Noise
 from bornline.errors import TooLargeError
 from bornline.jit import compiled, inlined
 from bornline.resources import in_threads, memory_limit, size_text, spans, thread_count
@@ -24,7 +24,6 @@ from bornline.shallow.observables import PAULIS
 from bornline.tomography.measurements import Z_PLUS
 
 KETS: Complex = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j], [2**0.5, 0], [0, 2**0.5]]) / 2**0.5  # by code
-QUIET = Noise(0, 0, 0)
 _ENTER, _ONE, _TWO, _READ = range(4)
 _MAX_UPDATES = 3e12  # of amplitudes: about an hour
 _TASK_ROWS = 1 << 13

@@ -1,0 +1,27 @@
+"""The figures of the studies that learn from randomised measurements."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from bornline.reports.figures import COLOURS, learning_figure, new_axes
+from bornline.reports.panels import Panel
+from bornline.reports.records import Record
+
+
+def panels(records: Sequence[Record]) -> Iterator[Panel]:
+    caption = (
+        f"Left: the exact infidelity at {records[0].sites} qubits, for one random instance. Right: the whole fit, with "
+        f"its verification, on {records[0].params['timing_rows']:,} rows. A fifth of the rows are held out."
+    )
+    yield Panel("learning", learning_figure(records), caption)
+    if cut := [record for record in records if "support" in record.params]:
+        figure, (axes,) = new_axes(1, (6.5, 3.8))
+        curves = [record.curves["infidelity_by_rows"] for record in cut]
+        for colour, points in zip(COLOURS, zip(*curves, strict=True), strict=False):
+            sizes, fidelities = [record.params["support"] for record in cut], [1 - point[1] for point in points]
+            axes.plot(sizes, fidelities, color=colour, marker="o", ms=4, label=f"{points[0][0]:,.0f} rows")
+            axes.set(xticks=sizes)
+        axes.set(xlabel="qubits that an operator keeps", ylabel="average gate fidelity", ylim=(0, 1.02))
+        axes.legend(frameon=False)
+        yield Panel("support", figure, "Each operator is cut to its heaviest qubits before it is rounded to a unitary.")

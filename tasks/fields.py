@@ -1,0 +1,54 @@
+"""The kinds of value, and the groups of keys, that several parts of params.yaml share."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from bornline.devices.names import check_name
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", text):
+        raise ValueError("A name becomes a folder and a stage, so use letters, digits, _ and - only.")
+    return text
+
+
+def _file(text: str) -> str:
+    if not text or re.search(r"\$\{|://|^~|[\x00-\x1f]", text):
+        raise ValueError("Give a local file's path, absolute or relative to the workspace.")
+    return text
+
+
+Count = Annotated[int, Field(ge=1, le=10**9)]
+Rate = Annotated[float, Field(gt=0, le=1)]
+Chance = Annotated[float, Field(ge=0, le=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Name = Annotated[str, AfterValidator(_name)]
+Sigma = Annotated[float, Field(ge=1e-3, le=1e6)]
+DeviceName = Annotated[str, AfterValidator(check_name)]
+File = Annotated[str, AfterValidator(_file)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class Search(Section):
+    """The settings of `Compressor`."""
+
+    epsilon: Annotated[float, Field(ge=1e-8, le=1)] = 0.01
+    block: Annotated[int, Field(ge=1, le=4)] = 4
+    ansatz: Literal["free", "paper"] = "free"
+    optimiser: Literal["marquardt", "adam", "backtracking"] = "marquardt"
+    effort: Annotated[float, Field(ge=0.01, le=1e6)] = 1.0
+    seed: Seed = 0
+
+
+class NoiseRates(Section):
+    one_qubit: Chance = 0.001
+    two_qubit: Chance = 0.01
+    readout: Chance = 0.01
+    shallow: bool = False

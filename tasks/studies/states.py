@@ -1,0 +1,39 @@
+"""Landau and Liu's covers and the strips of Huang et al. (2024), beside the default fit, on random states."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+
+from bornline.reports.records import Record
+from bornline.seeds import rng_for
+from bornline.shallow.gates import Gate
+from bornline.shallow.geometry import Geometry
+from bornline.tasks.studies.learning import Course
+from bornline.tasks.studies.settings import States
+from bornline.tomography.examples import random_layers
+from bornline.tomography.learned import Learned
+from bornline.tomography.measurements import Measurements
+from bornline.tomography.states import fit_state
+
+_CASES = {
+    "line_direct": (1, "direct", "Line, direct fit"),
+    "line_cover": (1, "cover", "Line, cover"),
+    "grid_direct": (2, "direct", "Two rows, direct fit"),
+    "grid_strips": (2, "strips", "Two rows, strips"),
+}
+
+
+def _truth(settings: States, height: int, n: int) -> list[Gate]:
+    return random_layers(Geometry.grid(height, n // height), settings.depth, rng_for(settings.seed, "truth", n))
+
+
+def _fit(settings: States, height: int, method: str, data: Measurements) -> Learned:
+    geometry = f"{height}x{data.n // height}"
+    return fit_state(data, settings.depth, geometry=geometry, method=method, allow_misfit=True, seed=settings.seed)
+
+
+def records(experiment: str, settings: States) -> Iterator[Record]:
+    for name, (height, method, title) in _CASES.items():
+        course = Course(experiment, settings, functools.partial(_truth, settings, height), state=True)
+        yield course.taken(name, title, functools.partial(_fit, settings, height, method))
