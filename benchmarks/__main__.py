@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks import compress, iqp, learning, sampling, scale
+from benchmarks import compress, iqp, learning, sampling, scale, tomography
 from benchmarks.measure import Table, command, python
 
 
@@ -37,6 +37,9 @@ BENCHMARKS = {
         compress.compilers,
         compress.long_chains,
         compress.paper_grid,
+        tomography.circuit_learning,
+        tomography.rows_needed,
+        tomography.measurement_kernels,
     )
 }
 

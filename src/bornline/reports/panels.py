@@ -18,7 +18,7 @@ class Panel(NamedTuple):
 
 
 def panels_of(records: Sequence[Record]) -> Iterator[Panel]:
-    """For the records of one experiment. A study's are drawn by the module of its name, unless it has a learning curve."""
+    """For the records of one experiment. A study's have a module of its name, or that of the learning curves."""
     first = records[0]
     study = "learning" if "infidelity_by_rows" in first.curves else first.experiment
     if module := {"data": "data", "compression": "compression", "study": f"studies.{study}"}.get(first.kind):

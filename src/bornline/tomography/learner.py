@@ -58,6 +58,8 @@ def check_cell(cell: int | None) -> None:
 def geometry_of(name: str, n: int) -> Geometry | None:
     if name == "unknown" and n > MAX_UNKNOWN:
         raise TooLargeError(f"The limit for an unknown geometry is {MAX_UNKNOWN} qubits, and the data have {n:,}.")
+    if name not in ("unknown", "line", "ring") and not name[:1].isdigit():
+        raise InputError(f"The geometry is {shown(name)}. Write line, ring, unknown, or a grid such as 3x4.")
     return None if name == "unknown" else Geometry.named(name, n)
 
 

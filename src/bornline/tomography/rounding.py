@@ -13,6 +13,7 @@ from bornline.shallow.observables import PAULIS, restricted, to_matrices
 from bornline.shallow.sewing import rounds_of, sewn
 from bornline.tomography.moments import Moments
 from bornline.tomography.supports import Ties
+from bornline.tomography.terms import X_Y_Z
 
 MAX_SUPPORT = 6  # a gate on 7 qubits takes about 8,000 CZs
 _SWEEPS = 200
@@ -46,9 +47,9 @@ def _inversion(
     size, sides = 1 << len(support), []
     for qubit in outputs:
         measured = sorted(ties[qubit]) or [qubit]
-        evolved = restricted(moments.on(qubit, measured).means, measured, support)
-        sides.append((to_matrices(restricted(np.eye(4)[1:], [qubit], support)), to_matrices(evolved)))
-    found: Complex = _nearest_unitary(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
+        means = restricted(moments.on(qubit, measured).means, measured, support)
+        sides.append((to_matrices(restricted(X_Y_Z, [qubit], support)), to_matrices(means)))
+    found = _nearest_unitary(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
     for own, evolved in sides * 3:
         found = _nearest_unitary(found + (own @ found @ evolved).sum(axis=0))
     for _ in range(_SWEEPS):
