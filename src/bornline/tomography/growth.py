@@ -49,6 +49,9 @@ class Attempt:
         over = {qubit: loss - _goal([self.cones[qubit]]) for qubit, loss in self.losses.items()}
         return {qubit: value for qubit, value in over.items() if value > 0}
 
+    def improves(self, other: Attempt) -> bool:
+        return self.loss < other.loss - _FLOOR * (1 + len(self.slots - other.slots))
+
     @property
     def gates(self) -> list[Gate]:
         return [Gate(slot.qubits, self.point[slot].matrix) for slot in sorted(self.point)]
@@ -106,7 +109,7 @@ class Search:
                 break
         return best
 
-    def _grow(self, slots: Slots, old: Attempt | None, redo: set[int]) -> Attempt:
+    def _grow(self, slots: Slots, old: Attempt | None, redo: set[int], *, quick: bool = False) -> Attempt:
         """Start from what the old attempt has for every output that keeps its cone, and is not in `redo`."""
         layout, cones, settled = layout_of(slots, self._wiring.depth), {}, []
         for qubit, target in self._targets.items():
@@ -125,7 +128,7 @@ class Search:
         touched, began = dict[Cone, None](), self._spent
         for group in groups.values():
             earlier = list(dict.fromkeys(user for slot in _slots(group) for user in users[slot]))
-            hurried = self._spent - began > _PATIENCE * self._effort * max(1, len(groups) / 4)
+            hurried = quick or self._spent - began > _PATIENCE * self._effort * max(1, len(groups) / 4)
             known.update(self._extend(group, earlier, known, 1 if hurried else math.ceil(_RESTARTS * self._effort)))
             touched.update(dict.fromkeys(earlier + group))
             for cone in group:
@@ -158,8 +161,20 @@ class Search:
                 yield slots, {qubit}
         yield best.slots, free
 
+    def _first(self) -> Attempt:
+        """Ties seldom settle a state's layout. So if theirs fails, every pattern that explains them gets one try."""
+        wiring, region = self._wiring, self._region
+        slots = wiring.best(list(self._targets), region) or frozenset()
+        best, missed = self._grow(slots, None, set(), quick=wiring.is_state), wiring.unexplained(slots, region)
+        for pattern in wiring.regular(region, slots) if best.excess else ():
+            if pattern != slots and wiring.unexplained(pattern, region) <= missed:
+                found = self._grow(pattern, None, set(), quick=True)
+                if found.improves(best) and not (best := found).excess:
+                    break
+        return best
+
     def run(self) -> Attempt:
-        best = self._grow(self._wiring.best(list(self._targets), self._region) or frozenset(), None, set())
+        best = self._first()
         deadline, given_up = self._spent + _PATIENCE * self._effort, set[int]()
         while self._spent < deadline and (excess := {q: over for q, over in best.excess.items() if q not in given_up}):
             worst = max(excess, key=excess.__getitem__)
@@ -167,7 +182,7 @@ class Search:
             for slots, redo in self._proposals(best, worst):
                 began, self._spent = self._spent, self._spent + _PROPOSAL
                 found = self._grow(slots, best, redo)
-                if found.loss < best.loss - _FLOOR * (1 + len(found.slots - best.slots)):
+                if found.improves(best):
                     deadline += (self._spent - began) * (len(found.excess) < len(best.excess))
                     best = found
                 if worst not in best.excess or self._spent >= deadline:

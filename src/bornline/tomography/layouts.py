@@ -121,8 +121,19 @@ class Wiring:
                 more.add(Slot(layer, (a, b)))
         return frozenset(more)
 
+    def unexplained(self, slots: Slots, free: Collection[int]) -> float:
+        """The weight of the ties among some qubits that no chain of these gates carries."""
+        partners = {(layer, qubit): qubits for layer, qubits in slots for qubit in qubits}
+        missed = 0.0
+        for source in free:
+            reached = {source}
+            for layer in self._walk():
+                reached.update(*[partners.get((layer, qubit), ()) for qubit in reached])
+            missed += sum(max(w, _LEAST_REWARD) for q, w in self.ties[source].items() if q in free and q not in reached)
+        return missed
+
     def regular(self, free: Collection[int], like: Slots) -> list[Slots]:
-        """The geometry's own patterns, those first that share most with `like`."""
+        """The geometry's own patterns: first those that explain most, and then those that share most with `like`."""
         layouts = self.geometry.layouts(self.depth, free) if self.geometry else ()
         found = [frozenset(s for q in free for s in one.cone(q)[0] if len(s.qubits) == 2) for one in layouts]
-        return sorted(found, key=lambda slots: -len(slots & like))[:_REGULAR]
+        return sorted(found, key=lambda slots: (self.unexplained(slots, free), -len(slots & like)))[:_REGULAR]

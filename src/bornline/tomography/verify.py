@@ -94,17 +94,18 @@ def judged(terms: Sequence[Term], data: Measurements, epsilon: float, factor: fl
         moments.add_influence(term.output, term.support, scale * term.coefficients, influence)
         expected = _rarity(term, not data.is_state) * data.inflation / data.shots
         planned += scale**2 * float(np.vdot(squares, np.maximum(expected, found.variances)))
-        unseen += scale * float(squares[found.matches == 0].sum())
+        # What the coefficients that no row matches may add. A state's ⟨Q⟩ are not the term's own coefficients.
+        unseen += scale * float((np.abs(term.coefficients) if data.is_state else squares)[found.matches == 0].sum())
     distance = Estimate(float(chances.sum()), data.spread(influence))
     margin = _SIGMAS * max(distance.stderr or 0, math.sqrt(planned))  # few rows understate their own spread
     needed = float(f"{1.05 * data.shots * (2 * margin / epsilon) ** 2:.2g}")
     verdict: Literal["PASS", "FAIL", "UNDECIDED"] = "UNDECIDED"
-    if margin <= epsilon / 2 and distance.value <= epsilon / 2:
+    if margin <= epsilon / 2 and distance.value + unseen <= epsilon / 2:
         verdict = "PASS"
     elif distance.value - unseen - margin * (margin > epsilon / 2) > epsilon / 2:
         verdict = "FAIL"
     lacking = verdict == "UNDECIDED" and margin <= epsilon / 2
-    bound = min(1.0, max(0.0, 1 - max(distance.value, 0) - margin))
+    bound = min(1.0, max(0.0, 1 - max(distance.value, 0) - unseen - margin))
     worst = int(chances.argmax())
     return Verification(verdict, epsilon, distance, bound, worst, data.shots, None if lacking else math.ceil(needed))
 
