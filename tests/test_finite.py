@@ -3,6 +3,7 @@
 import cirq
 import numpy as np
 import pytest
+import stim
 
 from bornline import InputError, NoShallowFormError, TooLargeError, fit_black_box, fit_circuit, write_measurements
 from bornline.formats.circuits import read_program
@@ -78,9 +79,7 @@ def test_from_a_black_box(rng):
 
 class StimBox:
     def __init__(self, circuit):
-        import stim
-
-        self._circuit, self._stim, self._seed = circuit, stim, 0
+        self._circuit, self._seed = circuit, 0
 
     def _translated(self, circuit):
         names = {cirq.H: "H", cirq.X: "X", cirq.S: "S", cirq.S**-1: "S_DAG", cirq.CNOT: "CX"}
@@ -89,7 +88,7 @@ class StimBox:
             for op in circuit.all_operations()
             if op.gate != cirq.I
         )
-        return self._stim.Circuit("\n".join(lines))
+        return stim.Circuit("\n".join(lines))
 
     def tableau(self, circuit=None):
         return self._translated(circuit or self._circuit).to_tableau()

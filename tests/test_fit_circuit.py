@@ -5,6 +5,7 @@ import pytest
 from bornline import (
     Device,
     InputError,
+    Measurements,
     Noise,
     NoShallowFormError,
     TooLargeError,
@@ -14,6 +15,8 @@ from bornline import (
     write_measurements,
 )
 from bornline.formats.circuits import read_program
+from bornline.seeds import rng_for
+from bornline.shallow.gates import Gate
 from bornline.shallow.geometry import Geometry
 from bornline.shallow.synthesis import gates_of, synthesised
 from bornline.tomography.examples import infidelity, random_layers, shuffled, wide_czs
@@ -121,8 +124,6 @@ def test_wide_gates_that_overlap_are_sewn():
 
 @pytest.mark.parametrize("width", [3, 4, 5])
 def test_wide_gates_are_synthesised_exactly(rng, width):
-    from bornline.shallow.gates import Gate
-
     gates = [
         *wide_czs(width, width, rng),
         Gate(tuple(rng.permutation(width).tolist()), cirq.testing.random_unitary(2**width, random_state=1)),
@@ -140,12 +141,11 @@ def test_a_deeper_circuit_exits_1_with_its_misfit(cli, tmp_path, rng):
 
 
 def test_the_fit_never_sees_the_rows_that_judge_it(rng):
-    """With so few rows a fit follows the noise, and would flatter itself."""
-    data = measured(layers(1, 6, 2, rng), 2500)
-    found = fit_circuit(data, 2, allow_misfit=True)
-    assert found.verification.verdict != "PASS"
-    assert 400 < found.verification.rows < 600
-    assert verify(found.circuit, data, 0.3).distance.value < found.verification.distance.value
+    data = measured(layers(1, 4, 2, rng), 150_000)
+    spoiled = Measurements(data.packed ^ (rng_for(0, "held out").random(len(data)) < 0.2), False)
+    honest, judged = (fit_circuit(rows, 2, method="direct", allow_misfit=True) for rows in (data, spoiled))
+    assert honest.circuit == judged.circuit
+    assert (honest.verification.verdict, judged.verification.verdict) == ("PASS", "FAIL")
 
 
 @pytest.mark.parametrize(

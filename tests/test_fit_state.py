@@ -14,7 +14,7 @@ from bornline.shallow.geometry import Geometry
 from bornline.tomography import covers
 from bornline.tomography.layouts import ball, graph_of
 from bornline.tomography.sweep import reaching
-from tests.measured import layers, measured, state_fidelity
+from tests.measured import irregular, layers, measured, state_fidelity
 
 
 @pytest.mark.parametrize(("shape", "geometry"), [((1, 8), "line"), ((3, 3), "3x3"), ((1, 8), "unknown")])
@@ -35,12 +35,17 @@ def test_a_deep_random_state_has_high_complexity(cli, tmp_path, rng, shape):
     assert not (tmp_path / "out.qasm").exists()
 
 
-@pytest.mark.parametrize(("shape", "method"), [((1, 12), "cover"), ((2, 7), "strips"), ((3, 5), "cover")])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_layout_on_a_grid_may_be_any(seed):
+    truth = irregular(3, 3, 2, np.random.default_rng(seed))
+    found = fit_state(measured(truth, 300_000, state=True), 2, geometry="3x3")
+    assert state_fidelity(found.circuit, truth) > 0.95
+
+
+@pytest.mark.parametrize(("shape", "method"), [((1, 12), "cover"), ((2, 8), "strips"), ((3, 5), "cover")])
 def test_covers_rebuild_the_state(rng, shape, method):
-    truth = layers(*shape, 3 if shape[0] == 2 else 2, rng)
-    found = fit_state(
-        measured(truth, 400_000, state=True), 3 if shape[0] == 2 else 2, geometry="{}x{}".format(*shape), method=method
-    )
+    truth = (irregular if method == "strips" else layers)(*shape, 2, rng)
+    found = fit_state(measured(truth, 400_000, state=True), 2, geometry="{}x{}".format(*shape), method=method)
     assert found.method == method
     assert state_fidelity(found.circuit, truth) > max(0.95, found.verification.fidelity_bound)
 
@@ -119,7 +124,7 @@ def test_the_papers_covers_rebuild_clifford_states_at_full_size(rng, shape, dept
     assert rebuilds(geometry, depth, (4 * k + 5) * depth - 1 + depth % 2, 0, strips, rng) is None
 
 
-@pytest.mark.parametrize(("shape", "side"), itertools.product([(1, 30), (30, 1), (9, 14)], [1, 2, 3]))
+@pytest.mark.parametrize(("shape", "side"), list(itertools.product([(1, 30), (30, 1), (9, 14)], [1, 2, 3])))
 def test_cells_of_one_colour_are_apart(shape, side):
     geometry = Geometry.grid(*shape)
     cells, graph = covers.cells(geometry, side), graph_of(geometry)

@@ -22,7 +22,8 @@ from bornline import (
     write_measurements,
 )
 from bornline.iqp.walsh import bits_of, indices_of
-from bornline.shallow.observables import pauli_basis
+from bornline.shallow.gates import Gate
+from bornline.shallow.observables import pauli_basis, restricted
 from bornline.shallow.synthesis import gates_of
 from bornline.tomography.moments import Moments
 from bornline.tomography.sweep import Sweep
@@ -100,9 +101,6 @@ def test_a_state_is_measured_on_a_device_that_takes_jobs(rng):
 
 @given(st.integers(0, 2**32))
 def test_terms_are_those_of_the_matrix(seed):
-    from bornline.shallow.gates import Gate
-    from bornline.shallow.observables import restricted
-
     gates = random_gates(3, 4, np.random.default_rng(seed))
     gates += [Gate((2, 0, 1), cirq.testing.random_unitary(8, random_state=seed % 2**31))] * (seed % 2)
     for term in process_terms(gates, 3, 1e-6):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 from bornline.baselines.boosted import fit_xgboost
 from bornline.baselines.transformer import fit_transformer
@@ -15,6 +16,7 @@ from bornline.scoring.divergence import kl_divergence
 from bornline.scoring.xeb import score_samples
 from bornline.seeds import rng_for
 from bornline.shallow.synthesis import circuit_of, synthesised
+from bornline.tasks.settings import Transformer, XGBoost
 from bornline.tasks.studies import settings as sections
 from bornline.tasks.studies.learning import Course
 from bornline.tasks.studies.processes import on_a_line
@@ -38,10 +40,14 @@ def records(experiment: str, settings: sections.QNN) -> Iterator[Record]:
     record = course.taken("qnn", "QNN", learner)
     record.card = card(fit_qnn(rows, depth, allow_misfit=True, seed=seed))
     yield record
-    rivals: dict[str, Model] = {
-        "xgboost": fit_xgboost(rows),
-        "transformer": fit_transformer(rows, rng_for(seed, "transformer"), steps=settings.steps),
-        "uniform": Uniform(n),
+    trees, network = (
+        XGBoost().model_dump(exclude={"max_sites"}),
+        Transformer(steps=settings.steps).model_dump(exclude={"max_sites"}),
+    )
+    rivals: dict[str, tuple[Model, dict[str, Any]]] = {
+        "xgboost": (fit_xgboost(rows, **trees), trees),
+        "transformer": (fit_transformer(rows, rng_for(seed, "transformer"), **network), network),
+        "uniform": (Uniform(n), {}),
     }
-    for name, model in rivals.items():
-        yield Record(experiment, "study", n, seed, name, "classical", False, card(model), params=record.params)
+    for name, (model, params) in rivals.items():
+        yield Record(experiment, "study", n, seed, name, "classical", False, card(model), params=params)

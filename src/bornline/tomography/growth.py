@@ -154,7 +154,7 @@ class Search:
                 barred.append(found)
                 yield found
 
-        wider = [wiring.filled(best.slots, free), *wiring.regular(self._region, best.slots)]
+        wider = [wiring.filled(best.slots, free), *wiring.rewired(best.slots, qubit, self._region)]
         yield best.slots, near
         for slots in itertools.chain(*itertools.zip_longest(others(), wider)):
             if slots is not None and slots != best.slots:

@@ -18,7 +18,7 @@ from bornline.tomography.supports import Ties
 Slots = frozenset[Slot]
 
 _GATE_COST, _LEAST_REWARD = 0.002, 0.02
-_REGULAR = 12  # layouts
+_REGULAR, _REWIRED = 12, 12  # layouts
 
 
 def layout_of(slots: Iterable[Slot], depth: int) -> Layout:
@@ -120,6 +120,16 @@ class Wiring:
                 taken.update(cells)
                 more.add(Slot(layer, (a, b)))
         return frozenset(more)
+
+    def rewired(self, slots: Slots, qubit: int, free: Collection[int]) -> list[Slots]:
+        """With one new gate in a qubit's light cone in place of those in its way, and any gaps filled."""
+        cone, found = layout_of(slots, self.depth).cone(qubit)[1], dict[Slots, None]()
+        pairs = sorted({tuple(sorted(pair)) for pair in self.graph.edges(cone) if set(pair) <= set(free)})
+        for new in (Slot(layer, pair) for layer in range(self.depth) for pair in pairs):
+            kept = {slot for slot in slots if slot.layer != new.layer or set(slot.qubits).isdisjoint(new.qubits)}
+            found[self.filled(frozenset({new, *kept}), ball(self.graph, new.qubits, 2) & set(free))] = None
+        near = ball(self.graph, cone, self.depth) & set(free)
+        return sorted(found, key=lambda one: self.unexplained(one, near))[:_REWIRED]
 
     def unexplained(self, slots: Slots, free: Collection[int]) -> float:
         """The weight of the ties among some qubits that no chain of these gates carries."""
