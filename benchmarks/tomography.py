@@ -23,7 +23,7 @@ from bornline.tomography.moments import Moments
 from bornline.tomography.terms import process_terms
 from tests.measured import as_circuit, between
 
-_SIZES, _GOAL = (8, 16, 32, 60), 0.1
+_SIZES, _GOAL = (8, 16, 32, 60), 0.2
 
 
 def _distance(gates: Sequence[Gate], truth: Sequence[Gate], n: int) -> float:
@@ -66,7 +66,7 @@ def _rows_needed(data: Measurements, truth: Sequence[Gate], method: str, rows: i
 def rows_needed(folder: Path, rng: np.random.Generator) -> Table:
     table = []
     for n in _SIZES:
-        data = measure(as_circuit(truth := random_layers(Geometry.grid(1, n), 2, rng)), 200_000 * n)
+        data = measure(as_circuit(truth := random_layers(Geometry.grid(1, n), 2, rng)), 160_000 * n)
         ours, theirs = _rows_needed(data, truth, "direct", 8000 * n), _rows_needed(data, truth, "paulis", len(data))
         rounded = {name: f"{float(f'{rows:.2g}'):,.0f}" for name, rows in (("default", ours), ("sewn Paulis", theirs))}
         table.append({"qubits": str(n), **rounded, "ratio": f"{theirs / ours:.0f}×"})
