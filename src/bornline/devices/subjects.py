@@ -6,17 +6,20 @@ import hashlib
 import itertools
 import json
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from bornline.arrays import Bits
 from bornline.devices.backend import Backend, simulated_qubits
 from bornline.devices.circuit import SweptCircuit, placed_circuit
+from bornline.devices.routing import routed_circuit
 from bornline.errors import InputError, TooLargeError
 from bornline.idqnn.model import IDQNN
 from bornline.iqp.born import BornMachine
 from bornline.model import CircuitModel, Model
+
+M = TypeVar("M", bound=Model)
 
 MAX_GATES = 100_000
 
@@ -62,14 +65,11 @@ class Network:
         return swept, swept.exponents(self.model.theta)
 
 
-def _digest(model: Model) -> dict[str, Any]:
-    content = {key: value for key, value in model.to_json().items() if key not in ("fit", "value_range")}
-    return {"n": model.n, "model": content["kind"], "sha256": hashlib.sha256(json.dumps(content).encode()).hexdigest()}
-
-
 @dataclass(frozen=True)
-class Prepared:
-    model: CircuitModel
+class _Fixed(Generic[M]):
+    """A model whose circuit has no coins."""
+
+    model: M
     has_coins = False
 
     @property
@@ -77,31 +77,20 @@ class Prepared:
         return self.model.n
 
     def definition(self) -> dict[str, Any]:
-        return _digest(self.model)
+        content = {key: value for key, value in self.model.to_json().items() if key not in ("fit", "value_range")}
+        digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()
+        return {"n": self.n, "model": content["kind"], "sha256": digest}
 
+
+class Prepared(_Fixed[CircuitModel]):
     def placed(self, x: Bits, backend: Backend, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
-        from bornline.devices.routing import routed_circuit
-
         check_simulated(backend, self.n)
         swept = routed_circuit(self.model.circuit(x)[:-1].all_operations(), self.n, backend.chip, backend.name)
         return swept, swept.exponents(np.zeros(self.n))
 
 
-@dataclass(frozen=True)
-class Born:
-    model: BornMachine
-    has_coins = False
-
-    @property
-    def n(self) -> int:
-        return self.model.n
-
-    def definition(self) -> dict[str, Any]:
-        return _digest(self.model)
-
+class Born(_Fixed[BornMachine]):
     def placed(self, x: Bits, backend: Backend, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
-        from bornline.devices.routing import routed_circuit
-
         if backend.local and self.n > simulated_qubits():
             raise TooLargeError(
                 f"{self.n:,} qubits are too many for {backend.name} to simulate: {simulated_qubits()} fit the memory "
