@@ -25,7 +25,7 @@ from bornline.tasks.workspace import Workspace
 
 # Seconds on one core of the machine in docs/benchmarks.md.
 _START, _STAGE = 45, 4
-_EXAMPLE, _WHOLE = {"train": 4, "sample": 4, "baselines": 8, "score": 2}, {"study": 60, "compress": 15}
+_EXAMPLE, _WHOLE = {"train": 4, "sample": 4, "baselines": 8, "score": 2}, {"study": 120, "compress": 15}
 _AMPLITUDE, _SITE, _COUNT, _FIT = 3e-10, 5e-8, 6e-8, 8e-3
 _TREE_CELL, _TOKEN_PARAMETER, _CIRCUIT_SITE = 6e-9, 4e-10, 2e-3
 

@@ -1,13 +1,9 @@
 """Unknown circuits for the learners, and judges that use only Cirq's simulator."""
 
-import itertools
-
 import cirq
 import numpy as np
-from scipy.stats import unitary_group
 
 from bornline import measure
-from bornline.shallow.gates import Gate
 from bornline.shallow.geometry import Geometry
 from bornline.shallow.synthesis import circuit_of, synthesised
 from bornline.tomography.examples import random_layers
@@ -23,14 +19,7 @@ def layers(rows, columns, depth, rng):
 
 
 def irregular(rows, columns, depth, rng):
-    """Each layer is a random maximal matching of the grid."""
-    pairs, gates = list(itertools.chain(*Geometry.grid(rows, columns).matchings)), []
-    for _ in range(depth):
-        taken = set()
-        for pair in (pairs[k] for k in rng.permutation(len(pairs)) if taken.isdisjoint(pairs[k])):
-            taken.update(pair)
-            gates.append(Gate(pair, unitary_group.rvs(4, random_state=rng)))
-    return as_circuit(gates) + cirq.Circuit(cirq.I.on_each(cirq.LineQubit.range(rows * columns)))
+    return as_circuit(random_layers(Geometry.grid(rows, columns), depth, rng, regular=False))
 
 
 def measured(circuit, rows, **settings):

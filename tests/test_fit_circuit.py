@@ -28,7 +28,7 @@ from tests.unitaries import phase_distance, unitary_of
     ("shape", "geometry"), [((1, 8), "line"), ((2, 4), "2x4"), ((1, 8), "unknown"), ((2, 4), "unknown")]
 )
 def test_a_million_rows_teach_a_circuit_of_depth_2(cli, rng, shape, geometry):
-    gates = random_layers(Geometry.grid(*shape), 2, rng)
+    gates = random_layers(Geometry.grid(*shape), 2, rng, regular=shape[0] == 1)
     write_circuit("truth.qasm", truth := as_circuit(shuffled(gates, 8, rng) if geometry == "unknown" else gates))
     cli("measure", "truth.qasm", "--shots", 1_000_000, "--seed", 1, "-o", "rows.parquet")
     result = cli(

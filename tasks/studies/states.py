@@ -25,7 +25,9 @@ _CASES = {
 
 
 def _truth(settings: States, height: int, n: int) -> list[Gate]:
-    return random_layers(Geometry.grid(height, n // height), settings.depth, rng_for(settings.seed, "truth", n))
+    """On a grid, two regular layers would leave a product of squares."""
+    rng = rng_for(settings.seed, "truth", n)
+    return random_layers(Geometry.grid(height, n // height), settings.depth, rng, regular=height == 1)
 
 
 def _fit(settings: States, height: int, method: str, data: Measurements) -> Learned:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.stats import unitary_group
@@ -11,12 +12,20 @@ from bornline.arrays import Complex
 from bornline.errors import TooLargeError
 from bornline.resources import memory_limit, size_text
 from bornline.shallow.gates import Gate, inverse, merged
-from bornline.shallow.geometry import Geometry
+from bornline.shallow.geometry import Geometry, Pair
 
 
-def random_layers(geometry: Geometry, depth: int, rng: np.random.Generator) -> list[Gate]:
-    """Haar-random one-qubit gates, and then two-qubit gates on the geometry's matchings in turn."""
-    pairs = [pair for layer in range(depth) for pair in geometry.matchings[layer % len(geometry.matchings)]]
+def _random_matching(geometry: Geometry, rng: np.random.Generator) -> Iterator[Pair]:
+    pairs, taken = list(itertools.chain(*geometry.matchings)), set[int]()
+    for pair in (pairs[k] for k in rng.permutation(len(pairs)) if taken.isdisjoint(pairs[k])):
+        taken.update(pair)
+        yield pair
+
+
+def random_layers(geometry: Geometry, depth: int, rng: np.random.Generator, *, regular: bool = True) -> list[Gate]:
+    """Haar-random one-qubit gates, and then two-qubit gates: on the geometry's matchings in turn, or on random ones."""
+    own = itertools.cycle(geometry.matchings)
+    pairs = [pair for _ in range(depth) for pair in (next(own) if regular else _random_matching(geometry, rng))]
     places = [*((qubit,) for qubit in range(geometry.n)), *pairs]
     return [Gate(place, unitary_group.rvs(2 ** len(place), random_state=rng)) for place in places]
 

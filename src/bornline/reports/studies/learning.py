@@ -24,4 +24,8 @@ def panels(records: Sequence[Record]) -> Iterator[Panel]:
             axes.set(xticks=sizes)
         axes.set(xlabel="qubits that an operator keeps", ylabel="average gate fidelity", ylim=(0, 1.02))
         axes.legend(frameon=False)
-        yield Panel("support", figure, "Each operator is cut to its heaviest qubits before it is rounded to a unitary.")
+        caption = (
+            "Each operator is cut to its heaviest qubits, and then rounded to a unitary. One qubit short of a CZ, the "
+            "cut operator has eigenvalues of 0, so noise decides how it is rounded."
+        )
+        yield Panel("support", figure, caption)
