@@ -119,6 +119,20 @@ def test_a_column_of_numbers(text, tmp_path):
     assert read_numbers(tmp_path / "data.csv").values.tolist() == [1.5, -2]
 
 
+@pytest.mark.parametrize(
+    "cells", [("1,200", "-1,234,000.5", "9.5"), ("1.200", "-1.234.000,5", "9,5"), ("1\xa0200", "−1 234 000,5", "9,500")]
+)
+def test_thousands_are_told_from_decimals_by_the_column(cells, tmp_path):
+    (tmp_path / "data.csv").write_text("id;value\n" + "".join(f"a;{cell}\n" for cell in cells))
+    assert read_numbers(tmp_path / "data.csv").values.tolist() == [1200, -1_234_000.5, 9.5]
+
+
+def test_a_comma_that_may_group_thousands_is_refused(tmp_path):
+    (tmp_path / "data.csv").write_text('price\n950\n"1,200"\n')
+    with pytest.raises(InputError, match=r"row 3.*may or may not be thousands"):
+        read_numbers(tmp_path / "data.csv")
+
+
 def test_probabilities_on_a_real_grid_are_a_density(tmp_path):
     for step, expected in ((0.25, True), (1, False)):
         (tmp_path / "data.csv").write_text("value,p\n" + "".join(f"{k * step},{k}\n" for k in range(20)))

@@ -59,6 +59,14 @@ def test_sewing_onto_ancillas(rng, method, geometry, cell, least):
     )
 
 
+def test_a_shift_round_a_ring_has_only_local_inversions_and_is_sewn():
+    q = cirq.LineQubit.range(5)
+    truth = cirq.Circuit(map(cirq.SWAP, q, q[1:]))
+    found = fit_circuit(measured(truth, 100_000), 1, geometry="ring", effort=0.2)
+    assert found.method == "sewn"
+    assert average_fidelity(found.circuit, truth) > 0.99
+
+
 def test_a_sewn_circuit_is_verified_through_its_ancillas(rng):
     truth = layers(1, 8, 2, rng)
     circuit = fit_circuit(measured(truth, 300_000), 2, method="sewn").circuit

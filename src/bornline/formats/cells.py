@@ -19,6 +19,8 @@ MAX_COUNT = 10**12
 _SPREADSHEET_DIGITS = 15  # a spreadsheet keeps no more of a number
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,. '’\xa0\u202f])[0-9]{3}(\1[0-9]{3})*")
+_GROUPED = re.compile(rf"[-+]?{_THOUSANDS.pattern}((?!\1)[.,][0-9]+)?")
+_ONE_GROUP = re.compile(r"[-+−]?[1-9][0-9]{0,2}([,.])[0-9]{3}")  # 1,200 may be 1.2
 
 
 def bare(cell: str) -> str:
@@ -31,8 +33,11 @@ def is_bitstring(cell: str) -> bool:
 
 
 def number_in(cell: str) -> float | None:
-    """The cell's value, with a decimal point or a decimal comma, or None."""
-    text = bare(cell).replace(",", ".").replace("−", "-")
+    """The cell's value, with a decimal point or a decimal comma, or None. A lone mark is the decimal one."""
+    text = bare(cell).replace("−", "-")
+    if not _NUMBER.fullmatch(text.replace(",", ".")) and (grouped := _GROUPED.fullmatch(text)):
+        text = text.replace(grouped[1], "")
+    text = text.replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) else None
 
 
@@ -100,11 +105,29 @@ class Column:
         )
         raise self.error(k, f"has {len(cell)} bits, but {expected}.\n{advice}")
 
+    def _ungrouped(self) -> list[str]:
+        """The other cells say whether the mark in one such as 1,200 groups thousands."""
+        cells = list(map(bare, self._text()))
+        unclear = {k: found[1] for k, cell in enumerate(cells) if (found := _ONE_GROUP.fullmatch(cell))}
+        clear = [cell for k, cell in enumerate(cells) if k not in unclear] if unclear else []
+        decimals = {
+            found[1] for cell in clear if (found := re.search(r"([.,])[0-9]+$", cell)) and cell.count(found[1]) == 1
+        }
+        whole = any(len(cell) > 1 and cell.isdigit() for cell in clear)
+        for k, mark in unclear.items():
+            if decimals and mark not in decimals:
+                cells[k] = cells[k].replace(mark, "")
+            elif mark == "," and whole and not decimals:
+                raise self.error(
+                    k, f"is {shown(cells[k])}, which may or may not be thousands. Drop the comma, or use a point."
+                )
+        return cells
+
     def numbers(self) -> Floats:
         if isinstance(self.cells, np.ndarray):
             values = self.cells.astype(np.float64)
         else:
-            values = np.array([number_in(cell) for cell in self.cells], np.float64)
+            values = np.array([number_in(cell) for cell in self._ungrouped()], np.float64)
         for k in np.flatnonzero(~np.isfinite(values))[:1]:
             raise self.error(k, f"is {shown(str(self.cells[k]))}. It must be a finite number.")
         return values

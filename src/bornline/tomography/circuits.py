@@ -91,7 +91,7 @@ def fit_circuit(
         method: "direct" needs no ancillas, "sewn" joins local inversions, and "auto" tries them in that order.
             "paulis" sews the measured operators as they are. "wide" is for many-qubit gates, at any depth and geometry.
         gate_set: Names such as "H,T,CNOT", or Cirq gates. The circuit is then recovered exactly, in those gates.
-        cell: The side of the blocks that are sewn; by default twice the depth.
+        cell: The side of the blocks that are sewn; by default twice the depth, or 1 if "auto" falls back on them.
         support: For "paulis" and "wide", the most qubits that an operator keeps.
         epsilon: As in `verify`.
         allow_misfit: Return the best circuit, with a note, even if it fails.
@@ -109,8 +109,8 @@ def fit_circuit(
     gates = None if gate_set is None else gate_set_of(gate_set)
     learner = Learner(data, depth or 1, "unknown" if method == "wide" else geometry, most, epsilon, effort, seed)
 
-    def by(name: str) -> Learned:
-        return _verified(learner, Learned(name, n, compact(_gates(learner, name, cell, support, seed), n)[0]))
+    def by(name: str, side: int | None) -> Learned:
+        return _verified(learner, Learned(name, n, compact(_gates(learner, name, side, support, seed), n)[0]))
 
     remedy = f"The process is noisy, or needs a depth above {depth}, another geometry or the method wide."
     with one_blas_thread():
@@ -120,9 +120,9 @@ def fit_circuit(
             )
             remedy = f"The process is noisy, or needs a depth above {depth}, another geometry or other gates."
         else:
-            found = by("direct" if method == "auto" else method)
+            found = by("direct" if method == "auto" else method, cell)
             if method == "auto" and found.complexity == "high" and learner.fits_only_locally():
-                found = by("sewn")
+                found = by("sewn", cell or 1)
     if method in ("paulis", "wide"):
         remedy = f"This method needs many rows, and operators that lie almost wholly on {most} qubits."
     return learner.accepted(found, remedy, allow_misfit)

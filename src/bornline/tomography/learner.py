@@ -167,12 +167,10 @@ class Learner:
         if checked.verdict == "PASS":
             return found
         if checked.verdict == "UNDECIDED":
-            more = (
-                f" A fifth of the rows are held out, so give {checked.rows_needed / _HELD_OUT:,.0f}."
-                if checked.rows_needed
-                else ""
-            )
-            return replace(found, notes=(*found.notes, f"The circuit is not verified. {checked.shortfall}{more}"))
+            note = f"The circuit is not verified. {checked.shortfall}"
+            if checked.rows_needed:
+                note += f" A fifth of the rows are held out, so give {checked.rows_needed / _HELD_OUT:,.0f}."
+            return replace(found, notes=(*found.notes, note))
         if self._attempts and not any(attempt.excess for attempt in self._attempts.values()):
             remedy = "The training rows were fitted to within their noise, so more rows are the likely remedy."
         misfit = (
