@@ -10,15 +10,15 @@ import numpy as np
 
 from bornline.errors import TooLargeError
 from bornline.formats.documents import read_stamped
-from bornline.formats.files import about
 from bornline.formats.ideals import read_ideal
 from bornline.formats.models import load_model
-from bornline.formats.samples import read_provenance, read_samples
+from bornline.formats.samples import read_provenance, stream_samples
 from bornline.idqnn.model import IDQNN, angle_errors
 from bornline.model import Model
 from bornline.reports.records import Record, write_records
 from bornline.scoring.card import Card
 from bornline.scoring.divergence import cross_entropy
+from bornline.scoring.files import score_file
 from bornline.scoring.models import add_comparison
 from bornline.scoring.xeb import score_samples
 from bornline.seeds import rng_for
@@ -35,15 +35,15 @@ def run(workspace: Workspace, experiment: str) -> None:
 
 def _score_measured(workspace: Workspace, experiment: str, measured: Measured) -> Record:
     files = {"samples": workspace.root / measured.samples, "ideal": workspace.root / measured.ideal}
-    samples = read_samples(files["samples"], bits=measured.bits, bit_order=measured.bit_order)
+    reading = measured.model_dump(include={"bits", "bit_order"})
     ideal, seed = read_ideal(files["ideal"]), workspace.params.score.seed
-    with about(f"{measured.samples} against {measured.ideal}"):
-        card = Card.of(score_samples(samples, ideal, rng_for(seed, "score")))
+    subject = f"{measured.samples} against {measured.ideal}"
+    card = score_file(files["samples"], ideal, rng_for(seed, "score"), subject, **reading)
     stated = read_provenance(files["samples"])
     return Record(
         experiment,
         "measured",
-        samples.n,
+        next(stream_samples(files["samples"], **reading)).n,
         seed,
         "measured",
         str(stated.get("device", "user's file")),
@@ -62,7 +62,6 @@ class _Scorer:
         self._seed = entry["seed"]
         self._truth_file, self._test_file = self._file("truth", "truth.json"), self._file("truth", "test.parquet")
         self._truth = load_model(self._truth_file) if self._truth_file.exists() else None
-        self._fresh = read_samples(self._test_file) if self._test_file.exists() else None
 
     def _file(self, kind: str, name: str) -> Path:
         return self._workspace.folder(kind, self._experiment).file(self._seed, name)
@@ -84,7 +83,7 @@ class _Scorer:
         if ideal is not None and not reason:
             rng = rng_for(self._workspace.params.score.seed, self._experiment, self._seed, record.key)
             try:
-                record.card = Card.of(score_samples(read_samples(shots), ideal, rng))
+                record.card = Card.of(score_samples(stream_samples(shots), ideal, rng))
                 return
             except TooLargeError as error:
                 reason = str(error).splitlines()[0]
@@ -92,7 +91,8 @@ class _Scorer:
 
     def _judge(self, record: Record, model_file: Path) -> None:
         """Add the figures that come from the learned model itself, and not from its shots."""
-        model, card, fresh = load_model(model_file), record.card, self._fresh
+        model, card = load_model(model_file), record.card
+        fresh = stream_samples(self._test_file) if self._test_file.exists() else None
         if self._truth is None or fresh is None:
             card.absent |= dict.fromkeys(["kl", "fidelity"] if self._truth is None else ["kl"], card.absent["xeb"])
         if self._truth is not None:

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+import copy
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bornline.arrays import Bits, Floats
+from bornline.cluster import cluster_setting, spread
 from bornline.progress import progress
 from bornline.resources import batch_rows, spans
-from bornline.samples import Samples, as_inputs, zeros
+from bornline.samples import Samples, as_inputs, compact, zeros
 
 if TYPE_CHECKING:
     import cirq
 
     from bornline.devices.noise import Noise
+
+R = TypeVar("R")
 
 
 @runtime_checkable
@@ -51,13 +56,40 @@ def inputs_for(model: Model, x: ArrayLike | None, name: str = "x") -> Bits:
     return as_inputs(zeros(model.n) if x is None else x, model.n, getattr(model, "input_bits", model.n), name)
 
 
+def _drawn(work: Callable[[Bits, np.random.Generator], R], shard: tuple[Bits, int, np.random.Generator]) -> R:
+    x, rows, rng = shard
+    return work(np.broadcast_to(x, (rows, x.shape[1])), rng)
+
+
+def in_shards(
+    model: Model, work: Callable[[Bits, np.random.Generator], R], inputs: Iterable[Bits], rng: np.random.Generator
+) -> Iterator[R]:
+    """Map work that uses the generator as `model.sample` does, on the cluster if one is set.
+
+    That takes a model that can `_skip` a draw. Each shard then gets a copy of the generator as it would stand if
+    the shards ran in turn, and so gives the same rows.
+    """
+    if not cluster_setting() or (skip := getattr(model, "_skip", None)) is None:
+        return (work(x, rng) for x in inputs)
+
+    def shards() -> Iterator[tuple[Bits, int, np.random.Generator]]:
+        for x in inputs:
+            own = copy.deepcopy(rng)
+            skip(x, rng)
+            yield compact(x), len(x), own
+
+    return spread(functools.partial(_drawn, work), shards())
+
+
 def draw(model: Model, inputs: Bits, shots: int, rng: np.random.Generator) -> Iterator[Samples]:
-    """Stream `shots` samples for each row of `inputs`, in batches of bounded size."""
+    """Stream `shots` samples for each row of `inputs`, in batches of bounded size. Leave `rng` to it until it ends."""
+
+    def inputs_of(span: slice) -> Bits:
+        rows = np.arange(span.start, span.stop) // shots
+        return np.broadcast_to(inputs[rows[0]], (len(rows), inputs.shape[1])) if rows[0] == rows[-1] else inputs[rows]
+
     total = len(inputs) * shots
     with progress("Sampling", total) as advance:
-        for span in spans(total, batch_rows(model.n)):
-            rows = np.arange(span.start, span.stop) // shots
-            one_input = rows[0] == rows[-1]
-            x = np.broadcast_to(inputs[rows[0]], (len(rows), inputs.shape[1])) if one_input else inputs[rows]
-            yield model.sample(x, rng)
-            advance(len(rows))
+        for batch in in_shards(model, model.sample, map(inputs_of, spans(total, batch_rows(model.n))), rng):
+            yield batch
+            advance(len(batch))

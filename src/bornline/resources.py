@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import multiprocessing
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from bornline.errors import InputError, shown
@@ -17,6 +19,22 @@ R = TypeVar("R")
 
 _DEFAULT_MEMORY_GIB = 2.0
 _BATCH_BITS = 1 << 23
+
+_unit_memory = ContextVar[int | None]("unit_memory", default=None)
+
+
+@contextmanager
+def as_unit(memory: int) -> Iterator[None]:
+    """Run a unit of work for another process: on one thread, and under its memory limit, on which routes depend."""
+    token = _unit_memory.set(memory)
+    try:
+        yield
+    finally:
+        _unit_memory.reset(token)
+
+
+def is_unit() -> bool:
+    return _unit_memory.get() is not None
 
 
 def _positive(variable: str, default: float) -> float:
@@ -32,6 +50,8 @@ def _positive(variable: str, default: float) -> float:
 
 def thread_count() -> int:
     """BORNLINE_THREADS, or the number of cores that this process may use."""
+    if is_unit():
+        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(_positive("BORNLINE_THREADS", cores))
 
@@ -45,13 +65,24 @@ def in_threads(function: Callable[[T], R], items: Iterable[T], most: int | None 
         return list(pool.map(function, tasks))
 
 
+def _end_with_parent() -> None:
+    """A pool's processes would otherwise wait for work for ever, if their parent were killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def process_pool(worthwhile: bool = True) -> Iterator[Executor | None]:
     """For work that holds the GIL. It is None on one core. On the way out, what has not begun is dropped."""
     if not worthwhile or thread_count() < 2:
         yield None
         return
-    pool = ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn"), _end_with_parent)
     try:
         yield pool
     finally:
@@ -60,7 +91,7 @@ def process_pool(worthwhile: bool = True) -> Iterator[Executor | None]:
 
 def memory_limit() -> int:
     """The bytes that state vectors may take, all threads together: BORNLINE_MEMORY_GIB, or 2 GiB."""
-    limit = int(_positive("BORNLINE_MEMORY_GIB", _DEFAULT_MEMORY_GIB) * 2**30)
+    limit = _unit_memory.get() or int(_positive("BORNLINE_MEMORY_GIB", _DEFAULT_MEMORY_GIB) * 2**30)
     if hasattr(os, "sysconf"):
         limit = min(limit, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     return limit

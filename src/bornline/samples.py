@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bornline.arrays import Bits, Ints
 from bornline.errors import InputError, shown
@@ -26,7 +27,7 @@ def as_bits(value: ArrayLike, name: str, n: int | None = None) -> Bits:
         raise InputError(f"{name} must be numbers of shape (rows, bits), not {array.dtype} {array.shape}.")
     if n is not None and array.shape[1] != n:
         raise InputError(f"{name} has {array.shape[1]} bits, but {n} are needed: one for each site.")
-    distinct = array[:1] if array.strides[0] == 0 else array
+    distinct = compact(array)
     binary = distinct.max(initial=0) <= 1 if array.dtype == np.uint8 else np.isin(distinct, (0, 1)).all()
     if not binary:
         raise InputError(f"{name} holds values other than 0 and 1.")
@@ -55,18 +56,28 @@ def zeros(n: int, rows: int = 1) -> Bits:
     return np.broadcast_to(np.zeros(n, np.uint8), (rows, n))
 
 
+def compact(bits: Bits) -> Bits:
+    """Just the first row, if the others are only views of it."""
+    return bits[:1] if bits.strides[0] == 0 else bits
+
+
 def bitstrings(bits: Bits) -> list[str]:
     """Each row as text, qubit 0 leftmost."""
     text, n = (bits + ord("0")).tobytes().decode(), bits.shape[1]
     return [text[start : start + n] for start in range(0, len(text), n)]
 
 
+def row_keys(bits: Bits) -> NDArray[Any]:
+    """Each row packed into one item. They sort as the bitstrings do."""
+    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+    return packed.view(f"V{packed.shape[1]}")[:, 0]
+
+
 def label_rows(bits: Bits) -> tuple[Ints, Ints]:
     """Number the distinct rows. Returns the first row with each label, and each row's label."""
     if bits.strides[0] == 0 or (bits == bits[:1]).all():
         return np.zeros(min(1, len(bits)), np.int64), np.zeros(len(bits), np.int64)
-    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
-    _, first, labels = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
+    _, first, labels = np.unique(row_keys(bits), True, True)
     return first, labels
 
 
@@ -136,6 +147,11 @@ class Samples:
     def __repr__(self) -> str:
         return f"Samples({self.shots:,} shots of {self.n} bits)"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Rows travel to and from other processes with eight bits to a byte, and a shared x once."""
+        packed = [(np.packbits(bits, axis=1), bits.shape[1]) for bits in (self.y, compact(self.x))]
+        return _unpacked, (packed, self.count if self.counted else None, self.group, self.independent)
+
     def __getitem__(self, rows: slice | np.ndarray) -> Samples:
         x = self.x[:1] if self.x.strides[0] == 0 and len(self) else self.x[rows]
         group = None if self.group is None else self.group[rows]
@@ -165,6 +181,11 @@ class Samples:
         return Samples(self.y[first], self.x[first], np.bincount(labels, self.count).astype(np.int64))
 
 
+def _unpacked(packed: list[tuple[Bits, int]], count: Ints | None, group: Ints | None, independent: bool) -> Samples:
+    y, x = (np.unpackbits(bits, axis=1, count=width) for bits, width in packed)
+    return Samples(y, x, count, group=group, independent=independent)
+
+
 Rows = Samples | Iterable[Samples]  # a whole table, or a stream of its batches
 
 
@@ -175,6 +196,20 @@ def batches_of(rows: Rows) -> Iterator[Samples]:
             yield part[span]
 
 
+def even_batches(rows: Rows) -> Iterator[Samples]:
+    """The rows that have shots, in full batches. Sums over them do not depend on how the stream was cut."""
+    held, size, empty = list[Samples](), 0, True
+    for part in batches_of(rows):
+        part = part if part.count.all() else part[part.count > 0]
+        if len(part) >= (room := batch_rows(part.n) - size):
+            yield joined([*held, part[:room]])
+            held, size, empty, part = [], 0, False, part[room:]
+        if len(part):
+            held, size = [*held, part], size + len(part)
+    if held or empty:
+        yield joined(held)
+
+
 def joined(rows: Rows) -> Samples:
     """Gather a stream into one table."""
     parts = [rows] if isinstance(rows, Samples) else list(rows)
@@ -182,10 +217,11 @@ def joined(rows: Rows) -> Samples:
         raise InputError("There are no shots. Give at least one row with a count above 0.")
     if len(parts) == 1:
         return parts[0]
+    width, varied = max(part.x.shape[1] for part in parts), any(compact(part.x).any() for part in parts)
     groups = [part.group for part in parts if part.group is not None]
     return Samples(
         np.concatenate([part.y for part in parts]),
-        np.concatenate([part.x for part in parts]) if any(part.x.any() for part in parts) else None,
+        np.concatenate([as_inputs(part.x, part.n, width) for part in parts]) if varied else None,
         np.concatenate([part.count for part in parts]) if any(part.counted for part in parts) else None,
         group=np.concatenate(groups) if groups else None,
         independent=all(part.independent for part in parts),

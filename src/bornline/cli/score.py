@@ -80,20 +80,14 @@ def score(args: Args) -> None:
 
 
 def _against_ideal(args: Args, model: Model | None) -> Card:
-    from bornline.formats.files import about
     from bornline.formats.ideals import read_ideal
-    from bornline.formats.samples import read_samples
-    from bornline.scoring.card import Card
+    from bornline.scoring.files import score_file
     from bornline.scoring.models import score_model
-    from bornline.scoring.xeb import score_samples
     from bornline.seeds import rng_for
 
-    rng = rng_for(args.seed, "score")
+    rng, ideal = rng_for(args.seed, "score"), read_ideal(args.ideal)
     if model is None:
-        samples, ideal = read_samples(args.samples, **common.reading(args)), read_ideal(args.ideal)
-        with about(f"{args.samples} against {args.ideal}"):
-            return Card.of(score_samples(samples, ideal, rng))
-    ideal = read_ideal(args.ideal)
+        return score_file(args.samples, ideal, rng, f"{args.samples} against {args.ideal}", **common.reading(args))
     if model.n != ideal.n:
         raise InputError(
             f"{args.samples} has {model.n} bits, but {args.ideal} has {ideal.n}. Check that they belong together."

@@ -34,8 +34,13 @@ class CliffordSpace:
     member: np.ndarray  # one possible y
     checks: Bits  # (k, n)
 
+    @staticmethod
+    def seed(rng: np.random.Generator) -> int:
+        """All that `sample` takes from the generator."""
+        return int(rng.integers(2**63))
+
     def sample(self, rows: int, rng: np.random.Generator) -> Bits:
-        sampler = self.circuit.compile_sampler(seed=int(rng.integers(2**63)), reference_sample=self.member)
+        sampler = self.circuit.compile_sampler(seed=self.seed(rng), reference_sample=self.member)
         return np.asarray(sampler.sample(rows)).view(np.uint8)
 
     def log2_prob(self, y: Bits) -> Floats:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from bornline.arrays import Bits
+from bornline.cluster import spread
 from bornline.idqnn.graph import Graph
 from bornline.idqnn.model import IDQNN, frontier_width
 from bornline.progress import progress
@@ -32,11 +34,17 @@ def too_wide(graph: Graph, max_width: int) -> str | None:
     return f"At x = 0 the frontier has width {width}, and the limit is {max_width}." if width > max_width else None
 
 
+def _shard(truth: IDQNN, with_zeros: bool, shard: tuple[int, np.random.Generator]) -> Samples:
+    rows, rng = shard
+    x = paper_inputs(truth.n, rows, rng)
+    return truth.sample(x if with_zeros else x[x.any(axis=1)], rng)
+
+
 def training_rows(truth: IDQNN, rows: int, rng: np.random.Generator, *, with_zeros: bool) -> Iterator[Samples]:
     """Stream rows of the paper's mixture. Without `with_zeros`, those at x = 0 are left out, not replaced."""
-    shards = list(spans(rows, batch_rows(truth.n)))
+    sizes = [span.stop - span.start for span in spans(rows, batch_rows(truth.n))]
+    shards = zip(sizes, rng.spawn(len(sizes)), strict=True)
     with progress("Generating", rows) as advance:
-        for shard, shard_rng in zip(shards, rng.spawn(len(shards)), strict=True):
-            x = paper_inputs(truth.n, shard.stop - shard.start, shard_rng)
-            yield truth.sample(x if with_zeros else x[x.any(axis=1)], shard_rng)
-            advance(len(x))
+        for size, batch in zip(sizes, spread(functools.partial(_shard, truth, with_zeros), shards), strict=True):
+            yield batch
+            advance(size)

@@ -15,7 +15,7 @@ from bornline.idqnn.clifford import MAX_CLIFFORD_SITES, CliffordSpace, clifford_
 from bornline.idqnn.graph import Graph
 from bornline.idqnn.kernel import engine
 from bornline.model import Model
-from bornline.samples import Samples, as_bits
+from bornline.samples import Samples, as_bits, compact
 
 FORMAT_VERSION = 1
 
@@ -78,6 +78,13 @@ class IDQNN:
         y = space.sample(len(x), rng) if space else engine.sample(self.graph, self.theta, x, rng)[0]
         return Samples(y, x, independent=True)
 
+    def _skip(self, x: Bits, rng: np.random.Generator) -> None:
+        """Move the generator on as `sample` would, without the work."""
+        if space := self._clifford_space(x):
+            space.seed(rng)
+        else:
+            engine.randomness(self.n, len(x), rng)
+
     def log2_prob(self, samples: Samples) -> Floats:
         """The exact log2 p(y|x) of each row."""
         y, x = as_bits(samples.y, "y", self.n), as_bits(samples.x, "x", self.n)
@@ -87,7 +94,7 @@ class IDQNN:
     def _clifford_space(self, x: Bits) -> CliffordSpace | None:
         """With Clifford angles and every row at x = 0, Stim serves at any frontier width."""
         quarters = quarter_turns(self.theta)
-        if quarters is None or self.n > MAX_CLIFFORD_SITES or (x[:1] if x.strides[0] == 0 else x).any():
+        if quarters is None or self.n > MAX_CLIFFORD_SITES or compact(x).any():
             return None
         return clifford_space(self.graph, quarters)
 

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from bornline.arrays import Floats
+from bornline.idqnn.model import IDQNN
 from bornline.model import Model
-from bornline.samples import Rows, Samples, joined
-from bornline.scoring.estimate import Estimate, mean_of
+from bornline.samples import Rows, Samples, even_batches
+from bornline.scoring.estimate import Estimate
+from bornline.scoring.running import RunningMean, evaluated
 
 
-def _mean(values: Floats, rows: Samples) -> Estimate:
-    used = rows.count > 0
-    if not np.isfinite(values[used]).all():
-        return Estimate(math.inf, None)
-    return mean_of(values[used], rows.count[used], None if rows.group is None else rows.group[used])
+def _mean(function: Callable[[Samples], Floats], rows: Rows, *models: Model) -> Estimate:
+    mean, costly = RunningMean(), all(isinstance(model, IDQNN) for model in models)
+    for batch, values in evaluated(function, even_batches(rows), costly=costly):
+        if not np.isfinite(values).all():
+            return Estimate(math.inf, None)
+        mean.add(values, batch.count, batch.group)
+    return mean.estimate()
 
 
 def kl_divergence(truth: Model, model: Model, fresh: Rows) -> Estimate:
     """KL(truth ‖ model) in bits: the mean of log2 p − log2 q over samples of the truth unseen in training."""
-    rows = joined(fresh)
-    return _mean(truth.log2_prob(rows) - model.log2_prob(rows), rows)
+    return _mean(lambda rows: truth.log2_prob(rows) - model.log2_prob(rows), fresh, truth, model)
 
 
 def cross_entropy(model: Model, fresh: Rows) -> Estimate:
     """The mean of −log2 q over rows unseen in training. It needs no truth; the uniform sampler scores n."""
-    rows = joined(fresh)
-    return _mean(-model.log2_prob(rows), rows)
+    return _mean(lambda rows: -model.log2_prob(rows), fresh, model)

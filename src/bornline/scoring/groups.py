@@ -7,27 +7,36 @@ correlated. Independent shots share y′ too when it is short, so the test is wh
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bornline.arrays import Ints
+from bornline.arrays import Floats
 from bornline.idqnn.graph import Graph
-from bornline.samples import Samples, label_rows
+from bornline.samples import Samples, row_keys
+from bornline.scoring.running import Totals
 
 
-def shared_coins(samples: Samples, graph: Graph) -> Ints | None:
-    """Labels of the rows' (x, y′), if y′ repeats far more often than fair coins would; otherwise None."""
-    m = graph.wires
-    if m == graph.n:
-        return None
-    is_coin = 1 - samples.x[:, m:]
-    first, inputs = label_rows(samples.x)
-    _, labels = label_rows(np.hstack([samples.x, samples.y[:, :-m] & is_coin]))
+def _pairs(shots: Floats) -> Floats:
+    return shots * (shots - 1) / 2
 
-    def pairs(label: Ints) -> np.ndarray:
-        shots = np.bincount(label, samples.count)
-        return np.asarray(shots * (shots - 1) / 2)
 
-    # Under fair coins the pairs that agree have this mean, and at most this variance.
-    chance = float(pairs(inputs) @ np.exp2(-is_coin[first].sum(axis=1, dtype=np.float64)))
-    return labels if pairs(labels).sum() > chance + 8 * math.sqrt(chance) + 3 else None
+class Coins:
+    """The y′ of a stream of shots, on a graph with several layers."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._wires, self._inputs = graph.wires, Totals()
+
+    def keys(self, samples: Samples) -> NDArray[Any]:
+        """Each row's (x, y′). The rows count towards `shared`."""
+        is_coin = 1 - samples.x[:, self._wires :]
+        self._inputs.add(row_keys(samples.x), samples.count, samples.count * is_coin.sum(axis=1, dtype=np.float64))
+        return row_keys(np.hstack([samples.x, samples.y[:, : -self._wires] & is_coin]))
+
+    def shared(self, shots: Floats) -> bool:
+        """Given the shots that have each key: whether y′ repeats far more often than fair coins would."""
+        by_input, coins = self._inputs.merged()[1]
+        # Under fair coins the pairs that agree have this mean, and at most this variance.
+        chance = float(_pairs(by_input) @ np.exp2(-coins / by_input))
+        return bool(_pairs(shots).sum() > chance + 8 * math.sqrt(chance) + 3)

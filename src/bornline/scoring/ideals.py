@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bornline.arrays import Floats
 from bornline.errors import InputError
 from bornline.model import Model
-from bornline.samples import Samples, as_bits, bitstrings, label_rows
+from bornline.samples import Samples, as_bits, bitstrings, label_rows, row_keys
 
 _ROUNDING = 1e-3  # how far from 1 a whole table's probabilities may sum
 
@@ -53,7 +53,7 @@ class ProbabilityTable(FixedIdeal):
         if given.shape != (len(bits),) or not (given >= 0).all():
             raise InputError("The table needs one probability, 0 or more, for each bitstring.")
         first, labels = label_rows(bits)
-        self.n, self._strings, self._p = bits.shape[1], bits[first], given[first]
+        self.n, self._keys, self._p = bits.shape[1], row_keys(bits[first]), given[first]
         for row in np.flatnonzero(~np.isclose(given, self._p[labels], rtol=1e-3, atol=0))[:1]:
             raise InputError(
                 f"{bitstrings(bits[row : row + 1])[0]} is listed with the probabilities "
@@ -65,15 +65,15 @@ class ProbabilityTable(FixedIdeal):
         self._whole = total >= 1 - _ROUNDING
 
     def log2_prob(self, samples: Samples) -> Floats:
-        first, labels = label_rows(np.concatenate([self._strings, as_bits(samples.y, "y", self.n)]))
-        entry = first[labels[len(self._strings) :]]
-        missing = entry >= len(self._strings)
+        keys = row_keys(as_bits(samples.y, "y", self.n))
+        entry = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        missing = self._keys[entry] != keys
         if missing.any() and not self._whole:
             raise InputError(
                 f"The sample {bitstrings(samples.y[missing][:1])[0]} is not in the table, whose probabilities sum "
                 f"to only {self._p.sum():.3g}. List every measured string, and check the bit order."
             )
-        return log2_of(np.where(missing, 0.0, self._p[np.where(missing, 0, entry)]))
+        return log2_of(np.where(missing, 0.0, self._p[entry]))
 
     def log2_collision(self) -> float | None:
         return math.log2(self._p @ self._p) if self._whole else None

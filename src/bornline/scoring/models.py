@@ -7,7 +7,7 @@ import numpy as np
 from bornline.errors import TooLargeError
 from bornline.idqnn.model import IDQNN, fidelity
 from bornline.model import Model, draw
-from bornline.samples import Samples, joined, zeros
+from bornline.samples import Rows, zeros
 from bornline.scoring.card import Card
 from bornline.scoring.divergence import kl_divergence
 from bornline.scoring.estimate import Estimate
@@ -15,7 +15,7 @@ from bornline.scoring.ideals import Ideal
 from bornline.scoring.xeb import score_samples
 
 
-def add_comparison(card: Card, model: Model, truth: Model, fresh: Samples | None) -> None:
+def add_comparison(card: Card, model: Model, truth: Model, fresh: Rows | None) -> None:
     """Add the KL divergence, given fresh samples of the truth, and the fidelity where it is defined."""
     if fresh is not None:
         card.put("kl", kl_divergence(truth, model, fresh))
@@ -27,13 +27,12 @@ def add_comparison(card: Card, model: Model, truth: Model, fresh: Samples | None
 
 def score_model(model: Model, ideal: Ideal, shots: int, rng: np.random.Generator) -> Card:
     """Every figure that can be had for a model at x = 0. The fidelity needs no samples, so any size has it."""
-    fresh = None
     try:
         card = Card.of(score_samples(draw(model, zeros(model.n), shots, rng), ideal, rng))
         if isinstance(ideal, Model):
-            fresh = joined(draw(ideal, zeros(ideal.n), shots, rng))
+            add_comparison(card, model, ideal, draw(ideal, zeros(ideal.n), shots, rng))
     except TooLargeError as error:
         card = Card(absent=dict.fromkeys(["xeb", "linear_xeb", "kl"], str(error).splitlines()[0]))
-    if isinstance(ideal, Model):
-        add_comparison(card, model, ideal, fresh)
+        if isinstance(ideal, Model):
+            add_comparison(card, model, ideal, None)
     return card

@@ -6,20 +6,23 @@ L(ideal) is near 1 only for deep random circuits, so it is always worked out.
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from bornline.arrays import Floats, Ints
+from bornline.arrays import Bits, Floats, Ints
 from bornline.errors import InputError
 from bornline.idqnn.model import IDQNN, own_log2_prob
-from bornline.model import Model
+from bornline.model import Model, in_shards
 from bornline.resources import batch_rows, spans
-from bornline.samples import Rows, Samples, as_bits, joined, label_rows, reversed_qubits
+from bornline.samples import Rows, Samples, as_bits, even_batches, label_rows, reversed_qubits
 from bornline.scoring.estimate import Estimate, mean_of
-from bornline.scoring.groups import shared_coins
 from bornline.scoring.ideals import FixedIdeal, Ideal
+from bornline.scoring.running import evaluated
+from bornline.scoring.tally import Tally
 
 _ENUMERATED = 1 << 18  # the most (x, y) for which L(ideal) is summed exactly
 _REFERENCE_SHOTS = (2_000, 200_000)  # otherwise it comes from twice the samples' shots, within these bounds
@@ -55,9 +58,9 @@ class _Linear:
     shift: int
 
     @classmethod
-    def of(cls, log2_ratio: Floats, count: Ints, group: Ints | None = None) -> _Linear:
+    def of(cls, log2_ratio: Floats, count: Ints) -> _Linear:
         shift = math.ceil(log2_ratio.max(initial=0.0))
-        mean = mean_of(np.exp2(log2_ratio - shift), count, group)
+        mean = mean_of(np.exp2(log2_ratio - shift), count)
         return cls(mean.value - 2.0**-shift, mean.stderr, shift)
 
     def exactly(self) -> _Linear:
@@ -71,24 +74,31 @@ def _scaled(value: float, stderr: float | None, shift: int) -> Estimate | None:
         return None
 
 
-def _model_reference(samples: Samples, ideal: Model, rng: np.random.Generator) -> _Linear:
+def _model_reference(tally: Tally, ideal: Model, rng: np.random.Generator) -> _Linear:
     """L(ideal) at the samples' own inputs."""
-    n, (first, labels) = samples.n, label_rows(samples.x)
+    n, width, (keys, count) = ideal.n, tally.input_bits, tally.inputs()
+    _, first, labels = np.unique(keys, True, True)
+
+    def inputs(rows: Ints) -> Bits:
+        packed = keys[rows if len(first) > 1 else first, None].view(np.uint8)
+        return np.broadcast_to(np.unpackbits(packed, axis=1, count=width), (len(rows), width))
+
     if len(first) << n <= _ENUMERATED:
         every_y = (np.arange(1 << n)[:, None] >> np.arange(n) & 1).astype(np.uint8)
-        every = Samples(np.tile(every_y, (len(first), 1)), np.repeat(samples.x[first], 1 << n, axis=0))
+        every = Samples(np.tile(every_y, (len(first), 1)), np.repeat(inputs(first), 1 << n, axis=0))
         collision = np.exp2(2 * ideal.log2_prob(every)).reshape(len(first), -1).sum(axis=1)
-        return _Linear.of(n + np.log2(collision)[labels], samples.count).exactly()
-    shots = int(np.clip(2 * samples.shots, *_REFERENCE_SHOTS))
-    rows = np.searchsorted(np.cumsum(samples.count), (np.arange(shots) + 0.5) * (samples.shots / shots))
-    fresh = [own_log2_prob(ideal, samples[rows[span]].x, rng) for span in spans(shots, batch_rows(n))]
+        return _Linear.of(n + np.log2(collision)[labels], count).exactly()
+    shots = int(np.clip(2 * tally.shots, *_REFERENCE_SHOTS))
+    rows = np.searchsorted(np.cumsum(count), (np.arange(shots) + 0.5) * (tally.shots / shots))
+    shards = (inputs(rows[span]) for span in spans(shots, batch_rows(n)))
+    fresh = list(in_shards(ideal, functools.partial(own_log2_prob, ideal), shards, rng))
     return _Linear.of(n + np.concatenate(fresh), np.ones(shots, np.int64))
 
 
-def _reference(samples: Samples, ideal: Ideal, rng: np.random.Generator) -> _Linear | str:
+def _reference(tally: Tally, ideal: Ideal, rng: np.random.Generator) -> _Linear | str:
     """L(ideal), or the reason that it cannot serve."""
     if not isinstance(ideal, FixedIdeal):
-        reference = _model_reference(samples, ideal, rng)
+        reference = _model_reference(tally, ideal, rng)
     elif (log2_collision := ideal.log2_collision()) is None:
         return "The table lists only some strings, so the ideal sampler's own score is unknown."
     else:
@@ -100,18 +110,21 @@ def _reference(samples: Samples, ideal: Ideal, rng: np.random.Generator) -> _Lin
     return reference
 
 
-def _checked(samples: Samples, ideal: Ideal) -> Samples:
-    if isinstance(ideal, FixedIdeal):
-        if len(label_rows(samples.x)[0]) > 1:
-            raise InputError("The samples have several inputs x, but a circuit or a table describes only one.")
-        samples = ideal.aligned(samples)
-    if samples.n != ideal.n:
-        raise InputError(
-            f"The samples have {samples.n} bits, but the ideal has {ideal.n}. Check that they belong together."
-        )
-    if isinstance(ideal, IDQNN):
-        as_bits(samples.x, "x", ideal.n)
-    return samples
+def _checked(samples: Rows, ideal: Ideal) -> Iterator[Samples]:
+    ones = None  # where the first row's x has them
+    for batch in even_batches(samples):
+        if isinstance(ideal, FixedIdeal):
+            ones = np.flatnonzero(batch.x[0]) if ones is None else ones
+            if len(label_rows(batch.x)[0]) > 1 or not np.array_equal(ones, np.flatnonzero(batch.x[0])):
+                raise InputError("The samples have several inputs x, but a circuit or a table describes only one.")
+            batch = ideal.aligned(batch)
+        if batch.n != ideal.n:
+            raise InputError(
+                f"The samples have {batch.n} bits, but the ideal has {ideal.n}. Check that they belong together."
+            )
+        if isinstance(ideal, IDQNN):
+            as_bits(batch.x, "x", ideal.n)
+        yield batch
 
 
 def _better_reversed(samples: Samples, forward: Floats, ideal: Ideal) -> bool:
@@ -132,24 +145,20 @@ def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None =
 
     The errors allow for shots that are correlated: those with one `group` label or, against an IDQNN, those
     that share y′ more often than chance allows. `rng` draws the ideal's own shots where its score cannot be
-    summed exactly; by default it is seeded with 0.
+    summed exactly; by default it is seeded with 0. A stream is read once, and is not held in memory.
     """
-    samples = joined(samples)
-    samples = _checked(samples if samples.count.all() else samples[samples.count > 0], ideal)
-    notes, group = [], samples.group
-    if group is None and not samples.independent and isinstance(ideal, IDQNN):
-        group = shared_coins(samples, ideal.graph)
-        if group is not None:
-            notes.append(f"The shots share y′ in {group.max() + 1:,} groups, and the errors allow for that.")
-    log2_ratio = samples.n + ideal.log2_prob(samples)
-    linear, reference = (
-        _Linear.of(log2_ratio, samples.count, group),
-        _reference(samples, ideal, rng or np.random.default_rng(0)),
-    )
-    weights = np.exp2(log2_ratio - linear.shift)
-    if (weights @ samples.count) ** 2 < _FEW_EFFECTIVE_SHOTS * (weights**2 @ samples.count):
+    tally = Tally(ideal)
+    for batch, log2_p in evaluated(ideal.log2_prob, _checked(samples, ideal), costly=isinstance(ideal, IDQNN)):
+        tally.add(batch, batch.n + log2_p)
+    tally.finish()
+    mean, notes = tally.ratios.estimate(), []
+    linear = _Linear(mean.value - 2.0**-tally.shift, mean.stderr, tally.shift)
+    reference = _reference(tally, ideal, rng or np.random.default_rng(0))
+    if tally.coin_groups:
+        notes.append(f"The shots share y′ in {tally.coin_groups:,} groups, and the errors allow for that.")
+    if tally.ratios.effective_shots() < _FEW_EFFECTIVE_SHOTS:
         notes.append("A few shots carry nearly all of the score, so its error bar is itself unreliable.")
-    if not samples.independent and _better_reversed(samples, log2_ratio, ideal):
+    if not tally.independent and _better_reversed(*tally.kept(), ideal):
         notes.append("The samples score clearly better with their bits reversed. Check --bit-order.")
 
     normalised = None
@@ -160,7 +169,7 @@ def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None =
     plain = _scaled(linear.value, linear.stderr, linear.shift)
     overflow = "It is too large for a floating-point number."
     absent = {} if normalised else {"xeb": reference if isinstance(reference, str) else overflow}
-    return Score(normalised, plain, samples.shots, absent | ({} if plain else {"linear_xeb": overflow}), tuple(notes))
+    return Score(normalised, plain, tally.shots, absent | ({} if plain else {"linear_xeb": overflow}), tuple(notes))
 
 
 def xeb(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> Estimate:

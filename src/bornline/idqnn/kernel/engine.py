@@ -38,11 +38,16 @@ def narrowest_width(graph: Graph, x: Bits) -> int:
     return best_route(graph, x, math.inf, _max_width()).width
 
 
+def randomness(n: int, rows: int, rng: np.random.Generator) -> tuple[Bits, Ints]:
+    """All that `sample` takes from the generator: packed fair bits, and a key for each row."""
+    return rng.integers(256, size=(rows, -(-n // 8)), dtype=np.uint8), rng.integers(2**63, size=rows)
+
+
 def sample(graph: Graph, theta: Floats, x: Bits, rng: np.random.Generator) -> tuple[Bits, Floats]:
     """Draw y from p(y|x) for each row of x. Its log2 p comes with it, but may have only single precision."""
-    fair = rng.integers(256, size=(len(x), -(-graph.n // 8)), dtype=np.uint8)
+    fair, keys = randomness(graph.n, len(x), rng)
     y = np.unpackbits(fair, axis=1, count=graph.n)
-    job = Job(_phases(theta), rng.integers(2**63, size=len(x)), y, np.full(len(y), -float(graph.n)))
+    job = Job(_phases(theta), keys, y, np.full(len(y), -float(graph.n)))
     _run(graph, x, job)
     return y, job.log2_p
 

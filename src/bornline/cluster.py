@@ -1,0 +1,101 @@
+"""Where split work runs: here, or on the Dask cluster that BORNLINE_CLUSTER names. Dask is imported only if it is."""
+
+from __future__ import annotations
+
+import atexit
+import itertools
+import os
+import re
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from typing import TypeVar
+
+from bornline.errors import InputError, shown
+from bornline.resources import is_unit, thread_count
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+VARIABLE = "BORNLINE_CLUSTER"
+_MOST_WORKERS = 512
+
+_opening = threading.Lock()
+_open: dict[str, Executor] = {}
+_closing = ExitStack()
+
+
+def _parsed(setting: str, name: str = VARIABLE) -> int | str:
+    """A number of local workers, or a scheduler's address."""
+    if setting == "local":
+        return thread_count()
+    if (local := re.fullmatch(r"local:([0-9]{1,9})", setting)) and 1 <= int(local[1]) <= _MOST_WORKERS:
+        return int(local[1])
+    address = re.fullmatch(r"(?:tcp|tls)://(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", setting, re.ASCII)
+    if address and 1 <= int(address[1]) < 1 << 16:
+        return setting
+    raise InputError(
+        f"{name} is {shown(setting, 80)}. Write local, local:N for 1 to {_MOST_WORKERS} worker processes, "
+        "or a Dask scheduler's address, such as tcp://host:8786."
+    )
+
+
+def cluster_setting() -> str:
+    """The variable's text. It is empty within a unit of work, which is never split again."""
+    return "" if is_unit() else os.environ.get(VARIABLE, "").strip()
+
+
+def check_cluster() -> None:
+    """Raise InputError if the variable's text names no cluster. Nothing is started or contacted."""
+    if setting := cluster_setting():
+        _parsed(setting)
+
+
+@contextmanager
+def dask_cluster(setting: str = "local", *, timeout: float = 15) -> Iterator[Executor]:
+    """An executor on a Dask cluster. A local cluster is stopped on the way out, and any other is left running.
+
+    Args:
+        setting: "local" for a worker process on each core, "local:N", or a scheduler's address.
+        timeout: The seconds to wait for that scheduler, and then for its first worker.
+
+    Raises:
+        DeviceError: If the cluster does not answer, has no workers, or lacks this version of bornline.
+    """
+    target = _parsed(setting, "The cluster")
+    from bornline.dask_executor import connected
+
+    with connected(target, timeout) as executor:
+        yield executor
+
+
+def current_cluster() -> Executor | None:
+    """The cluster that the variable names, if any. It is opened once, and serves until the process ends."""
+    check_cluster()
+    if not (setting := cluster_setting()):
+        return None
+    with _opening:
+        if setting not in _open:
+            _open[setting] = _closing.enter_context(dask_cluster(setting))
+            atexit.register(close_clusters)  # after Dask's own handlers, so that it runs before them
+        return _open[setting]
+
+
+def close_clusters() -> None:
+    _open.clear()
+    _closing.close()
+
+
+def spread(function: Callable[[T], R], units: Iterable[T], executor: Executor | None = None) -> Iterator[R]:
+    """Map a pure function in order: on the executor, or else on the cluster if one is set, or else here.
+
+    A cluster takes units a few ahead of the results, so making them must share no generator with using the results.
+    """
+    if executor is None and (setting := cluster_setting()):
+        units = iter(units)
+        first = list(itertools.islice(units, 2))
+        units = itertools.chain(first, units)
+        if len(first) > 1 or isinstance(_parsed(setting), str):  # one unit is not worth starting processes for
+            executor = current_cluster()
+    return executor.map(function, units) if executor else map(function, units)
