@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import json
+import math
+import re
 import types
 import typing
 from collections.abc import Mapping, Sequence
@@ -11,36 +13,77 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML
+from ruamel.yaml import YAML, events
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
-from bornline.errors import InputError, shown, suggestion
+from bornline.errors import InputError, TooLargeError, shown, suggestion
 from bornline.formats.documents import check_version
+from bornline.formats.limits import MAX_NESTING
 from bornline.formats.text import read_text
 from bornline.tasks.settings import FORMAT_VERSION, Params
 
 _MAX_SIZE, _MAX_VALUES = 1 << 20, 100_000
+# ruamel.yaml lets the last of these through, as for `!!bool maybe` or `%YAML 1.3`.
+_FAILURES = (
+    YAMLError,
+    RecursionError,
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    AssertionError,
+    OverflowError,
+)
+
+
+def _check_size(text: str, source: object) -> None:
+    """Count what the aliases stand for before any is followed, since a few lines can stand for billions of values."""
+    total, sizes, opened = 0.0, dict[str, float](), list[tuple[str, float]]()
+    for event in YAML(typ="safe", pure=True).parse(text):
+        if isinstance(event, events.AliasEvent):
+            total += sizes.get(event.anchor, 0)
+        elif isinstance(event, events.ScalarEvent):
+            if re.search("[\0\ud800-\udfff]", event.value):
+                raise InputError(
+                    f"{source}, line {event.start_mark.line + 1}: an escape gives no letter. Type the letter."
+                )
+            sizes[event.anchor] = 1 + len(event.value) // 100
+            total += sizes[event.anchor]
+        elif isinstance(event, events.CollectionStartEvent):
+            opened.append((event.anchor, total))
+            sizes[event.anchor], total = math.inf, total + 1  # an alias inside its own anchor has no end
+        elif isinstance(event, events.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = total - before
+        if len(opened) > MAX_NESTING:
+            raise TooLargeError(f"{source} is nested too deeply; the limit is {MAX_NESTING} levels.")
+        if total > _MAX_VALUES:
+            raise TooLargeError(f"{source} expands to more than {_MAX_VALUES:,} values. Remove the nested aliases.")
+
+
+def _advice(text: str, line: int) -> str:
+    near = "\n".join(text.split("\n")[max(0, line - 1) : line + 1])
+    for character, name in (("\t", "tab"), ("\xa0", "non-breaking space")):
+        if character in near:
+            return f"Replace each {name} there with plain spaces."
+    return "Check the indents, colons and brackets."
 
 
 def _parse(text: str, source: object) -> Any:
     """YAML 1.2, as DVC reads it. No tag runs code, and aliases cannot expand without limit."""
     try:
-        content = YAML(typ="safe", pure=True).load(text)
-    except (YAMLError, RecursionError, ValueError, TypeError) as error:
+        _check_size(text, source)
+        return YAML(typ="safe", pure=True).load(text)
+    except InputError:
+        raise
+    except _FAILURES as error:
         mark = getattr(error, "problem_mark", None)
-        problem = getattr(error, "problem", None) or type(error).__name__
+        problem = getattr(error, "problem", None) or shown(str(error), 100)
         line = f", line {mark.line + 1}" if mark else ""
         raise InputError(
-            f"{source}{line}: not valid YAML: {problem}. Check the indents, colons and brackets."
+            f"{source}{line}: not valid YAML: {problem}. {_advice(text, mark.line if mark else 0)}"
         ) from None
-    pending, seen = [content], 0
-    while pending:
-        value, seen = pending.pop(), seen + 1
-        if seen + len(pending) > _MAX_VALUES:
-            raise InputError(f"{source} expands to more than {_MAX_VALUES:,} values. Remove the nested aliases.")
-        pending += value.values() if isinstance(value, dict) else value if isinstance(value, list) else []
-    return content
 
 
 def _keys_at(location: Sequence[str | int]) -> list[str]:
@@ -63,6 +106,8 @@ def _explain(error: Mapping[str, Any]) -> str:
     advice = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
     if error["type"] in ("dict_type", "model_type"):
         advice = "It should hold keys and values; write {} for none"
+    elif error["type"] in ("int_type", "float_type") and isinstance(value, str) and re.match(r"[-+]?[0-9]", value):
+        advice += ", with no quotes, no separators of thousands, and a point for decimals"
     if not key:
         return f"{advice}."
     return f"{key}: {advice}." if isinstance(value, dict) else f"{key} is {shown(value)}. {advice}."

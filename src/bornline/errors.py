@@ -47,7 +47,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def shown(value: object, limit: int = 40) -> str:
     """A user's value, quoted and cut short, with control characters escaped."""
-    text = repr(value)
+    try:
+        text = repr(value[:limit] if isinstance(value, str) else value)
+    except ValueError:  # Python prints no integer with thousands of digits
+        return "a huge number"
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 

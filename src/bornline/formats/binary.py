@@ -9,25 +9,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from bornline.arrays import Bits
-from bornline.errors import InputError, TooLargeError, listed, shown
-from bornline.formats.cells import Column, bare, is_bitstring, number_in
-from bornline.formats.files import PathLike, about, extension
+from bornline.errors import InputError, listed, shown
+from bornline.formats.cells import MISSING, Column, bare, is_bitstring, number_in
+from bornline.formats.files import PathLike, about, empty, extension
 from bornline.formats.grids import Grid, read_grid
+from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES
 from bornline.formats.results import read_npy_samples
-from bornline.formats.samples import COUNT_HEADERS, Y_HEADERS, BitOrder, read_samples
+from bornline.formats.samples import COUNT_HEADERS, Y_HEADERS, BitOrder, order_step, read_samples
 from bornline.formats.tables import is_parquet
-from bornline.resources import memory_limit, size_text
+from bornline.resources import memory_limit
 from bornline.samples import Samples, as_bits
 
 _ZERO, _ONE, _MINUS, _MISSING, _NUMBER, _TEXT = range(6)
 _VALUES = {0.0: _ZERO, 1.0: _ONE, -1.0: _MINUS}
 _WORDS = {"false": _ZERO, "true": _ONE, "no": _ZERO, "yes": _ONE}
-_WORDS |= dict.fromkeys(["", "na", "n/a", "#n/a", "nan", "null", "none", "?", ".", "-", "<na>"], _MISSING)
+_WORDS |= dict.fromkeys(MISSING, _MISSING)
 _LABEL = re.compile(
     r"(\w*[_ ])?(labels?|class|target|id|name|index|sample|digit|category|population)|unnamed.*|__index.*"
 )
-_BYTES_PER_CELL = 4
+_BYTES_PER_CELL, _BYTES_PER_ROW = 4, 40
 
 
 class _Codes(dict[str, int]):
@@ -81,7 +82,7 @@ class _Table:
 def _scan(path: PathLike, grid: Grid, codes: _Codes) -> _Table:
     head = list(itertools.islice(grid.rows, HEAD_LINES))
     if not head:
-        raise InputError(f"{path} has no rows. Check that it was saved or copied in full.")
+        raise empty(path, "has no rows")
     width, counts = len(head[0][1]), [bare(name).lower() in COUNT_HEADERS for name in grid.header or ()]
     plain = [all(codes[cells[k]] <= _MINUS for _, cells in head) and not any(counts[k : k + 1]) for k in range(width)]
     kept: dict[int, list[str]] = {k: [] for k in [k for k in range(width) if not plain[k]][:64]}
@@ -91,10 +92,8 @@ def _scan(path: PathLike, grid: Grid, codes: _Codes) -> _Table:
         found += bytes(map(codes.__getitem__, cells))
         for k, column in kept.items():
             column.append(cells[k])
-        if _BYTES_PER_CELL * len(found) > limit:
-            raise TooLargeError(
-                f"{path} needs more than {size_text(limit)}. Use fewer rows, or raise BORNLINE_MEMORY_GIB."
-            )
+        if (size := _BYTES_PER_CELL * len(found) + _BYTES_PER_ROW * (1 + len(kept)) * len(numbers)) > limit:
+            check_memory(size, path)
     return _Table(path, grid.header, numbers, np.frombuffer(found, np.uint8).reshape(-1, width), kept, grid.separator)
 
 
@@ -157,7 +156,7 @@ def read_labelled(
             return read_samples(path, bits=bits, bit_order=bit_order).without_inputs("rows"), []
         else:
             rows, notes = _from_table(_scan(path, read_grid(path, _is_value), _Codes()), bits)
-        y = as_bits(rows.y[:, :: 1 if bit_order == "q0-first" else -1], "a row", bits)
+        y = as_bits(rows.y[:, :: order_step(bit_order)], "a row", bits)
         return Samples(y, count=rows.count if rows.counted else None), notes
 
 

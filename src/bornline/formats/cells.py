@@ -14,10 +14,11 @@ import numpy as np
 from bornline.arrays import Bits, Floats, Ints
 from bornline.errors import InputError, shown
 from bornline.formats.files import PathLike
+from bornline.formats.limits import MAX_COUNT
 
-MAX_COUNT = 10**12
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "?", ".", "-", "<na>")
 _SPREADSHEET_DIGITS = 15  # a spreadsheet keeps no more of a number
-_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,. '’\xa0\u202f])[0-9]{3}(\1[0-9]{3})*")
 _GROUPED = re.compile(rf"[-+]?{_THOUSANDS.pattern}((?!\1)[.,][0-9]+)?")
 _ONE_GROUP = re.compile(r"[-+−]?[1-9][0-9]{0,2}([,.])[0-9]{3}")  # 1,200 may be 1.2
@@ -30,6 +31,10 @@ def bare(cell: str) -> str:
 
 def is_bitstring(cell: str) -> bool:
     return bool(bare(cell)) and not bare(cell).strip("01")
+
+
+def is_date(cell: str) -> bool:
+    return bool(re.match(r"[0-9]{4}([-/.])[0-9]{1,2}\1[0-9]|[0-9]{1,2}([-/.])[0-9]{1,2}\2[0-9]{2}", bare(cell)))
 
 
 def number_in(cell: str) -> float | None:
@@ -53,6 +58,12 @@ class Column:
 
     def error(self, k: int, problem: str) -> InputError:
         return InputError(f"{self.path}, row {self.rows[k]}: {self.name} {problem}")
+
+    def size(self) -> int:
+        """About the bytes that the cells take as an array."""
+        if isinstance(self.cells, np.ndarray):
+            return self.cells.nbytes
+        return max(8 * len(self.cells), sum(map(len, self.cells)))
 
     def usual_width(self) -> int:
         if isinstance(self.cells, np.ndarray) and self.cells.ndim == 2:
@@ -125,6 +136,8 @@ class Column:
 
     def numbers(self) -> Floats:
         if isinstance(self.cells, np.ndarray):
+            if self.cells.ndim == 2:
+                raise self.error(0, "holds packed bits, where a number is needed. Name another column.")
             values = self.cells.astype(np.float64)
         else:
             values = np.array([number_in(cell) for cell in self._ungrouped()], np.float64)

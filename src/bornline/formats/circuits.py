@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 import cirq
 
-from bornline.errors import InputError, shown
+from bornline.errors import InputError
+from bornline.formats.cirq_json import cirq_errors, cirq_object
+from bornline.formats.documents import read_json
 from bornline.formats.files import PathLike, about, check_output, extension, write_text
 from bornline.formats.qasm.gates import KNOWN
 from bornline.formats.qasm.parser import parse_qasm
@@ -14,44 +17,25 @@ from bornline.formats.text import read_text
 from bornline.program import Program
 
 EXTENSIONS = (".qasm", ".json")
-_TAKEN = {
-    *KNOWN,
-    *[
-        "q",
-        "pi",
-        "if",
-        "gate",
-        "qreg",
-        "creg",
-        "measure",
-        "reset",
-        "barrier",
-        "opaque",
-        "include",
-        "sin",
-        "cos",
-        "tan",
-        "exp",
-        "ln",
-        "sqrt",
-    ],
-}
+_KEYWORDS = "q pi if gate qreg creg measure reset barrier opaque include sin cos tan exp ln sqrt"
+
+
+def program_from(content: Any) -> Program:
+    """The circuit in parsed Cirq JSON."""
+    circuit = cirq_object(content)
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise InputError(f"it holds a {type(circuit).__name__}, not a circuit. Save one with cirq.to_json.")
+    with cirq_errors():
+        return Program.of(circuit)
 
 
 def read_program(path: PathLike) -> Program:
-    if extension(path) not in EXTENSIONS:
+    if (kind := extension(path)) not in EXTENSIONS:
         raise InputError(f"{path}: a circuit must be OpenQASM (.qasm) or Cirq JSON (.json).")
-    text = read_text(path)
-    if extension(path) == ".qasm":
-        return parse_qasm(text, path)
+    if kind == ".qasm":
+        return parse_qasm(read_text(path), path)
     with about(path):
-        try:
-            circuit = cirq.read_json(json_text=text)
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
-            raise InputError(f"Cirq cannot read it: {shown(str(error), 200)}. Save it with cirq.to_json.") from None
-        if not isinstance(circuit, cirq.AbstractCircuit):
-            raise InputError(f"it holds a {type(circuit).__name__}, not a circuit. Save one with cirq.to_json.")
-        return Program.of(circuit)
+        return program_from(read_json(path))
 
 
 def write_circuit(path: PathLike, circuit: cirq.Circuit) -> None:
@@ -71,7 +55,7 @@ def write_program(path: PathLike, program: Program) -> None:
         return write_circuit(path, program.circuit())
     order = cirq.LineQubit.range(program.qubits)
     lines = [program.gates.to_qasm(header="Written by bornline", precision=16, qubit_order=order)]
-    taken = set(_TAKEN)
+    taken = {*KNOWN, *_KEYWORDS.split()}
     for name, bits in program.measurements():
         name = re.sub(r"[^A-Za-z0-9_]", "_", name)
         while name in taken or not name[:1].islower():

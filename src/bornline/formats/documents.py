@@ -5,9 +5,28 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from bornline.errors import InputError, shown
-from bornline.formats.files import PathLike, write_text
+from bornline.errors import InputError, TooLargeError, shown
+from bornline.formats.files import PathLike, remedy, write_text
+from bornline.formats.limits import MAX_NESTING, MAX_VALUES
 from bornline.formats.text import read_text
+
+
+def _is_too_deep(content: Any) -> bool:
+    level = [content] if isinstance(content, list | dict) else []
+    for _ in range(MAX_NESTING):
+        inner = (value for part in level for value in (part.values() if isinstance(part, dict) else part))
+        level = [value for value in inner if type(value) in (list, dict)]
+    return bool(level)
+
+
+def _advice(text: str, at: int) -> str:
+    if text.startswith(("//", "/*", "#", "```"), at):
+        return "JSON has no comments: delete this one."
+    if text.startswith(("]", "}"), at) and text[:at].rstrip().endswith(","):
+        return "Delete the comma after the last entry."
+    if text.startswith(("'", "“", "‘"), at):
+        return 'JSON takes only straight double quotes (").'
+    return "Correct it, or copy the file again."
 
 
 def read_json(path: PathLike) -> Any:
@@ -20,17 +39,27 @@ def read_json(path: PathLike) -> Any:
         return content
 
     text = read_text(path)
+    if sum(map(text.count, ",[{")) > MAX_VALUES:
+        raise TooLargeError(f"{path} passes the limit of {MAX_VALUES:,} values. Save samples as CSV or Parquet.")
+    too_deep = TooLargeError(f"{path}: its lists or objects are nested too deeply; the limit is {MAX_NESTING} levels.")
     try:
-        return json.loads(text, object_pairs_hook=once_each)
+        content = json.loads(text, object_pairs_hook=once_each)
     except json.JSONDecodeError as error:
-        near = shown(text[max(0, error.pos - 15) : error.pos + 15])
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON near {near}. {error.msg}.") from None
+        near, fix = shown(text[max(0, error.pos - 15) : error.pos + 15]), remedy(path, _advice(text, error.pos))
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON near {near}. {error.msg}. {fix}") from None
     except RecursionError:
-        raise InputError(f"{path}: its lists or objects are nested too deeply to be a real file.") from None
+        raise too_deep from None
     except InputError:
         raise
     except ValueError:
         raise InputError(f"{path}: a number in it has thousands of digits. Check how it was saved.") from None
+    if _is_too_deep(content):
+        raise too_deep
+    return content
+
+
+def is_cirq(content: Any) -> bool:
+    return isinstance(content, dict) and "cirq_type" in content
 
 
 def json_text(content: dict[str, Any]) -> str:

@@ -8,8 +8,11 @@ from bornline.errors import InputError, shown
 from bornline.formats.cells import number_in
 from bornline.formats.documents import check_version, read_json, stamped, write_json
 from bornline.formats.files import PathLike, about, check_output, extension
+from bornline.formats.limits import check_memory
 from bornline.formats.tables import Layout, read_table
 from bornline.idqnn.graph import Graph
+
+_BYTES_PER_EDGE = 200
 
 
 def _guess(cells: list[str]) -> list[str] | None:
@@ -19,8 +22,8 @@ def _guess(cells: list[str]) -> list[str] | None:
 
 _EDGES = Layout(
     {
-        "source": ("a", "u", "i", "source", "from", "src", "site1", "sitea", "node1", "qubit1"),
-        "target": ("b", "v", "j", "target", "to", "dst", "site2", "siteb", "node2", "qubit2"),
+        "source": ("source", "a", "u", "i", "from", "src", "site1", "sitea", "node1", "qubit1"),
+        "target": ("target", "b", "v", "j", "to", "dst", "site2", "siteb", "node2", "qubit2"),
     },
     _guess,
     "source,target",
@@ -46,12 +49,13 @@ def read_graph(path: PathLike) -> Graph:
 
 def _edge_rows(path: PathLike) -> list[Any]:
     edges: list[Any] = []
-    for block in read_table(path, _EDGES):
+    for block in read_table(path, _EDGES, held=True):
         if "target" not in block:
             raise InputError("an edge needs two columns. Name them source,target.")
         a, b = block["source"].whole_numbers().tolist(), block["target"].whole_numbers().tolist()
         for k in (k for k in range(len(a)) if a[k] == b[k]):
             raise InputError(f"{path}, row {block['source'].rows[k]}: site {a[k]} is joined to itself. Delete the row.")
+        check_memory(_BYTES_PER_EDGE * (len(edges) + len(a)), path)
         edges += map(list, zip(a, b, strict=True))
     return edges
 

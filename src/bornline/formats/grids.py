@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from bornline.errors import InputError, shown
-from bornline.formats.files import PathLike
+from bornline.formats.files import PathLike, check_rereadable, empty
 from bornline.formats.lines import HEAD_LINES, cells_of, filled_lines, is_comment, separator_of
 from bornline.formats.tables import is_parquet
 
@@ -31,6 +31,7 @@ def _is_numbered(cells: list[str]) -> bool:
 
 def read_grid(path: PathLike, is_value: Callable[[str], bool]) -> Grid:
     """Titles and comments are skipped. A line with a cell that `is_value` is no header."""
+    check_rereadable(path)
     if is_parquet(path):
         from bornline.formats.parquet import parquet_rows
 
@@ -39,7 +40,7 @@ def read_grid(path: PathLike, is_value: Callable[[str], bool]) -> Grid:
     lines = (entry for entry in filled_lines(path) if entry[1][0] in "01" or not is_comment(entry[1]))
     head = list(itertools.islice(lines, HEAD_LINES))
     if not head:
-        raise InputError(f"{path} is empty. Check that it was saved or copied in full.")
+        raise empty(path)
     separator = Counter(separator_of(line) for _, line in reversed(head[-5:])).most_common(1)[0][0]
     split = [cells_of(line, separator) for _, line in head]
     usual = Counter(map(len, reversed(split[-9:]))).most_common(1)[0][0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bornline.errors import InputError
 from bornline.formats.cells import is_bitstring
-from bornline.formats.documents import read_json
+from bornline.formats.documents import is_cirq, read_json
 from bornline.formats.files import PathLike, about, extension
 from bornline.formats.models import model_from
 from bornline.formats.samples import Y_HEADERS
@@ -20,7 +20,7 @@ def _guess(cells: list[str]) -> list[str] | None:
 
 _TABLE = Layout(
     {
-        "bitstring": Y_HEADERS,
+        "bitstring": ("bitstring", *Y_HEADERS),
         "p": ("p", "prob", "probability"),
         "re": ("re", "real"),
         "im": ("im", "imag", "imaginary"),
@@ -45,18 +45,18 @@ def _probabilities(block: Block) -> np.ndarray:
 def read_ideal(path: PathLike) -> Ideal:
     """Read a model or a Cirq circuit (.json), OpenQASM (.qasm), or a table (anything else)."""
     with about(path):
-        if extension(path) == ".json":
-            content = read_json(path)
-            if not (isinstance(content, dict) and "cirq_type" in content):
-                return model_from(content, path)
-        if extension(path) in (".json", ".qasm"):
-            from bornline.formats.circuits import read_program
+        kind = extension(path)
+        content = read_json(path) if kind == ".json" else None
+        if kind == ".json" and not is_cirq(content):
+            return model_from(content, path)
+        if kind in (".json", ".qasm"):
+            from bornline.formats.circuits import program_from, read_program
             from bornline.scoring.circuits import CircuitIdeal
 
-            return CircuitIdeal(read_program(path))
+            return CircuitIdeal(program_from(content) if content else read_program(path))
         strings: list[np.ndarray] = []
         p = []
-        for block in read_table(path, _TABLE):
+        for block in read_table(path, _TABLE, held=True):
             width = strings[0].shape[1] if strings else block["bitstring"].usual_width()
             strings.append(block["bitstring"].bits(width))
             p.append(_probabilities(block))

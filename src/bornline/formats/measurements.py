@@ -67,6 +67,8 @@ def _bases(column: Column, width: int) -> Bits:
         for k, cell in enumerate(cells):
             if stray := cell.strip("XYZ"):
                 raise column.error(k, f"is {shown(column.cells[k])}, with {stray[0]!r} in it. Use only X, Y and Z.")
+            if not cell:
+                raise column.error(k, "is empty. Fill it in, or delete the row.")
             if len(cell) != width:
                 raise column.error(
                     k, f"has {len(cell)} letters, but there are {width} qubits. Correct or delete the row."
@@ -95,7 +97,7 @@ def _named(block: Block, path: PathLike) -> dict[str, Column]:
 
 def _batches(path: PathLike, bits: int | None, bit_order: BitOrder) -> Iterator[Measurements]:
     step, width = order_step(bit_order), bits
-    for block in read_table(path, _LAYOUT):
+    for block in read_table(path, _LAYOUT, held=True):
         columns = list(_named(block, path).values())
         width = width or Counter(len(bare(cell)) for cell in _letters(columns[0])[:1000]).most_common(1)[0][0] or 1
         parts = [

@@ -46,7 +46,7 @@ def model_from(content: Any, path: PathLike) -> Model:
             raise
         except KeyError as error:
             raise InputError(f"the key {error} is missing. Add it, or fit the model again.") from None
-        except (TypeError, ValueError, OverflowError) as error:
+        except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
             raise InputError(f"the model is damaged ({shown(str(error), 120)}). Copy or fit it again.") from None
     return model
 

@@ -8,13 +8,16 @@ import re
 import numpy as np
 
 from bornline.errors import InputError, listed, shown
-from bornline.formats.cells import Column, bare, number_in
-from bornline.formats.files import PathLike, about
+from bornline.formats.cells import MISSING, Column, bare, is_date, number_in
+from bornline.formats.files import PathLike, about, check_rereadable
+from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES, filled_lines, is_comment
 from bornline.formats.samples import COUNT_HEADERS
 from bornline.formats.tables import Layout, is_parquet, plain_header, read_table
 from bornline.iqp.extended.target import Numbers
+from bornline.resources import memory_limit
 
+_BYTES_PER_ROW = 100
 _WEIGHTS = {"count": COUNT_HEADERS, "p": ("p", "prob", "probability", "weight"), "density": ("density", "pdf")}
 
 
@@ -24,25 +27,49 @@ def _guess(cells: list[str]) -> list[str] | None:
     )
 
 
+def _is_spoiled(line: str, below_another: bool) -> bool:
+    """Whether a line that is no number was meant as one, and so must not pass for a heading."""
+    text = bare(line)
+    if text.lower() in MISSING or re.fullmatch(r"#[A-Z/0]+[!?]|[-+]?(?i:inf(inity)?)", text):
+        return True
+    if not any(map(str.isalpha, text)):
+        return any(map(str.isdigit, text)) and not is_date(text)
+    return below_another and bool(re.search(r"(^|\s)[-+]?[0-9]+[.,][0-9]+$", text))
+
+
 def _lone_column(path: PathLike, column: str | None) -> Column | None:
     """The file as a single column under any heading, if it is one. A comma in it is then a decimal comma."""
+    check_rereadable(path)
     if is_parquet(path):
         return None
 
     def cell(line: str) -> str:
         return line.strip().rstrip(";\t,\x1a")
 
-    head = [cell(line) for _, line in itertools.islice(filled_lines(path), HEAD_LINES) if not is_comment(line)]
+    lines = ((number, cell(line)) for number, line in filled_lines(path) if not is_comment(line))
+    first = list(itertools.islice(lines, HEAD_LINES))
+    head = [text for _, text in first]
     start = next((k for k, text in enumerate(head) if number_in(text) is not None), None)
+    if start is None and len(head) > 1 and not any(re.search("[,;\t|]", text) for text in head[:2]):
+        start = 1 if re.fullmatch(r"\W*[0-9][0-9.]*\s*[^0-9]*", head[1]) else None  # numbers with their unit
+    while start and _is_spoiled(head[start - 1], start > 1) and not re.search("[;\t|]", head[start - 1]):
+        start -= 1
     heading = head[start - 1] if start else ""
     if start is None or re.search("[,;\t|]", heading) or (column and plain_header(heading) != plain_header(column)):
         return None
     if not heading and all("," in text and not text.startswith('"') for text in head):
         raise InputError(f"{shown(head[0])} may be one number or two. Add a header: value, or value,count.")
-    if 2 * sum(number_in(text) is None for text in head[start:]) > len(head):
+    if 2 * sum(
+        number_in(text) is None and bool(re.search(r"[,;\t|]|\s[-+]?[0-9]", text)) for text in head[start:]
+    ) > len(head):
         return None
-    lines = [(number, cell(line)) for number, line in filled_lines(path) if not is_comment(line)][start:]
-    numbers, cells = zip(*((number, text) for number, text in lines if text != heading), strict=True)
+    numbers, cells, most = [], [], memory_limit() // _BYTES_PER_ROW
+    for number, text in itertools.chain(first[start:], lines):
+        if text != heading:
+            numbers.append(number)
+            cells.append(text)
+        if len(cells) > most:
+            check_memory(_BYTES_PER_ROW * len(cells), path)
     return Column(path, bare(heading) or "value", numbers, cells)
 
 
@@ -52,12 +79,14 @@ def read_numbers(path: PathLike, column: str | None = None) -> Numbers:
     A file of one column may have any header, or none. A `p` at evenly spaced real values is taken as a density.
     """
     layout = Layout(
-        {"value": (plain_header(column),) if column else ("value", "values"), **_WEIGHTS}, _guess, "value,count"
+        {"value": (plain_header(column),) if column else ("value", "values"), **_WEIGHTS},
+        _guess,
+        "value,count, or choose one with --column",
     )
     values, weights, kind = [], [], ""
     with about(path):
         lone = _lone_column(path, column)
-        for block in [{"value": lone}] if lone else read_table(path, layout):
+        for block in [{"value": lone}] if lone else read_table(path, layout, held=True):
             kinds = [name for name in _WEIGHTS if name in block]
             if len(kinds) > 1:
                 raise InputError(f"the columns {listed(kinds)} all weigh the values. Keep one.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,11 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bornline.errors import InputError
+from bornline.errors import InputError, TooLargeError
 from bornline.formats.cells import Column
 from bornline.formats.documents import check_version, stamped
-from bornline.formats.files import PathLike
-from bornline.formats.text import reading
+from bornline.formats.files import PathLike, remedy
+from bornline.formats.limits import MAX_RATIO, check_memory, is_bomb
+from bornline.formats.packing import open_seekable
 from bornline.resources import batch_rows
 
 if TYPE_CHECKING:
@@ -27,11 +29,30 @@ _KEY = b"bornline"
 _FOREIGN_BATCH = 8192
 
 
+def _check_footer(file: Any, path: PathLike) -> None:
+    """Pages have checksums, but the footer has none. It does say most things twice."""
+    footer = file.metadata
+    groups = [footer.row_group(k) for k in range(footer.num_row_groups)]
+    if sum(group.num_rows for group in groups) != footer.num_rows:
+        raise ValueError("its counts of rows disagree")
+    if (footer.metadata or {}).get(_KEY) != (file.schema_arrow.metadata or {}).get(_KEY):
+        raise ValueError("its two copies of the metadata disagree")
+    if _KEY in (footer.metadata or {}) and (stored := footer.metadata.get(b"ARROW:schema")):
+        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored)))
+        if schema.names != file.schema_arrow.names:
+            raise ValueError("its two lists of columns disagree")
+    if any(is_bomb(group.total_byte_size, Path(path).stat().st_size) for group in groups):
+        raise TooLargeError(
+            f"{path} has a row group past the limit of {MAX_RATIO} times the file's size. Save it in smaller groups."
+        )
+
+
 @contextmanager
 def _opened(path: PathLike) -> Iterator[tuple[Any, dict[str, Any]]]:
-    with reading(path), Path(path).open("rb") as raw:
+    with open_seekable(path) as raw:
         try:
             file = pq.ParquetFile(raw, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True)
+            _check_footer(file, path)
             stored = (file.schema_arrow.metadata or {}).get(_KEY)
             metadata = dict(json.loads(stored)) if stored else {}
             if stored:
@@ -39,11 +60,21 @@ def _opened(path: PathLike) -> Iterator[tuple[Any, dict[str, Any]]]:
             yield file, metadata
         except InputError:
             raise
-        except (pa.ArrowException, OSError, ValueError, TypeError) as error:
+        except (pa.ArrowException, OSError, ValueError, TypeError, RecursionError) as error:
+            cause = "".join(filter(str.isprintable, str(error).partition("\n")[0])).rstrip(". ")[:200]
             raise InputError(
-                f"{path} is damaged, or is not a Parquet file: {str(error).strip().rstrip('.')}.\n"
-                "Copy it again; in a workspace, `dvc checkout` or `bornline run` restores it."
+                f"{path} is damaged, or is not a Parquet file: {cause}.\n{remedy(path, 'Copy it or make it again.')}"
             ) from None
+
+
+def _batches(file: Any, size: int, columns: list[str] | None = None) -> Iterator[Any]:
+    """Arrow ends early, without an error, at some damaged page headers."""
+    rows = 0
+    for batch in file.iter_batches(size, columns=columns, use_threads=False):
+        rows += batch.num_rows
+        yield batch
+    if rows != file.metadata.num_rows:
+        raise ValueError(f"it has {rows:,} of its {file.metadata.num_rows:,} rows")
 
 
 def read_metadata(path: PathLike) -> dict[str, Any]:
@@ -68,15 +99,21 @@ def _cells(array: Any, n: Any, column: Column) -> Any:
         return np.unpackbits(packed.reshape(-1, size), axis=1, count=n)
     if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
         return np.from_dlpack(array)  # to_numpy would import pandas, which takes longer than most reads
+    if pa.types.is_list(array.type) or pa.types.is_large_list(array.type) or pa.types.is_fixed_size_list(array.type):
+        return ["".join(str(int(bit)) if bit in (0, 1) else "?" for bit in bits) for bits in array.to_pylist()]
     return [cell.strip() for cell in array.cast(pa.large_string()).to_pylist()]
 
 
-def parquet_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
+def parquet_blocks(path: PathLike, layout: Layout, *, held: bool = False) -> Iterator[Block]:
     with _opened(path) as (file, metadata):
         headers, n = file.schema_arrow.names, metadata.get("n")
         wanted = {name: header for name, header in zip(layout.columns_for(headers, path), headers, strict=True) if name}
         size, done = batch_rows(n) if type(n) is int and n > 0 else _FOREIGN_BATCH, 0
-        for batch in file.iter_batches(size, columns=list(wanted.values()), use_threads=False):
+        if held:
+            kinds = [file.schema_arrow.field(header).type for header in wanted.values()]
+            row = sum(8 * (kind.byte_width if pa.types.is_fixed_size_binary(kind) else 1) for kind in kinds)
+            check_memory(row * file.metadata.num_rows, path)
+        for batch in _batches(file, size, list(wanted.values())):
             rows = range(done + 1, done + 1 + batch.num_rows)
             done += batch.num_rows
             if rows:
@@ -90,7 +127,7 @@ def parquet_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
     """The header, and then every row, as text."""
     with _opened(path) as (file, _):
         yield 0, file.schema_arrow.names
-        batches = file.iter_batches(batch_rows(8 * len(file.schema_arrow)), use_threads=False)
+        batches = _batches(file, batch_rows(8 * len(file.schema_arrow) or 1))
         columns = ([array.cast(pa.string()).fill_null("").to_pylist() for array in batch.columns] for batch in batches)
         yield from enumerate((list(row) for batch in columns for row in zip(*batch, strict=True)), start=1)
 

@@ -72,6 +72,10 @@ def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrd
         bits: The true width, for hexadecimal keys, or to restore leading zeros that a spreadsheet dropped.
         bit_order: "q0-last" for files from tools that put qubit 0 rightmost.
     """
+    return _batches(path, bits, bit_order, held=False)
+
+
+def _batches(path: PathLike, bits: int | None, bit_order: BitOrder, *, held: bool) -> Iterator[Samples]:
     step, width, groups = order_step(bit_order), bits, dict[str, int]()
     if extension(path) in (".json", ".npy"):
         from bornline.formats.results import read_json_samples, read_npy_samples
@@ -80,7 +84,7 @@ def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrd
         yield from batches_of(Samples(whole.y[:, ::step], count=whole.count if whole.counted else None))
         return
     independent = read_provenance(path).get("independent") is True
-    for block in read_table(path, _SAMPLES):
+    for block in read_table(path, _SAMPLES, held=held):
         width = width or block["y"].usual_width()
         y = block["y"].bits(width, pad=bits is not None)[:, ::step]
         x = _inputs_of(block["x"], width, pad=bits is not None) if "x" in block else None
@@ -103,13 +107,13 @@ def _inputs_of(column: Column, width: int, *, pad: bool) -> Bits:
 def read_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Samples:
     """Read a whole file of samples. The arguments are those of `stream_samples`."""
     with about(path):
-        return joined(stream_samples(path, bits=bits, bit_order=bit_order))
+        return joined(_batches(path, bits, bit_order, held=True))
 
 
 def read_inputs(path: PathLike) -> Bits:
     """The column x of a table."""
     parts: list[Bits] = []
-    for block in read_table(path, _INPUTS):
+    for block in read_table(path, _INPUTS, held=True):
         parts.append(block["x"].bits(parts[0].shape[1] if parts else block["x"].usual_width()))
     return np.concatenate(parts)
 

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from bornline.errors import InputError, listed, shown
 from bornline.formats.cells import Column, bare, is_bitstring, number_in
-from bornline.formats.files import PathLike, extension
+from bornline.formats.files import PathLike, empty, extension
+from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES, SEPARATORS, cells_of, filled_lines, is_comment, separator_of
-from bornline.formats.text import reading
+from bornline.formats.packing import reading
 
 Block = dict[str, Column]
 
@@ -59,7 +60,7 @@ class Layout:
         required = next(iter(self.names))
         if required not in columns:
             raise InputError(
-                f"{path} has no column {required}; its header is {listed(map(shown, headers), 6)}. "
+                f"{path} has no column {self.names[required][0]}; its header is {listed(map(shown, headers), 6)}. "
                 f"Name the columns as in {self.example}."
             )
         missing = [name for name in self.names if name not in columns and len(name) > 3]
@@ -78,26 +79,29 @@ class Layout:
 def is_parquet(path: PathLike) -> bool:
     if extension(path) in (".parquet", ".pq"):
         return True
-    if not Path(path).is_file():  # looking into a pipe would use up its first bytes
-        return False
-    with reading(path), Path(path).open("rb") as file:
-        return file.read(4) == b"PAR1"
+    with reading(path):
+        if not Path(path).is_file():  # looking into a pipe would use up its first bytes
+            return False
+        with Path(path).open("rb") as file:
+            return file.read(4) == b"PAR1"
 
 
-def read_table(path: PathLike, layout: Layout) -> Iterator[Block]:
-    """Stream the columns of `layout` that the file has. Other columns are ignored."""
+def read_table(path: PathLike, layout: Layout, *, held: bool = False) -> Iterator[Block]:
+    """Stream the columns of `layout` that the file has. With `held`, they must fit in memory all together."""
     if is_parquet(path):
         from bornline.formats.parquet import parquet_blocks
 
-        blocks = parquet_blocks(path, layout)
+        blocks = parquet_blocks(path, layout, held=held)
     else:
         blocks = _text_blocks(path, layout)
-    first = next(blocks, None)
-    if first is None:
-        raise InputError(f"{path} has no rows. Check that it was saved or copied in full.")
-    yield first
-    del first
-    yield from blocks
+    size, found = 0, False
+    for block in blocks:
+        found = True
+        if held:
+            check_memory(size := size + sum(column.size() for column in block.values()), path)
+        yield block
+    if not found:
+        raise empty(path, "has no rows")
 
 
 def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> tuple[int, str, list[str]]:
@@ -124,7 +128,7 @@ def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> 
     above = [line for _, line in head[:first_row] if not is_comment(line)]
     if first_row == len(head):
         if not above:
-            raise InputError(f"{path} is empty. Check that it was saved or copied in full.")
+            raise empty(path)
         layout.columns_for(cells_of(above[0], separator_of(above[0])), path)
         raise InputError(f"{path} has no rows of data. It needs columns as in {layout.example}.")
     number, line = head[first_row]

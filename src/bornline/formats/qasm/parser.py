@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import cirq
 
 from bornline.errors import TooLargeError, shown
 from bornline.formats.files import PathLike
+from bornline.formats.limits import MAX_BITS, MAX_NESTING, MAX_OPERATIONS, MAX_VALUES
 from bornline.formats.qasm.gates import KNOWN, LIBRARIES, Known
 from bornline.formats.qasm.tokens import Angle, Tokens
 from bornline.program import Program
 
-MAX_BITS = 100_000
-MAX_OPERATIONS = 1_000_000
+
+class _Cost(NamedTuple):
+    """What one use of a gate expands to, known before any of it is made."""
+
+    calls: int = 1
+    words: int = 0
+    depth: int = 0
 
 
 class _Call(NamedTuple):
@@ -28,15 +34,23 @@ class _Defined(NamedTuple):
     parameters: list[str]
     qubits: int
     body: list[_Call]
-    size: int  # the calls that one use expands to, known before any is made
+    cost: _Cost
 
     @property
     def angles(self) -> int:
         return len(self.parameters)
 
 
-def _size(gate: Known | _Defined) -> int:
-    return gate.size if isinstance(gate, _Defined) else 1
+class _Use(NamedTuple):
+    line: int
+    name: str
+    gate: Known | _Defined
+    values: list[float]
+    arguments: list[range]
+
+
+def _cost(gate: Known | _Defined) -> _Cost:
+    return gate.cost if isinstance(gate, _Defined) else _Cost()
 
 
 def parse_qasm(text: str, path: PathLike) -> Program:
@@ -44,7 +58,7 @@ def parse_qasm(text: str, path: PathLike) -> Program:
     try:
         return parser.program()
     except RecursionError:
-        raise parser.tokens.error("the brackets or the gates are nested too deeply.", TooLargeError) from None
+        raise parser.tokens.too_deep() from None
 
 
 class _Parser:
@@ -53,8 +67,8 @@ class _Parser:
         self.gates: dict[str, Known | _Defined] = dict(KNOWN)
         self.registers: dict[str, dict[str, range]] = {"quantum": {}, "classical": {}}
         self.sizes = {"quantum": 0, "classical": 0}
-        self.operations: list[cirq.Operation] = []
-        self.spent = 0
+        self.uses: list[_Use] = []  # expanded only once the whole file is known to be within the limits
+        self.calls, self.words = 0, 0
         self.readout: dict[int, int] = {}  # from classical bit to qubit
         self.used: set[int] = set()
         self.measured: set[int] = set()
@@ -67,7 +81,8 @@ class _Parser:
         bits = range(self.sizes["classical"]) if self.readout else ()
         readout = tuple(self.readout.get(bit) for bit in bits) or tuple(range(self.sizes["quantum"]))
         registers = tuple((name, len(span)) for name, span in self.registers["classical"].items() if self.readout)
-        return Program(cirq.Circuit(self.operations), self.sizes["quantum"], readout, registers)
+        operations = [operation for use in self.uses for operation in self._operations(use)]
+        return Program(cirq.Circuit(operations), self.sizes["quantum"], readout, registers)
 
     def _statement(self) -> None:
         tokens = self.tokens
@@ -82,7 +97,7 @@ class _Parser:
         elif word == "OPENQASM":
             tokens.take()
         elif word == "include":
-            if (library := tokens.take().strip('"')) not in LIBRARIES:
+            if (library := tokens.take().strip('"“”')) not in LIBRARIES:
                 raise tokens.error(f"{shown(library)} is not a known library. Paste its gates into this file.")
         elif word in ("qreg", "creg"):
             self._declare("quantum" if word == "qreg" else "classical", tokens.name(), tokens.index())
@@ -94,7 +109,8 @@ class _Parser:
             tokens.expect("->")
             self._measure(qubits, self._argument("classical"))
         elif word == "reset":
-            if not self.used.isdisjoint(self._argument("quantum")):
+            self._spend(len(qubits := self._argument("quantum")))
+            if not self.used.isdisjoint(qubits):
                 raise tokens.error("a qubit is reset after use. Only final measurements can be simulated.")
         elif word == "if":
             raise tokens.error("a gate depends on a measurement. Only final measurements can be simulated.")
@@ -128,10 +144,12 @@ class _Parser:
             raise self.tokens.error(f"{name}[{index}] does not exist: {name} has {len(register)} bits, from 0.")
         return register[index : index + 1]
 
-    def _spend(self, operations: int) -> None:
-        self.spent += operations
-        if self.spent > MAX_OPERATIONS:
+    def _spend(self, calls: int, words: int = 0) -> None:
+        self.calls, self.words = self.calls + calls, self.words + words
+        if self.calls > MAX_OPERATIONS:
             raise self.tokens.error(f"the circuit passes the limit of {MAX_OPERATIONS:,} gates.", TooLargeError)
+        if self.words + self.tokens.taken > MAX_VALUES:
+            raise self.tokens.error(f"the circuit expands past the limit of {MAX_VALUES:,} words.", TooLargeError)
 
     def _measure(self, qubits: range, bits: range) -> None:
         if len(qubits) != len(bits):
@@ -141,7 +159,7 @@ class _Parser:
         self.measured.update(qubits)
         self.used.update(qubits)
 
-    def _gate_and_angles(self, name: str, parameters: Sequence[str]) -> tuple[Known | _Defined, list[Angle]]:
+    def _gate_and_angles(self, name: str, parameters: Collection[str]) -> tuple[Known | _Defined, list[Angle]]:
         if name not in self.gates:
             raise self.tokens.error(f"the gate {shown(name)} is unknown. Define it with a gate statement above.")
         gate, angles = self.gates[name], self.tokens.bracketed(lambda: self.tokens.angle(parameters))
@@ -149,27 +167,34 @@ class _Parser:
             raise self.tokens.error(f"{name} takes {gate.angles} angles, not {len(angles)}.")
         return gate, angles
 
-    def _check_qubits(self, name: str, qubits: Sequence[int]) -> None:
-        if not len(set(qubits)) == len(qubits) == self.gates[name].qubits:
-            raise self.tokens.error(f"{name} takes {self.gates[name].qubits} different qubits. Check its arguments.")
+    def _check_qubits(self, name: str, gate: Known | _Defined, qubits: Sequence[int]) -> None:
+        if not len(set(qubits)) == len(qubits) == gate.qubits:
+            raise self.tokens.error(f"{name} takes {gate.qubits} different qubits. Check its arguments.")
 
     def _define(self) -> None:
-        tokens = self.tokens
+        tokens, start = self.tokens, self.tokens.taken
         name, parameters, formal = tokens.name(), tokens.bracketed(tokens.name), tokens.listed(tokens.name)
+        known, places = set(parameters), {qubit: k for k, qubit in enumerate(formal)}
+        if len(known) + len(places) < len(parameters) + len(formal):
+            raise tokens.error(f"the gate {name} names an angle or a qubit twice. Rename one.")
         tokens.expect("{")
         body = []
         while not tokens.accept("}"):
             if (inner := tokens.name()) in ("barrier", "gphase"):
                 self._skip()
             else:
-                gate, angles = self._gate_and_angles(inner, parameters)
+                gate, angles = self._gate_and_angles(inner, known)
                 arguments = tokens.listed(tokens.name)
-                for stranger in sorted(set(arguments) - set(formal)):
+                for stranger in (argument for argument in arguments if argument not in places):
                     raise tokens.error(f"{shown(stranger)} is not a qubit of the gate {name}.")
-                body.append(_Call(gate, angles, [formal.index(argument) for argument in arguments]))
-                self._check_qubits(inner, body[-1].qubits)
+                body.append(_Call(gate, angles, [places[argument] for argument in arguments]))
+                self._check_qubits(inner, gate, body[-1].qubits)
             tokens.expect(";")
-        self.gates[name] = _Defined(parameters, len(formal), body, 1 + sum(_size(call.gate) for call in body))
+            self._spend(0)
+        calls, words, depths = zip(_Cost(1, tokens.taken - start), *(_cost(call.gate) for call in body), strict=True)
+        if max(depths) == MAX_NESTING:
+            raise tokens.too_deep()
+        self.gates[name] = _Defined(parameters, len(formal), body, _Cost(sum(calls), sum(words), max(depths) + 1))
 
     def _apply(self, name: str) -> None:
         gate, angles = self._gate_and_angles(name, ())
@@ -177,14 +202,21 @@ class _Parser:
         repeats = max(map(len, arguments))
         if any(len(argument) not in (1, repeats) for argument in arguments):
             raise self.tokens.error(f"{name} is applied to registers of different sizes.")
-        self._spend(repeats * _size(gate))
-        for k in range(repeats):
-            qubits = [argument[k % len(argument)] for argument in arguments]
-            self._check_qubits(name, qubits)
-            if not self.measured.isdisjoint(qubits):
+        if repeats:
+            self._check_qubits(name, gate, [argument[0] for argument in arguments])
+        self._spend(repeats * _cost(gate).calls, repeats * _cost(gate).words)
+        for argument in arguments:
+            if not self.measured.isdisjoint(argument):
                 raise self.tokens.error(f"{name} acts on a measured qubit. Only final measurements can be simulated.")
-            self.used.update(qubits)
-            self.operations += self._expand(gate, self._values(angles, {}), qubits)
+            self.used.update(argument)
+        self.uses.append(_Use(self.tokens.line, name, gate, self._values(angles, {}), arguments))
+
+    def _operations(self, use: _Use) -> Iterator[cirq.Operation]:
+        self.tokens.line = use.line
+        for k in range(max(map(len, use.arguments))):
+            qubits = [argument[k % len(argument)] for argument in use.arguments]
+            self._check_qubits(use.name, use.gate, qubits)
+            yield from self._expand(use.gate, use.values, qubits)
 
     def _values(self, angles: list[Angle], parameters: Mapping[str, float]) -> list[float]:
         try:

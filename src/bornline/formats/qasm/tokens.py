@@ -8,15 +8,16 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
-from bornline.errors import InputError, shown
+from bornline.errors import InputError, TooLargeError, shown
 from bornline.formats.files import PathLike
+from bornline.formats.limits import MAX_NESTING
 
 T = TypeVar("T")
 Angle = Callable[[Mapping[str, float]], float]  # from the values of a gate's parameters
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|/\*.*?(?:\*/|\Z))
-    |(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|"[^"\n]*"|->|\*\*|.""",
+    |(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|["“][^"“”\n]*["”]|->|\*\*|.""",
     re.VERBOSE | re.DOTALL,
 )
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
@@ -34,12 +35,19 @@ class Tokens:
     def __init__(self, text: str, path: PathLike) -> None:
         self._path, self._matches = path, _TOKEN.finditer(text)
         self.next, self.line, self._next_line = "", 1, 1
+        self.taken, self._depth = 0, 0
         self.take()
 
     def error(self, problem: str, kind: type[InputError] = InputError) -> InputError:
         return kind(f"{self._path}, line {self.line}: {problem}")
 
+    def too_deep(self) -> InputError:
+        return self.error(
+            f"the brackets or the gates are nested too deeply; the limit is {MAX_NESTING}.", TooLargeError
+        )
+
     def take(self) -> str:
+        self.taken += 1
         taken, self.next, self.line = self.next, "", self._next_line
         for match in self._matches:
             if match["skip"] is None:
@@ -112,7 +120,11 @@ class Tokens:
         function = _FUNCTIONS[self.take()] if self.next in _FUNCTIONS else float
         if not self.accept("("):
             raise self._unexpected("a number")
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise self.too_deep()
         inner = self.angle(parameters)
+        self._depth -= 1
         self.expect(")")
         return _applied(function, inner)
 
