@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import asdict
 
+from bornline.cluster import process_pool
 from bornline.errors import InputError, NoShallowFormError
 from bornline.formats.circuits import EXTENSIONS, read_program, write_program
 from bornline.formats.files import extension
@@ -11,7 +12,6 @@ from bornline.formats.hamiltonians import read_hamiltonian
 from bornline.paulis import Hamiltonian
 from bornline.program import Program
 from bornline.reports.records import Record, write_records
-from bornline.resources import process_pool
 from bornline.scoring.card import Card
 from bornline.scoring.estimate import Estimate
 from bornline.shallow.compress import PARALLEL_QUBITS, Compressor

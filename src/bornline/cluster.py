@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import atexit
 import itertools
+import multiprocessing
 import os
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
@@ -85,6 +86,33 @@ def current_cluster() -> Executor | None:
 def close_clusters() -> None:
     _open.clear()
     _closing.close()
+
+
+def _end_with_parent() -> None:
+    """A pool's processes would otherwise wait for work for ever, if their parent were killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def process_pool(worthwhile: bool = True) -> Iterator[Executor | None]:
+    """For work that holds the GIL. It is None on one core, and if `spread` has a cluster to use.
+
+    On the way out, what has not begun is dropped.
+    """
+    if not worthwhile or cluster_setting() or thread_count() < 2:
+        yield None
+        return
+    pool = ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn"), _end_with_parent)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def spread(function: Callable[[T], R], units: Iterable[T], executor: Executor | None = None) -> Iterator[R]:

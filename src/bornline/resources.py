@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-import multiprocessing
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -63,30 +61,6 @@ def in_threads(function: Callable[[T], R], items: Iterable[T], most: int | None 
         return list(map(function, tasks))
     with ThreadPoolExecutor(workers) as pool:
         return list(pool.map(function, tasks))
-
-
-def _end_with_parent() -> None:
-    """A pool's processes would otherwise wait for work for ever, if their parent were killed."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def process_pool(worthwhile: bool = True) -> Iterator[Executor | None]:
-    """For work that holds the GIL. It is None on one core. On the way out, what has not begun is dropped."""
-    if not worthwhile or thread_count() < 2:
-        yield None
-        return
-    pool = ProcessPoolExecutor(thread_count(), multiprocessing.get_context("spawn"), _end_with_parent)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def memory_limit() -> int:

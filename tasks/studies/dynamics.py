@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bornline.cluster import process_pool
 from bornline.devices.noise import Noise
 from bornline.errors import InputError, NoShallowFormError
 from bornline.reports.records import Record
-from bornline.resources import process_pool
 from bornline.scoring.card import Card
 from bornline.scoring.estimate import Estimate
 from bornline.seeds import rng_for

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from bornline.cluster import spread
 from bornline.reports.records import Record
 from bornline.scoring.card import Card
 from bornline.scoring.estimate import Estimate
@@ -18,11 +20,12 @@ _GROUPINGS = {"blocks_of_1": ("Blocks of 1", 1), "blocks_of_4": ("Blocks of 4", 
 _SLICE_POINTS, _SLICE_REACH = 81, 2.0
 
 
-def _chance(n: int, size: int, settings: Swaps) -> float:
+def _chance(settings: Swaps, size: int | None, n: int) -> float:
     """That of the hardest block (their S.2.4). Blocks away from the ends are alike, so few are tried.
 
     The hardest is chosen on one set of restarts and measured on another, or the least of many would be too low.
     """
+    size = size or n
     firsts = [first for first in range(0, n, size) if first < 8 or first >= n - 4]
 
     def count(first: int, purpose: str) -> int:
@@ -44,7 +47,7 @@ def _slice(n: int, qubits: range, settings: Swaps) -> list[list[float]]:
 def records(experiment: str, settings: Swaps) -> Iterator[Record]:
     sizes = sorted(set(settings.qubits))
     for name, (title, size) in _GROUPINGS.items():
-        chances, largest = [_chance(n, size or n, settings) for n in sizes], sizes[-1]
+        chances, largest = list(spread(functools.partial(_chance, settings, size), sizes)), sizes[-1]
         smoothed = (chances[-1] * settings.restarts + 0.5) / (settings.restarts + 1)  # so that 0 and 1 have an error
         card = Card({"success": Estimate(chances[-1], math.sqrt(smoothed * (1 - smoothed) / settings.restarts))})
         record = Record(experiment, "study", largest, settings.seed, name, "exact", False, card, title=title)

@@ -13,7 +13,9 @@ import numpy as np
 import xgboost
 from numpy.typing import ArrayLike
 
+from bornline.accelerator import accelerator, check_xgboost
 from bornline.arrays import Bits, Floats
+from bornline.cluster import cluster_setting, spread
 from bornline.errors import InputError
 from bornline.formats import blobs
 from bornline.progress import progress
@@ -21,6 +23,7 @@ from bornline.resources import thread_count
 from bornline.samples import SETTING_BITS, Rows, Samples, as_bits, as_inputs, joined, label_rows
 
 FORMAT_VERSION = 2  # written only if x is wider than y
+NO_MPS = "XGBoost runs only on the CPU and on CUDA"
 
 
 class BoostedTrees:
@@ -83,6 +86,7 @@ class BoostedTrees:
 
 
 def _fit_bit(data: Samples, settings: dict[str, Any], trees: int, bit: int) -> tuple[bytes, list[float]]:
+    check_xgboost(settings["device"])
     # Equal rows become one row with a weight, which gives the same trees for less work.
     columns = np.hstack([data.x, data.y[:, : bit + 1]])
     first, labels = label_rows(columns)
@@ -95,14 +99,24 @@ def _fit_bit(data: Samples, settings: dict[str, Any], trees: int, bit: int) -> t
 
 
 def fit_xgboost(
-    data: Rows, *, trees: int = 100, depth: int = 6, learning_rate: float = 0.3, executor: Executor | None = None
+    data: Rows,
+    *,
+    trees: int = 100,
+    depth: int = 6,
+    learning_rate: float = 0.3,
+    executor: Executor | None = None,
+    device: str | None = None,
 ) -> BoostedTrees:
-    """Train the boosters, by default with the paper's settings and on a pool of threads.
+    """Train the boosters, by default with the paper's settings and on the cluster or a pool of threads.
 
     Each booster takes one thread and no randomness, so the result does not depend on the executor.
+    `device` is "cpu", "cuda" or "cuda:N"; by default it is BORNLINE_ACCELERATOR, or the CPU.
     """
     if trees < 1 or depth < 1 or not learning_rate > 0:
         raise InputError("XGBoost needs trees, depth and learning_rate above 0.")
+    device, here = accelerator(device, no_mps=NO_MPS), executor is None and not cluster_setting()
+    if here:
+        check_xgboost(device)
     rows = joined(data).tallied()
     settings = {
         "objective": "binary:logistic",
@@ -110,11 +124,13 @@ def fit_xgboost(
         "max_depth": depth,
         "base_score": 0.5,
         "nthread": 1,
+        "device": device,
     }
     boosters, loss = [], np.zeros(trees)
     with ExitStack() as stack, progress("XGBoost", rows.n, "bits") as advance:
-        executor = executor or stack.enter_context(ThreadPoolExecutor(thread_count()))
-        for raw, losses in executor.map(partial(_fit_bit, rows, settings, trees), range(rows.n)):
+        if here:
+            executor = stack.enter_context(ThreadPoolExecutor(thread_count()))
+        for raw, losses in spread(partial(_fit_bit, rows, settings, trees), range(rows.n), executor):
             boosters.append(raw)
             loss += losses
             advance(1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bornline.arrays import Floats
 from bornline.errors import InputError
-from bornline.samples import Rows, Samples, as_bits, as_inputs, batches_of, joined
+from bornline.samples import Rows, Samples, as_bits, as_inputs, even_batches
 from bornline.scoring.ideals import log2_of
 
 FORMAT_VERSION = 1
@@ -32,8 +32,10 @@ class Independent:
     @classmethod
     def fit(cls, data: Rows) -> Independent:
         """The data's means, with half a count added to each side, so that no row is ruled out."""
-        rows = joined(data)
-        return cls((sum(batch.count @ batch.y for batch in batches_of(rows)) + 0.5) / (rows.shots + 1))
+        ones, shots = np.zeros(1, np.int64), 0
+        for batch in even_batches(data):
+            ones, shots = ones + batch.count @ batch.y, shots + batch.shots
+        return cls((ones + 0.5) / (shots + 1))
 
     @property
     def n(self) -> int:

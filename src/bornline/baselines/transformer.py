@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from bornline.accelerator import accelerator, torch_device
 from bornline.arrays import Floats
 from bornline.baselines.network import Network
 from bornline.errors import InputError, TooLargeError
@@ -25,10 +27,11 @@ MAX_PARAMETERS = 2 * 10**8
 _VALIDATION_SHARE, _VALIDATION_SHOTS = 0.1, 2_000  # whichever is fewer
 _CHECKS = 8  # times that training stops to validate
 _WARM_UP = 0.05
+_seeding = threading.Lock()  # torch has one generator, and a cluster's worker may have several threads
 
 
-def _tensor(values: np.ndarray) -> torch.Tensor:
-    return torch.from_numpy(values.astype(np.float32))
+def _tensors(network: Network, *arrays: np.ndarray) -> list[torch.Tensor]:
+    return [torch.from_numpy(values.astype(np.float32)).to(network.position.device) for values in arrays]
 
 
 def _network(n: int, input_bits: int, layers: int, width: int, heads: int, seed: int) -> Network:
@@ -36,8 +39,8 @@ def _network(n: int, input_bits: int, layers: int, width: int, heads: int, seed:
         raise InputError(f"A transformer needs sizes above 0, and a width ({width}) that its heads ({heads}) divide.")
     if (parameters := 12 * layers * width**2 + 2 * (n + input_bits) * width) > MAX_PARAMETERS or layers > 1000:
         raise TooLargeError(f"The transformer has {parameters:,} parameters; the limit is {MAX_PARAMETERS:,}.")
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+    with _seeding, torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
         return Network(n, layers, width, heads, input_bits)
 
 
@@ -66,7 +69,8 @@ class Transformer:
         y = np.empty((len(x), self.n), np.uint8)
         with torch.inference_mode(), torch_threads(1):
             for span in self._chunks(len(x)):
-                y[span] = self._network.generate(_tensor(x[span]), _tensor(rng.logistic(size=y[span].shape))).numpy()
+                noise = rng.logistic(size=y[span].shape)
+                y[span] = self._network.generate(*_tensors(self._network, x[span], noise)).numpy()
         return Samples(y, x, independent=True)
 
     def log2_prob(self, samples: Samples) -> Floats:
@@ -76,7 +80,8 @@ class Transformer:
         log_q = np.empty(len(first))
         with torch.inference_mode(), torch_threads(1):
             for span in self._chunks(len(first)):
-                log_q[span] = self._network(_tensor(x[first[span]]), _tensor(samples.y[first[span]])).numpy()
+                rows = _tensors(self._network, x[first[span]], samples.y[first[span]])
+                log_q[span] = self._network(*rows).cpu().numpy()
         return log_q[labels] / math.log(2)
 
     def to_json(self) -> dict[str, Any]:
@@ -106,7 +111,7 @@ class Transformer:
             stored = np.frombuffer(blobs.decode(content["weights"][name], 4 * value.numel()), "<f4")
             if not np.isfinite(stored).all():
                 raise ValueError(f"the weights {name} are not finite")
-            value.copy_(_tensor(stored.reshape(value.shape)))
+            value.copy_(*_tensors(network, stored.reshape(value.shape)))
         return cls(network, content["curves"])
 
 
@@ -127,23 +132,29 @@ def fit_transformer(
     batch_size: int = 256,
     learning_rate: float = 0.01,
     threads: int = 1,
+    device: str | None = None,
 ) -> Transformer:
-    """Train with AdamW, and return the weights that did best on a validation split of the rows."""
+    """Train with AdamW, and return the weights that did best on a validation split of the rows.
+
+    It trains on `device`: "cpu", "cuda", "cuda:N" or "mps"; by default BORNLINE_ACCELERATOR, or the CPU. The model
+    that it returns is on the CPU.
+    """
     if min(steps, batch_size, threads) < 1 or not learning_rate > 0:
         raise InputError("A transformer needs steps, batch_size, learning_rate and threads above 0.")
+    place = torch_device(accelerator(device))
     rows = joined(data).tallied()
     held = rng.binomial(rows.count, min(_VALIDATION_SHARE, _VALIDATION_SHOTS / rows.shots))
     if not 0 < held.sum() < rows.shots:
         raise InputError(f"{rows.shots} rows are too few to split for validation. Give a few hundred at least.")
     validation, ends = rows.recounted(held), np.cumsum(rows.count - held)
-    network = _network(rows.n, rows.x.shape[1], layers, width, heads, int(rng.integers(2**63)))
+    network = _network(rows.n, rows.x.shape[1], layers, width, heads, int(rng.integers(2**63))).to(place)
     model = Transformer(network, {"train": [], "validation": []})
     optimiser = torch.optim.AdamW(network.parameters(), learning_rate, betas=(0.9, 0.98), fused=True)
     best, best_weights, losses = math.inf, None, []
     with torch_threads(threads), progress("Transformer", steps, "steps") as advance:
         for step in range(1, steps + 1):
             batch = np.searchsorted(ends, rng.integers(ends[-1], size=batch_size), "right")
-            loss = -network(_tensor(rows.x[batch]), _tensor(rows.y[batch])).mean()
+            loss = -network(*_tensors(network, rows.x[batch], rows.y[batch])).mean()
             optimiser.param_groups[0]["lr"] = learning_rate * _rate(step - 1, steps)
             optimiser.zero_grad()
             loss.backward()
@@ -160,5 +171,5 @@ def fit_transformer(
                 losses.clear()
                 if score < best:
                     best, best_weights = score, copy.deepcopy(network.state_dict())
-    network.load_state_dict(best_weights or {})
+    network.cpu().load_state_dict(best_weights or {})
     return model

@@ -63,9 +63,9 @@ def _check(args: Args) -> None:
 
 
 def _compressed(args: Args, settings: dict[str, Any]) -> Compression:
+    from bornline.cluster import process_pool
     from bornline.formats.circuits import read_program
     from bornline.formats.hamiltonians import read_hamiltonian
-    from bornline.resources import process_pool
     from bornline.shallow.compress import PARALLEL_QUBITS, Compressor
 
     if args.hamiltonian:

@@ -60,7 +60,7 @@ class Compressor:
         optimiser: "marquardt", or the paper's "adam" or "backtracking".
         effort: Multiplies the restarts, and the work that is done before giving up.
         seed: For the restarts and the shots.
-        executor: Runs light cones and blocks side by side. The result does not depend on it.
+        executor: Runs light cones and blocks side by side, in place of any cluster. The result does not depend on it.
     """
 
     epsilon: float = 0.01

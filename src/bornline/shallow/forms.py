@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from bornline.cluster import spread
 from bornline.optimise import one_blas_thread
 from bornline.progress import progress
 from bornline.resources import spans
@@ -54,7 +55,7 @@ def mapped(function: Callable[[T], R], items: Sequence[T], executor: Executor | 
     with progress(label, len(items), "done") as advance:
         (first,), others = _each(function, [items[middle]]), [*items[:middle], *items[middle + 1 :]]
         tasks, results = [others[span] for span in spans(len(others), 1 + len(others) // _TASKS)], list[R]()
-        for part in (executor.map if executor else map)(functools.partial(_each, function), tasks):
+        for part in spread(functools.partial(_each, function), tasks, executor):
             results += part
             advance(len(part))
     return [*results[:middle], first, *results[middle:]]

@@ -5,11 +5,13 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import networkx as nx
 
+from bornline.cluster import spread
 from bornline.errors import InputError, NoShallowFormError, TooLargeError, shown, suggestion
 from bornline.optimise import one_blas_thread
 from bornline.progress import progress
@@ -17,7 +19,7 @@ from bornline.seeds import rng_for
 from bornline.shallow.gates import Gate
 from bornline.shallow.geometry import Geometry
 from bornline.shallow.synthesis import rounded
-from bornline.tomography.growth import Attempt, Search
+from bornline.tomography.growth import Search
 from bornline.tomography.layouts import Wiring, ball, graph_of
 from bornline.tomography.learned import Learned
 from bornline.tomography.measurements import Measurements
@@ -80,6 +82,17 @@ def check_cone(n: int, geometry: str, depth: int) -> None:
         )
 
 
+class _Inversion(NamedTuple):
+    gates: list[Gate]
+    excess: dict[int, float]  # for the outputs that fit worse than their noise explains
+
+
+def _invert(moments: Moments, wiring: Wiring, effort: float, seed: int, outputs: tuple[int, ...]) -> _Inversion:
+    with one_blas_thread():
+        found = Search(moments, wiring, outputs, rng_for(seed, "inversion", outputs[0], len(outputs)), effort).run()
+    return _Inversion(found.gates, found.excess)
+
+
 class Learner:
     """One table, of which the fits see only the training part."""
 
@@ -100,7 +113,7 @@ class Learner:
             )
         self.n, self.depth, self.epsilon, self.moments = data.n, depth, epsilon, Moments(training)
         self._most, self._effort, self._seed = most, effort, seed
-        self._attempts: dict[tuple[int, ...], Attempt] = {}
+        self._attempts: dict[tuple[int, ...], _Inversion] = {}
 
     @functools.cached_property
     def ties(self) -> dict[int, Ties]:
@@ -131,11 +144,13 @@ class Learner:
     def wiring(self) -> Wiring:
         return Wiring(self.graph, self.geometry, self.ties, self.depth, self.held.is_state)
 
-    def attempt(self, outputs: Sequence[int]) -> Attempt:
+    @property
+    def _inverter(self) -> Callable[[tuple[int, ...]], _Inversion]:
+        return functools.partial(_invert, self.moments, self.wiring, self._effort, self._seed)
+
+    def attempt(self, outputs: Sequence[int]) -> _Inversion:
         if (key := tuple(outputs)) not in self._attempts:
-            rng = rng_for(self._seed, "inversion", key[0], len(key))
-            with one_blas_thread():
-                self._attempts[key] = Search(self.moments, self.wiring, key, rng, self._effort).run()
+            self._attempts[key] = self._inverter(key)
         return self._attempts[key]
 
     def gates(self, outputs: Sequence[int]) -> list[Gate]:
@@ -146,12 +161,12 @@ class Learner:
         return rounded(self.attempt(outputs).gates, min(0.02, 6 / math.sqrt(self.moments.data.shots)))[0]
 
     def inversions(self, blocks: Sequence[Sequence[int]]) -> list[list[Gate]]:
-        found = []
-        with progress("Local inversions", len(blocks), "done") as advance:
-            for block in blocks:
-                found.append(self.gates(block))
+        new = [key for key in dict.fromkeys(map(tuple, blocks)) if key not in self._attempts]
+        with progress("Local inversions", len(new), "done") as advance:
+            for key, found in zip(new, spread(self._inverter, new), strict=True):
+                self._attempts[key] = found
                 advance(1)
-        return found
+        return list(map(self.gates, blocks))
 
     def fits_only_locally(self) -> bool:
         """Whether the outputs that the fit of the whole has missed can be fitted alone."""

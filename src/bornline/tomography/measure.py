@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import cirq
 import numpy as np
 
+from bornline.cluster import spread
 from bornline.devices.device import Device, run_jobs
 from bornline.devices.names import takes_jobs
 from bornline.devices.noise import QUIET
@@ -35,6 +37,13 @@ def system_of(circuit: cirq.AbstractCircuit | Program, qubits: int | None) -> tu
     return gates_of(program.gates.all_operations()), n
 
 
+def _shard(sweep: Sweep, n: int, state: bool, seed: int, span: slice) -> Measurements:
+    rng, shape = rng_for(seed, "measure", span.start), (span.stop - span.start, n)
+    inputs = np.full(shape, Z_PLUS, np.uint8) if state else rng.integers(6, size=shape, dtype=np.uint8)
+    bases = rng.integers(3, size=shape, dtype=np.uint8)
+    return Measurements.of(bases, sweep.sample(inputs, bases, rng), *([] if state else np.divmod(inputs, 2)))
+
+
 def stream_measurements(
     gates: list[Gate], n: int, shots: int, state: bool, device: Device, circuits: int | None, seed: int
 ) -> Iterator[Measurements]:
@@ -51,12 +60,9 @@ def stream_measurements(
     sweep = Sweep(rounded(gates, 1e-12)[0] if noisy else gates, n, device.noise if noisy else QUIET)
     sweep.check_work(shots, state)
     with progress("Measuring", shots) as advance:
-        for span in spans(shots, batch_rows(n)):
-            rng, shape = rng_for(seed, "measure", span.start), (span.stop - span.start, n)
-            inputs = np.full(shape, Z_PLUS, np.uint8) if state else rng.integers(6, size=shape, dtype=np.uint8)
-            bases = rng.integers(3, size=shape, dtype=np.uint8)
-            yield Measurements.of(bases, sweep.sample(inputs, bases, rng), *([] if state else np.divmod(inputs, 2)))
-            advance(len(bases))
+        for batch in spread(functools.partial(_shard, sweep, n, state, seed), spans(shots, batch_rows(n))):
+            yield batch
+            advance(len(batch))
 
 
 def measure(

@@ -74,6 +74,10 @@ class Moments:
         self._weights = data.shots / 6 / np.maximum(inputs, 1)
         self._kept = functools.lru_cache(maxsize=128)(self.fresh)
 
+    def __reduce__(self) -> tuple[type[Moments], tuple[Measurements]]:
+        """What is remembered stays in this process."""
+        return Moments, (self.data,)
+
     def _axes(self, output: int, qubits: Sequence[int]) -> tuple[Ints, Ints, Floats]:
         if self.data.is_state:
             return np.array(qubits), np.full(len(qubits), OUTPUT), np.ones((len(qubits), 6))

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bornline.accelerator import accelerator, torch_device
 from bornline.arrays import Floats
+from bornline.cluster import cluster_setting, spread
 from bornline.errors import InputError
 from bornline.idqnn.graph import Graph
 from bornline.iqp.extended.ansatz import Ansatz, complete_bipartite
@@ -34,6 +37,12 @@ def check_options(steps: int | None, samples: int | None) -> None:
         raise InputError("The fit needs a step or more, and 40 samples or more.")
 
 
+def checked_device(device: str | None) -> str:
+    """The device for the Monte Carlo. The default one needs no check, and so no import of torch."""
+    name = accelerator(device, no_mps="the Monte Carlo needs double precision")
+    return name if name == "cpu" else str(torch_device(name))
+
+
 def starts(n: int, graph: Graph | None, rng: np.random.Generator) -> list[Graph]:
     """A graph for each start, as many as cost about what one does at 14 qubits.
 
@@ -46,6 +55,29 @@ def starts(n: int, graph: Graph | None, rng: np.random.Generator) -> list[Graph]
     return [complete_bipartite(n), *(Graph(n, itertools.product(order[::2], order[1::2])) for order in orders)]
 
 
+def _descend(
+    loss: Callable[[ExactState], tuple[float, Floats]],
+    steps: int,
+    advance: Callable[[int], object] | None,
+    start: tuple[Ansatz, Floats],
+) -> tuple[float, Descent]:
+    (ansatz, angles), curve = start, list[list[float]]()
+
+    def objective(angles: Floats) -> tuple[float, Floats]:
+        value, gradient = loss(ExactState(ansatz, angles.reshape(2, -1)))
+        return value, gradient.ravel()
+
+    def stop(_: Floats, value: float) -> bool:
+        curve.append([len(curve) + 1, value])
+        if advance:
+            advance(1)
+        return False
+
+    with one_blas_thread():
+        end = lbfgs(objective, angles.ravel(), steps, stop)
+        return objective(end)[0], Descent(ansatz, end.reshape(2, -1), curve)
+
+
 def exact_descent(
     loss: Callable[[ExactState], tuple[float, Floats]],
     ansatzes: Sequence[Ansatz],
@@ -53,25 +85,13 @@ def exact_descent(
     rng: np.random.Generator,
 ) -> Descent:
     """The best of one descent for each ansatz."""
-    steps = steps or _EXACT_STEPS
-
-    def descend(ansatz: Ansatz) -> tuple[float, Descent]:
-        curve: list[list[float]] = []
-
-        def objective(angles: Floats) -> tuple[float, Floats]:
-            value, gradient = loss(ExactState(ansatz, angles.reshape(2, -1)))
-            return value, gradient.ravel()
-
-        def stop(_: Floats, value: float) -> bool:
-            curve.append([len(curve) + 1, value])
-            advance(1)
-            return False
-
-        end = lbfgs(objective, rng.normal(0, SPREAD, ansatz.shape).ravel(), steps, stop)
-        return objective(end)[0], Descent(ansatz, end.reshape(2, -1), curve)
-
-    with one_blas_thread(), progress("Fitting", len(ansatzes) * steps, "steps") as advance:
-        return min(map(descend, ansatzes), key=lambda result: result[0])[1]
+    steps, here, ends = steps or _EXACT_STEPS, not cluster_setting(), []
+    beginnings = [(ansatz, rng.normal(0, SPREAD, ansatz.shape)) for ansatz in ansatzes]
+    with progress("Fitting", len(ansatzes) * steps, "steps") as advance:
+        for end in spread(functools.partial(_descend, loss, steps, advance if here else None), beginnings):
+            ends.append(end)
+            advance(0 if here else steps)
+    return min(ends, key=lambda end: end[0])[1]
 
 
 def noisy_descent(

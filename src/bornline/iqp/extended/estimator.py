@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from bornline.accelerator import torch_device
 from bornline.arrays import Floats
 from bornline.iqp.extended.ansatz import Ansatz, Points
 from bornline.iqp.extended.sampled import Sampler
@@ -27,9 +28,11 @@ def _pieces(samples: int) -> list[int]:
 class Estimator:
     """Every call draws fresh samples, and gives one unbiased estimate from `samples` of them."""
 
-    def __init__(self, ansatz: Ansatz, angles: Floats, samples: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, ansatz: Ansatz, angles: Floats, samples: int, rng: np.random.Generator, device: str = "cpu"
+    ) -> None:
         self._ansatz, self._pieces, self._rng = ansatz, _pieces(samples), rng
-        self._angles = torch.tensor(angles, requires_grad=True)
+        self._angles = torch.tensor(angles, device=torch_device(device), requires_grad=True)
 
     def _sampler(self) -> Sampler:
         return Sampler(self._ansatz, self._angles, self._rng)
@@ -40,7 +43,7 @@ class Estimator:
 
     def _take_gradient(self) -> Floats:
         gradient, self._angles.grad = self._angles.grad, None
-        return np.zeros(self._angles.shape) if gradient is None else gradient.numpy()
+        return np.zeros(self._angles.shape) if gradient is None else gradient.cpu().numpy()
 
     def both(self, points: Points) -> tuple[NDArray[Any], Floats]:
         """Amplitudes and probabilities, from the same samples.
@@ -52,8 +55,8 @@ class Estimator:
             for span, shifts in self._shifts(points):
                 for samples in self._pieces:
                     mean, square = self._sampler().amplitudes(shifts, samples)
-                    means[span] += mean.numpy() / len(self._pieces)
-                    squares[span] += square.numpy() / len(self._pieces)
+                    means[span] += mean.cpu().numpy() / len(self._pieces)
+                    squares[span] += square.cpu().numpy() / len(self._pieces)
         return means, (total * np.abs(means) ** 2 - squares) / (total - 1)
 
     def amplitude_gradient(self, points: Points, pull: NDArray[Any]) -> Floats:
@@ -62,7 +65,7 @@ class Estimator:
             for span, shifts in self._shifts(points):
                 for samples in self._pieces:
                     means = self._sampler().amplitudes(shifts, samples)[0]
-                    ((means * torch.from_numpy(pull[span])).real.sum() / len(self._pieces)).backward()
+                    ((means * torch.from_numpy(pull[span]).to(means.device)).real.sum() / len(self._pieces)).backward()
         return self._take_gradient()
 
     def probability_gradient(self, points: Points, weights: Floats) -> Floats:

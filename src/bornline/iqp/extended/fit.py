@@ -48,7 +48,13 @@ def _fit_exactly(
 
 
 def squared_error_gradient(
-    ansatz: Ansatz, angles: Floats, points: Points, p: Floats, samples: int, rng: np.random.Generator
+    ansatz: Ansatz,
+    angles: Floats,
+    points: Points,
+    p: Floats,
+    samples: int,
+    rng: np.random.Generator,
+    device: str = "cpu",
 ) -> tuple[float, Floats]:
     """Unbiased estimates of the mean squared error and its gradient.
 
@@ -56,14 +62,20 @@ def squared_error_gradient(
     """
     from bornline.iqp.extended.estimator import Estimator
 
-    estimator = Estimator(ansatz, angles, samples // 3, rng)
+    estimator = Estimator(ansatz, angles, samples // 3, rng, device)
     (first, one), (second, other) = estimator.both(points), estimator.both(points)
     pull = 2 * ((one - p) * second.conj() + (other - p) * first.conj()) / len(p)
     return float(np.mean((one - p) * (other - p))), estimator.amplitude_gradient(points, pull)
 
 
 def _fit_by_sampling(
-    target: Target, ansatz: Ansatz, hold_idle: bool, steps: int | None, samples: int, rng: np.random.Generator
+    target: Target,
+    ansatz: Ansatz,
+    hold_idle: bool,
+    steps: int | None,
+    samples: int,
+    rng: np.random.Generator,
+    device: str,
 ) -> tuple[Descent, dict[str, Any]]:
     idle, points = ansatz.n - target.bits, Points.of(target.points, ansatz)
     busy = np.concatenate([np.arange(ansatz.n), ansatz.edges[:, 0]]) >= idle
@@ -72,7 +84,7 @@ def _fit_by_sampling(
 
     def loss(angles: Floats) -> tuple[float, Floats]:
         batch = rng.choice(len(points), min(_BATCH, len(points)), replace=False)
-        return squared_error_gradient(ansatz, angles, points.take(batch), target.p[batch], samples, rng)
+        return squared_error_gradient(ansatz, angles, points.take(batch), target.p[batch], samples, rng, device)
 
     # The idle qubits' gates are many, and noise in any of them leaks probability, so when free they move slowly.
     pace = np.where(busy, 1, 0 if hold_idle else 1 / max(1, (~busy).sum()))
@@ -114,13 +126,15 @@ def fit_target(
     steps: int | None = None,
     samples: int | None = None,
     hold_idle: bool = True,
+    device: str | None = None,
 ) -> ExtendedIQP:
+    device = descent.checked_device(device)
     features, idle = target.bits * dqgm, qubits - target.bits
     if samples is None and qubits - idle * hold_idle <= descent.EXACT_QUBITS:
         found, details = _fit_exactly(target, qubits, graph, features, idle * hold_idle, steps, rng)
     else:
         ansatz = Ansatz(graph or complete_bipartite(qubits), features)
-        found, details = _fit_by_sampling(target, ansatz, hold_idle, steps, samples or _SAMPLES, rng)
+        found, details = _fit_by_sampling(target, ansatz, hold_idle, steps, samples or _SAMPLES, rng, device)
     details |= {"idle_qubits": idle, "curves": {"train": found.curve}}
     value_range = None if target.bins is None else (target.bins.low, target.bins.high)
     return ExtendedIQP(found.ansatz.graph, found.angles, features, value_range, details)
@@ -137,6 +151,7 @@ def fit_extended(
     steps: int | None = None,
     samples: int | None = None,
     hold_idle: bool = True,
+    device: str | None = None,
 ) -> ExtendedIQP:
     """Train a DQGM or a QCBM on one-dimensional data. `fit["notes"]` of the result holds any warning.
 
@@ -152,6 +167,7 @@ def fit_extended(
         samples: Train by Monte Carlo, with so many samples a step and every qubit in the estimator. By default the
             training is exact if it involves up to 18 qubits, and else takes 30,000.
         hold_idle: Keep the qubits whose bit is 0 in all the data out of the training.
+        device: For the Monte Carlo: "cpu", "cuda" or "cuda:N". By default it is BORNLINE_ACCELERATOR, or the CPU.
     """
     if kind not in ("dqgm", "qcbm"):
         raise InputError(f"kind is {shown(kind)}. It must be dqgm or qcbm.")
@@ -167,5 +183,13 @@ def fit_extended(
     source = data if isinstance(data, Numbers) or callable(data) else Numbers(data)
     target = target_of(source, qubits, value_range, between=kind == "dqgm")
     return fit_target(
-        target, qubits, rng, dqgm=kind == "dqgm", graph=graph, steps=steps, samples=samples, hold_idle=hold_idle
+        target,
+        qubits,
+        rng,
+        dqgm=kind == "dqgm",
+        graph=graph,
+        steps=steps,
+        samples=samples,
+        hold_idle=hold_idle,
+        device=device,
     )

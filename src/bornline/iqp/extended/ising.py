@@ -24,12 +24,14 @@ def fit_ising(
     graph: Graph | None = None,
     steps: int | None = None,
     samples: int | None = None,
+    device: str | None = None,
 ) -> ExtendedIQP:
     """Train a QCBM to minimise the mean of a sum of Z strings.
 
     The options are those of `fit_extended`. By Monte Carlo, each term takes `samples` a step: 500 by default.
     """
     descent.check_options(steps, samples)
+    place, samples_a_term = descent.checked_device(device), samples or _SAMPLES
     strings, weights = ising.z_strings(), np.array(list(ising.terms.values()))
     n = max(ising.n, graph.n if graph else 0)
     ansatz = Ansatz(complete_bipartite(n) if graph is None else Graph(n, graph.edges))
@@ -49,7 +51,7 @@ def fit_ising(
         # A qubit's field sums over its neighbours, and must stay small for the gradients to stand out of the noise.
         pace = np.where(np.arange(ansatz.shape[1]) < n, 1, n / max(n, 2 * len(ansatz.edges)))
         found = descent.noisy_descent(
-            lambda angles: Estimator(ansatz, angles, samples or _SAMPLES, rng).expectation_gradient(strings, weights),
+            lambda angles: Estimator(ansatz, angles, samples_a_term, rng, place).expectation_gradient(strings, weights),
             ansatz,
             rng.normal(0, descent.SPREAD, ansatz.shape) * pace,
             pace,

@@ -31,18 +31,21 @@ class Sampler:
         upper[:, one, other] = angles[:, ansatz.n :]
         self._coupling = upper + upper.mT
 
+    def _tensor(self, values: np.ndarray) -> Tensor:
+        return torch.from_numpy(values).to(self._theta.device)
+
     def _fields(self, layer: int, on: np.ndarray, of: np.ndarray, spins: Tensor) -> Tensor:
         """Half the Rz angle that the qubits `on` feel, given the spins `of` the other side: (len(on), S)."""
         return (self._theta[layer, on, None] + self._coupling[layer][on][:, of] @ spins) / 2
 
     def _fair_spins(self, samples: int) -> Tensor:
-        return torch.from_numpy(1.0 - 2 * self._rng.integers(2, size=(len(self._a), samples), dtype=np.uint8))
+        return self._tensor(1.0 - 2 * self._rng.integers(2, size=(len(self._a), samples), dtype=np.uint8))
 
     def _biased_spins(self, down: Tensor) -> tuple[Tensor, Tensor]:
         """Spins that are −1 with about the chance `down`, and the chance of each sample."""
         defence = _DEFENCE / max(1, len(down))
         chance = defence + (1 - 2 * defence) * down.detach()
-        is_down = torch.from_numpy(self._rng.random(chance.shape)) < chance
+        is_down = self._tensor(self._rng.random(chance.shape)) < chance
         return 1 - 2 * is_down.double(), torch.where(is_down, chance, 1 - chance).prod(dim=0)
 
     def amplitudes(self, shifts: Floats, samples: int) -> tuple[Tensor, Tensor]:
@@ -56,13 +59,13 @@ class Sampler:
         turn_b = field_b - (1 - spins_b) * np.pi / 4
         phase = -(self._theta[0, a] @ spins_a + self._theta[1, b] @ spins_b) / 2
         phase = phase - (self._n - spins_a.sum(dim=0) - spins_b.sum(dim=0)) * np.pi / 4
-        shifted = torch.from_numpy(np.asarray(shifts[:, a].any(axis=0)))
-        size = _product(torch.cos(turn_b)) * _product(torch.cos(turn_a[~shifted])) / chance
+        shifted = np.asarray(shifts[:, a].any(axis=0))
+        size = _product(torch.cos(turn_b)) * _product(torch.cos(turn_a[np.flatnonzero(~shifted)])) / chance
         size = size * 2.0 ** ((len(a) - len(b)) / 2)
 
-        half = torch.from_numpy(shifts / 2)
+        half = self._tensor(shifts / 2)
         sizes = size.new_ones(len(shifts), 1)  # becomes (P, S)
-        for qubit, turn in zip(a[shifted.numpy()], turn_a[shifted], strict=True):
+        for qubit, turn in zip(a[shifted], turn_a[np.flatnonzero(shifted)], strict=True):
             own = torch.stack([torch.cos(half[:, qubit]), torch.sin(half[:, qubit])], dim=1)
             sizes = sizes * (own @ torch.stack([torch.cos(turn), torch.sin(turn)]))
         turned = half[:, b] @ spins_b - half.sum(dim=1, keepdim=True)
