@@ -6,39 +6,49 @@ vars:
   - experiments: {examples: {}, tables: {}, compressions: {}, studies: {}}  # so that params.yaml may leave these out
 
 stages:
+  # These two watch bornline's own code. Every other stage depends on a fingerprint of the modules that it runs.
+  link:
+    cmd: bornline stage link
+    outs: [{.installed/linked: {cache: false}}]
+  library:
+    cmd: bornline stage library
+    deps: [.installed/linked, .installed/bornline, .installed/tasks]
+    outs: [data/library]
+
   generate:
     foreach: ${experiments.sizes}
     do:
       cmd: bornline stage generate
       params: [seeds, generate]
+      deps: [data/library/generate]
       outs: ["data/datasets/${item}", "data/truth/${item}"]
   train:
     foreach: ${experiments.sizes}
     do:
       cmd: bornline stage train
       params: [train]
-      deps: ["data/datasets/${item}"]
+      deps: [data/library/train, "data/datasets/${item}"]
       outs: ["data/models/${item}"]
   sample:
     foreach: ${experiments.sizes}
     do:
       cmd: bornline stage sample
       params: [sample]
-      deps: ["data/models/${item}", "data/truth/${item}"]
+      deps: [data/library/sample, "data/models/${item}", "data/truth/${item}"]
       outs: ["data/samples/${item}"]
   baselines:
     foreach: ${experiments.sizes}
     do:
       cmd: bornline stage baselines
       params: [baselines]
-      deps: ["data/datasets/${item}"]
+      deps: [data/library/baselines, "data/datasets/${item}"]
       outs: ["data/baselines/${item}"]
   score:
     foreach: ${experiments.sizes}
     do:
       cmd: bornline stage score
       params: [score]
-      deps: ["data/truth/${item}", "data/models/${item}", "data/samples/${item}", "data/baselines/${item}"]
+      deps: [data/library/score, "data/truth/${item}", "data/models/${item}", "data/samples/${item}", "data/baselines/${item}"]
       outs: ["data/scores/${item}.json"]
 
   # The same stages for your own training rows. DVC cannot make a dependency optional, hence a second set.
@@ -47,35 +57,35 @@ stages:
     do:
       cmd: bornline stage generate
       params: [seeds, generate, "experiments.datasets.${key}"]
-      deps: ["${item.train}", "${item.graph}"]
+      deps: [data/library/generate, "${item.train}", "${item.graph}"]
       outs: ["data/datasets/${key}", "data/truth/${key}"]
   train-own:
     foreach: ${experiments.datasets}
     do:
       cmd: bornline stage train
       params: [train]
-      deps: ["data/datasets/${key}"]
+      deps: [data/library/train, "data/datasets/${key}"]
       outs: ["data/models/${key}"]
   sample-own:
     foreach: ${experiments.datasets}
     do: &sample
       cmd: bornline stage sample
       params: [sample]
-      deps: ["data/models/${key}", "data/truth/${key}"]
+      deps: [data/library/sample, "data/models/${key}", "data/truth/${key}"]
       outs: ["data/samples/${key}"]
   baselines-own:
     foreach: ${experiments.datasets}
     do: &baselines
       cmd: bornline stage baselines
       params: [baselines]
-      deps: ["data/datasets/${key}"]
+      deps: [data/library/baselines, "data/datasets/${key}"]
       outs: ["data/baselines/${key}"]
   score-own:
     foreach: ${experiments.datasets}
     do: &score
       cmd: bornline stage score
       params: [score]
-      deps: ["data/truth/${key}", "data/models/${key}", "data/samples/${key}", "data/baselines/${key}"]
+      deps: [data/library/score, "data/truth/${key}", "data/models/${key}", "data/samples/${key}", "data/baselines/${key}"]
       outs: ["data/scores/${key}.json"]
 
   # And for IQP models, on built-in data and on your own.
@@ -84,13 +94,14 @@ stages:
     do:
       cmd: bornline stage generate
       params: [seeds, generate, "experiments.examples.${key}"]
+      deps: [data/library/generate-iqp]
       outs: ["data/datasets/${key}", "data/truth/${key}"]
   train-example:
     foreach: ${experiments.examples}
     do:
       cmd: bornline stage train
       params: ["experiments.examples.${key}"]
-      deps: ["data/datasets/${key}"]
+      deps: [data/library/train-iqp, "data/datasets/${key}"]
       outs: ["data/models/${key}"]
   sample-example: {foreach: "${experiments.examples}", do: *sample}
   baselines-example: {foreach: "${experiments.examples}", do: *baselines}
@@ -101,14 +112,14 @@ stages:
     do:
       cmd: bornline stage generate
       params: [seeds, generate, "experiments.tables.${key}"]
-      deps: ["${item.data}"]
+      deps: [data/library/generate-iqp, "${item.data}"]
       outs: ["data/datasets/${key}", "data/truth/${key}"]
   train-table:
     foreach: ${experiments.tables}
     do:
       cmd: bornline stage train
       params: ["experiments.tables.${key}"]
-      deps: ["data/datasets/${key}"]
+      deps: [data/library/train-iqp, "data/datasets/${key}"]
       outs: ["data/models/${key}"]
   sample-table: {foreach: "${experiments.tables}", do: *sample}
   baselines-table: {foreach: "${experiments.tables}", do: *baselines}
@@ -119,7 +130,7 @@ stages:
     do:
       cmd: bornline stage score
       params: [score, "experiments.measured.${key}"]
-      deps: ["${item.samples}", "${item.ideal}"]
+      deps: [data/library/score, "${item.samples}", "${item.ideal}"]
       outs: ["data/scores/${key}.json"]
 
   mapping:
@@ -127,6 +138,7 @@ stages:
     do:
       cmd: bornline stage mapping
       params: [mapping]
+      deps: [data/library/mapping]
       outs: ["data/scores/${item}.json"]
 
   compress:
@@ -134,7 +146,7 @@ stages:
     do:
       cmd: bornline stage compress
       params: ["experiments.compressions.${key}"]
-      deps: ["${item.file}"]
+      deps: [data/library/compress, "${item.file}"]
       outs: ["data/circuits/${key}", "data/scores/${key}.json"]
 
   study:
@@ -142,12 +154,13 @@ stages:
     do:
       cmd: bornline stage study
       params: ["experiments.studies.${key}"]
+      deps: [data/library/study]
       outs: ["data/scores/${key}.json"]
 
   report:
     cmd: bornline stage report
     params: [experiments, report]
-    deps: [data/scores]
+    deps: [data/library/report, data/scores]
     outs: [data/report/report.html, data/report/plots, data/report/metrics.json]
 
 metrics:

@@ -16,8 +16,8 @@ from tqdm import tqdm
 from bornline.errors import DeviceError, InputError
 from bornline.flows.stages import experiment_of, repro
 from bornline.progress import progress
-from bornline.tasks import tracking
-from bornline.tasks.report import load_records
+from bornline.tasks.children import Children
+from bornline.tasks.tracking import track as tracking
 from bornline.tasks.workspace import Workspace
 
 
@@ -27,33 +27,34 @@ def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
 
 
 @task(task_run_name="{stage}", retries=2, retry_delay_seconds=1, retry_condition_fn=_may_pass, cache_policy=NO_CACHE)
-def run_stage(root: Path, stage: str, force: bool) -> bool:
+def run_stage(root: Path, children: Children, stage: str, force: bool, buy_again: bool) -> bool:
     began = time.perf_counter()
-    computed = repro(Workspace(root), stage, force=force)
+    computed = repro(Workspace(root), children, stage, force=force, buy_again=buy_again)
     tqdm.write(f"{stage:<28}" + (f"{time.perf_counter() - began:5.1f} s" if computed else "unchanged"), sys.stderr)
     return computed
 
 
 @task(cache_policy=NO_CACHE)
 def track(root: Path, experiments: list[str], with_report: bool) -> int:
-    workspace = Workspace(root)
     tags = {"prefect.flow_run_id": str(flow_run.id)}
-    return tracking.track(
-        workspace, load_records(workspace, experiments), str(flow_run.name), with_report=with_report, tags=tags
-    )
+    return tracking.track(Workspace(root), experiments, str(flow_run.name), with_report=with_report, tags=tags)
 
 
 @flow(name="bornline")
-def pipeline(root: Path, stages: dict[str, list[str]], experiments: list[str], force: bool) -> tuple[list[str], int]:
+def pipeline(
+    root: Path, stages: dict[str, list[str]], experiments: list[str], force: bool, buy_again: bool
+) -> tuple[list[str], int]:
     """Returns the stages that computed something, and the number of new MLflow runs.
 
     A failure stops only the stages that depend on it. The other experiments finish and are logged first.
     """
     futures: dict[str, PrefectFuture[bool]] = {}
-    for stage, waits_for in stages.items():
-        earlier = [futures[other] for other in waits_for]
-        futures[stage] = run_stage.submit(root, stage, force, wait_for=earlier, return_state=False)
-    with progress("Stages", len(futures), "stages") as advance:
+    with Children() as children, progress("Stages", len(stages), "stages") as advance:
+        for stage, waits_for in stages.items():
+            earlier = [futures[other] for other in waits_for]
+            futures[stage] = run_stage.submit(
+                root, children, stage, force, buy_again, wait_for=earlier, return_state=False
+            )
         for _ in as_completed(list(futures.values())):
             advance(1)
     unfinished = [stage for stage, future in futures.items() if not future.state.is_completed()]

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import os
 import re
-import subprocess
 import sys
-import sysconfig
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from graphlib import TopologicalSorter
 
-from bornline.errors import DeviceError, InputError, StageError
+from bornline.errors import DeviceError, InputError
+from bornline.tasks.children import Children, failure
+from bornline.tasks.library import link
+from bornline.tasks.purchases import BUY_AGAIN
 from bornline.tasks.report import FLOW_TRACKS
 from bornline.tasks.workspace import Workspace
+
+_WATCHERS = ("link", "library")
 
 
 def experiment_of(stage: str) -> str:
     return stage.partition("@")[2]
 
 
-def stale_stages(workspace: Workspace, experiments: Sequence[str], *, force: bool) -> dict[str, list[str]]:
+def _stale_stages(workspace: Workspace, experiments: Sequence[str], force: bool) -> dict[str, list[str]]:
     """The stages that may need to run, in an order that works, each with those that it waits for.
 
     With `experiments`, only their stages and what those need are considered.
@@ -46,26 +48,40 @@ def stale_stages(workspace: Workspace, experiments: Sequence[str], *, force: boo
     return stale
 
 
-def repro(workspace: Workspace, stage: str, *, force: bool) -> bool:
-    """Have DVC bring one stage up to date. Returns False if it did not need to compute anything."""
-    log = workspace.local / "logs" / (re.sub(r"[^\w@.-]", "_", stage) + ".log")
-    log.parent.mkdir(parents=True, exist_ok=True)
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])  # dvc.yaml calls `bornline`
-    command = [sys.executable, "-m", "dvc", "--wait-for-lock", "repro", "--single-item", *["--force"] * force, stage]
+def call_dvc(
+    workspace: Workspace, children: Children, name: str, words: list[str], environment: Mapping[str, str] | None = None
+) -> str:
+    """Run a command of DVC's, and return its output, which is also kept as the log `name`."""
+    log, command = workspace.log(name), [sys.executable, "-m", "dvc", "--wait-for-lock", *words]
     with log.open("w") as output:
-        environment = os.environ | {"PATH": path, FLOW_TRACKS: "1"}
-        done = subprocess.run(
-            command,
-            cwd=workspace.root,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-        )
+        status = children.start(command, workspace.root, {FLOW_TRACKS: "1", **(environment or {})}, output).wait()
     text = log.read_text(errors="replace")
-    if done.returncode == 0:
-        return "Running stage" in text
+    if status == 0:
+        return text
     if refusal := re.search(r"^error: (.*?)\nERROR: .*exited with ([23])", text, re.DOTALL | re.MULTILINE):
-        raise (InputError if refusal[2] == "2" else DeviceError)(f"{stage}: {refusal[1]}")
-    ending = "\n".join(text.strip().splitlines()[-8:])
-    raise StageError(f"{stage} failed. Its log, {log}, ends:\n{ending}")
+        raise (InputError if refusal[2] == "2" else DeviceError)(f"{name}: {refusal[1]}")
+    raise failure(f"{name} failed", log)
+
+
+def repro(
+    workspace: Workspace, children: Children, stage: str, *, force: bool = False, buy_again: bool = False
+) -> bool:
+    """Have DVC bring one stage up to date. Returns False if it did not need to compute anything."""
+    words = ["repro", "--single-item", *["--force"] * force, stage]
+    return "Running stage" in call_dvc(workspace, children, stage, words, {BUY_AGAIN: "1"} if buy_again else None)
+
+
+def stages_to_run(workspace: Workspace, experiments: Sequence[str], *, force: bool) -> dict[str, list[str]]:
+    """The stale stages, once the code's fingerprints are up to date: only they tell what a change affects."""
+    if b"bornline stage link" in (workspace.root / "dvc.yaml").read_bytes():
+        link(workspace.root)
+    stale = _stale_stages(workspace, experiments, force)
+    if watchers := [stage for stage in _WATCHERS if stage in stale]:
+        with Children() as children:
+            call_dvc(workspace, children, "library", ["repro", watchers[-1]])
+        stale = _stale_stages(workspace, experiments, force)
+    return {
+        stage: [other for other in waits_for if other not in _WATCHERS]
+        for stage, waits_for in stale.items()
+        if stage not in _WATCHERS
+    }

@@ -2,6 +2,9 @@
 
 import os
 
+STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study", "compress")  # of one experiment
+SHARED_STAGES = ("link", "library", "report")
+
 # Prefect, MLflow and DVC read these when they are imported. With them, none calls home.
 for _name, _value in {
     "DO_NOT_TRACK": "1",

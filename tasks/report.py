@@ -4,20 +4,15 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable
 
 from bornline.errors import InputError, listed
 from bornline.formats.files import replacing, write_text
-from bornline.reports.records import MODELS, Record, read_records
+from bornline.reports.records import MODELS
 from bornline.reports.summary import Row, summarise
 from bornline.tasks.stage import stage_seconds
 from bornline.tasks.workspace import Workspace
 
 FLOW_TRACKS = "BORNLINE_FLOW_TRACKS"  # set by the flow, which logs to MLflow itself, under its own run
-
-
-def load_records(workspace: Workspace, experiments: Iterable[str]) -> list[Record]:
-    return [record for experiment in experiments for record in read_records(workspace.scores(experiment))]
 
 
 def metrics_of(rows: list[Row]) -> dict[str, dict[str, dict[str, float]]]:
@@ -43,22 +38,26 @@ def run(workspace: Workspace) -> None:
     from bornline.reports.page import report_page
     from bornline.reports.panels import panels_of
     from bornline.reports.table import table_lines
-    from bornline.tasks.tracking import track
+    from bornline.reports.trend import trend_figure
+    from bornline.tasks.tracking.track import track
 
     names = workspace.params.experiments.names
     if missing := [name for name in names if not workspace.scores(name).exists()]:
         raise InputError(f"{listed(missing)} has no scores yet. `bornline run` adds any stage that dvc.yaml lacks.")
-    rows = summarise(load_records(workspace, names))
+    rows = summarise(workspace.records(names))
     seconds = {name: stage_seconds(workspace, name) for name in names}
-    panels = {name: list(panels_of(load_records(workspace, [name]))) for name in names}
-    write_text(workspace.report / "report.html", report_page(workspace.params.report.title, rows, seconds, panels))
+    panels = {name: list(panels_of(workspace.records([name]))) for name in names}
+    nights = workspace.trend()
+    page = report_page(workspace.params.report.title, rows, seconds, panels, nights)
+    write_text(workspace.report / "report.html", page)
     write_text(workspace.report / "metrics.json", json.dumps(metrics_of(rows), indent=1) + "\n")
     for figure in ("xeb", "kl"):
         write_text(workspace.report / "plots" / f"{figure}.json", _plot_data(rows, figure))
     pictures = {f"{name}-{panel.name}": panel.figure for name in names for panel in panels[name]}
+    pictures |= {"nights": trend_figure(nights)} if nights else {}
     for name, picture in (pictures | {"summary": summary_figure(rows)}).items():
         with replacing(workspace.report / "plots" / f"{name}.png") as pending:
             pending.write_bytes(png(picture))
     print("\n".join(table_lines(rows)))
     if FLOW_TRACKS not in os.environ:
-        track(workspace, load_records(workspace, names), os.environ.get("DVC_EXP_NAME", "dvc repro"), with_report=True)
+        track(workspace, names, os.environ.get("DVC_EXP_NAME", "dvc repro"), with_report=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,11 +12,13 @@ import numpy as np
 
 from bornline.arrays import Bits
 from bornline.devices.names import is_remote, takes_jobs
+from bornline.devices.plan import Plan
 from bornline.errors import TooLargeError
 from bornline.formats.models import load_model, save_model, write_shots
 from bornline.idqnn.model import IDQNN, clifford_proxy, redraw_notes
 from bornline.model import Model
 from bornline.seeds import rng_for
+from bornline.tasks.purchases import purchases
 from bornline.tasks.settings import Sample
 from bornline.tasks.workspace import Workspace
 
@@ -53,14 +55,24 @@ def draws(settings: Sample, *, has_truth: bool) -> list[Draw]:
 
 
 def draw_set(
-    workspace: Workspace, draw: Draw, model: Model, x: Bits, seed: int, path: Path, too_wide: str | None
+    workspace: Workspace,
+    draw: Draw,
+    model: Model,
+    x: Bits,
+    seed: int,
+    path: Path,
+    too_wide: str | None,
+    approve: Callable[[Plan], None] | None = None,
 ) -> dict[str, Any]:
+    """Write one set of shots, and return what to record of it. `approve` may refuse the plan before it is sent."""
     settings, device = workspace.params.sample, workspace.device(draw.device)
     done: dict[str, Any] = {"simulated": True, "settings": {"shots": settings.shots}, "skipped": None, "notes": []}
     if too_wide and not takes_jobs(draw.device) and draw.model != "clifford" and not x.any():
         return done | {"skipped": too_wide}
     try:
         plan = device.plan(model, settings.shots, x, seed=seed)
+        if approve:
+            approve(plan)
         shots = write_shots(
             path, model, device.stream(model, settings.shots, x, seed=seed), device.provenance(plan, seed)
         )
@@ -79,7 +91,9 @@ def draw_set(
     return done | {"simulated": plan.simulated, "notes": plan.remarks(shots)}
 
 
-def _sample_seed(workspace: Workspace, experiment: str, seed: int, too_wide: str | None) -> Iterator[dict[str, Any]]:
+def _sample_seed(
+    workspace: Workspace, experiment: str, seed: int, too_wide: str | None, approve: Callable[[Plan], None]
+) -> Iterator[dict[str, Any]]:
     settings, folder = workspace.params.sample, workspace.folder("samples", experiment)
     models = {"idqnn": load_model(workspace.folder("models", experiment).file(seed, "idqnn.json"))}
     if (truth := workspace.folder("truth", experiment).file(seed, "truth.json")).exists():
@@ -91,16 +105,18 @@ def _sample_seed(workspace: Workspace, experiment: str, seed: int, too_wide: str
     for draw in draws(settings, has_truth="truth" in models):
         model, name = models[draw.model], draw.file
         x = draw.input_bits(model.n, seed)
-        done = draw_set(workspace, draw, model, x, draw.seed(experiment, seed), folder.file(seed, name), too_wide)
+        path = folder.file(seed, name)
+        done = draw_set(workspace, draw, model, x, draw.seed(experiment, seed), path, too_wide, approve)
         done["notes"] += redraw_notes(redraws if draw.model == "clifford" else 0)
         yield {"seed": seed, **draw._asdict(), "file": name, **done}
 
 
 def run(workspace: Workspace, experiment: str) -> None:
     source = workspace.folder("truth", experiment).read_about()
-    sets = [
-        done
-        for entry in source["seeds"]
-        for done in _sample_seed(workspace, experiment, entry["seed"], source["too_wide"])
-    ]
+    with purchases(workspace, experiment) as approve:
+        sets = [
+            done
+            for entry in source["seeds"]
+            for done in _sample_seed(workspace, experiment, entry["seed"], source["too_wide"], approve)
+        ]
     workspace.folder("samples", experiment).write_about({"sets": sets})

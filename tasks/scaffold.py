@@ -12,8 +12,7 @@ from bornline.errors import InputError, StageError
 from bornline.formats.files import PathLike, write_text
 from bornline.tasks.params import params_text, with_values
 from bornline.tasks.presets import preset_values
-
-_OUTPUTS = ("datasets", "truth", "models", "samples", "baselines", "circuits", "scores", "report")
+from bornline.tasks.workspace import OUTPUTS
 
 
 def template(name: str) -> Path:
@@ -68,8 +67,8 @@ def init_workspace(directory: PathLike) -> Path:
             config.write(
                 ("" if mode == ["--no-scm"] else "[core]\n") + "    analytics = false\n    check_update = false\n"
             )
-    _ignore(root / ".gitignore", ["/.bornline/", *(f"/data/{kind}/" for kind in _OUTPUTS)])
-    _ignore(root / ".dvcignore", ["/.bornline/", ".*.part"])
+    _ignore(root / ".gitignore", ["/.bornline/", "/.installed/", "/nights", *(f"/data/{kind}/" for kind in OUTPUTS)])
+    _ignore(root / ".dvcignore", ["/.bornline/", ".*.part", "__pycache__/"])
 
     # The checkout's params.yaml is also in use there, so its values may have been changed.
     fresh: dict[str, object] = preset_values("default", with_devices=True) | {

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import importlib
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from bornline.errors import InputError, shown, suggestion
 from bornline.formats.documents import read_stamped, stamped, write_json
+from bornline.tasks import STAGES, library
 from bornline.tasks.settings import Experiments
 from bornline.tasks.workspace import Workspace
-
-STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study", "compress")
 
 
 def _time_file(workspace: Workspace, name: str, experiment: str) -> Path:
@@ -34,9 +34,22 @@ def check_experiment(name: str, known: list[str]) -> None:
         raise InputError(f"params.yaml has no experiment {shown(name)} for this. {suggestion(name, known)}")
 
 
+def nightly_experiments(experiments: Experiments, chosen: Sequence[str]) -> list[str]:
+    """Those chosen, or all that have shots: the models that are trained here, and devices' own files."""
+    known = [name for name in experiments.names if "score" in stages_of(experiments, name)]
+    if not known:
+        raise InputError("params.yaml has no experiment with shots to score each night. Add a size, such as 3x3x12.")
+    for name in chosen:
+        check_experiment(name, known)
+    return list(dict.fromkeys(chosen)) or known
+
+
 def run_stage(start: Path, name: str, experiment: str) -> None:
     began = time.perf_counter()
     workspace = Workspace.around(start)
+    if name in ("link", "library"):
+        (library.link if name == "link" else library.write_fingerprints)(workspace.root)
+        return
     experiments = workspace.params.experiments
     if name == "report":
         importlib.import_module("bornline.tasks.report").run(workspace)

@@ -31,6 +31,8 @@ def add_missing_stages(workspace: Workspace, experiments: Experiments) -> list[s
         return []  # DVC will say what is wrong with it
     loops = [f"${{experiments.{group}}}" for group in needed]
     added = {name: stage for name, stage in newest["stages"].items() if stage.get("foreach") in loops}
+    for stage in added.values() if "library" not in content["stages"] else ():  # this workspace does not watch the code
+        stage["do"]["deps"] = [path for path in stage["do"]["deps"] if not path.startswith("data/library/")]
     content["stages"].update(added)
     content.setdefault("vars", []).append({"experiments": {group: {} for group in needed}})
     stream = io.StringIO()

@@ -5,6 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +20,10 @@ from bornline.tasks.settings import Params
 
 if TYPE_CHECKING:
     from bornline.devices.device import Device
+    from bornline.reports.nights import Point
+    from bornline.reports.records import Record
+
+OUTPUTS = ("library", "datasets", "truth", "models", "samples", "baselines", "circuits", "scores", "report")  # in data/
 
 
 @dataclass(frozen=True)
@@ -92,8 +98,15 @@ class Workspace:
         return self.local / "unfinished" / (experiment if stage == "baselines" else f"{stage}@{experiment}")
 
     def saved_for(self, stage: str, experiment: str, recipe: object) -> Path:
-        """The file there for the model that this recipe gives."""
-        return self.unfinished(stage, experiment) / f"{hashlib.sha256(json.dumps(recipe).encode()).hexdigest()}.json"
+        """The file there for the model that this recipe gives, with today's code."""
+        from bornline.tasks.library import fingerprint
+
+        key = json.dumps([recipe, fingerprint("train-iqp" if stage == "train" else stage)])
+        return self.unfinished(stage, experiment) / f"{hashlib.sha256(key.encode()).hexdigest()}.json"
+
+    def log(self, name: str) -> Path:
+        (self.local / "logs").mkdir(parents=True, exist_ok=True)
+        return self.local / "logs" / (re.sub(r"[^\w@.-]", "_", name) + ".log")
 
     @property
     def report(self) -> Path:
@@ -104,6 +117,23 @@ class Workspace:
 
     def scores(self, experiment: str) -> Path:
         return self.root / "data" / "scores" / f"{experiment}.json"
+
+    def records(self, experiments: Iterable[str]) -> list[Record]:
+        from bornline.reports.records import read_records
+
+        return [record for experiment in experiments for record in read_records(self.scores(experiment))]
+
+    @property
+    def nights(self) -> Path:
+        return self.root / "nights"
+
+    def night_files(self, experiment: str = "*") -> list[Path]:
+        return sorted(self.nights.glob(f"{experiment}/????-??-??T??-??-??Z/night.json"))
+
+    def trend(self) -> list[Point]:
+        from bornline.reports.nights import read_night, trend
+
+        return trend(map(read_night, self.night_files()))
 
     def relative(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()

@@ -20,6 +20,7 @@ _MODULES = {
     "devices.plan": "Plan",
     "errors": "DeviceError InputError MisfitError NoShallowFormError StageError TooLargeError",
     "flows.run": "run_pipeline",
+    "flows.schedule": "run_night serve_nights",
     "formats.binary": "read_binary",
     "formats.circuits": "write_circuit",
     "formats.graphs": "read_graph",
@@ -133,9 +134,11 @@ __all__ = [
     "read_measurements",
     "read_numbers",
     "read_samples",
+    "run_night",
     "run_pipeline",
     "save_model",
     "score_samples",
+    "serve_nights",
     "shallow_circuit",
     "stream_samples",
     "verify",
@@ -156,6 +159,7 @@ if TYPE_CHECKING:
     from bornline.devices.plan import Plan
     from bornline.errors import DeviceError, InputError, MisfitError, NoShallowFormError, StageError, TooLargeError
     from bornline.flows.run import run_pipeline
+    from bornline.flows.schedule import run_night, serve_nights
     from bornline.formats.binary import read_binary
     from bornline.formats.circuits import write_circuit
     from bornline.formats.graphs import read_graph

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import io
 import os
 import signal
@@ -47,9 +48,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("error: this job needs more memory than is free. Use fewer rows or a smaller model.", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        place = error.filename or "a file of this job"
+        print(
+            f"error: {place} could not be written: the disk is full. Free some space, and run again.", file=sys.stderr
+        )
+        return 2
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # the reader, such as `head`, has what it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -8,9 +8,11 @@ import jinja2
 from matplotlib.axes import Axes
 
 from bornline.reports import circuits, figures
+from bornline.reports.nights import REMEMBERED, Point
 from bornline.reports.panels import Panel
 from bornline.reports.summary import Row
 from bornline.reports.table import families, remarks, table_cells
+from bornline.reports.trend import trend_figure
 
 _HEADINGS = {
     "idqnn": "Results",
@@ -34,7 +36,11 @@ def _drawn(name: str, plot: Callable[[Axes], None]) -> str:
 
 
 def report_page(
-    title: str, rows: list[Row], seconds: Mapping[str, Mapping[str, float]], panels: Mapping[str, Sequence[Panel]]
+    title: str,
+    rows: list[Row],
+    seconds: Mapping[str, Mapping[str, float]],
+    panels: Mapping[str, Sequence[Panel]],
+    nights: Sequence[Point] = (),
 ) -> str:
     """`panels` holds the figures of each experiment that has its own."""
     plots: dict[str, Callable[[Axes], None]] = {"times": lambda axes: figures.plot_times(axes, seconds)}
@@ -66,5 +72,8 @@ def report_page(
         title=title,
         plots={name: _drawn(name, plot) for name, plot in plots.items()},
         sections=sections,
+        trend=figures.svg(trend_figure(nights), "nights") if nights else None,
+        latest=list({point.series: point for point in nights}.values()),
+        remembered=REMEMBERED,
         seeds=max(len(row.records) for row in rows),
     )

@@ -30,7 +30,7 @@ _NAMES = MODELS | {
 
 @dataclass
 class Record:
-    """`kind` is one of IDQNN_KINDS for an IDQNN, and otherwise "data", "compression" or "study"."""
+    """`kind` is one of IDQNN_KINDS for an IDQNN, and otherwise "data", "compression", "study" or "night"."""
 
     experiment: str
     kind: str
@@ -70,6 +70,11 @@ class Record:
         content = {name: value for name, value in vars(self).items() if value or name not in ("title", "pictures")}
         return content | {"card": self.card.to_json()}
 
+    @classmethod
+    def from_json(cls, content: dict[str, Any]) -> Record:
+        fields: dict[str, Any] = content | {"card": Card.from_json(content["card"])}
+        return cls(**fields)
+
 
 def write_records(path: PathLike, records: Iterable[Record]) -> None:
     entries = [record.to_json() for record in records]
@@ -78,7 +83,4 @@ def write_records(path: PathLike, records: Iterable[Record]) -> None:
 
 
 def read_records(path: PathLike) -> list[Record]:
-    return [
-        Record(**entry | {"card": Card.from_json(entry["card"])})
-        for entry in read_stamped(path, "scores", FORMAT_VERSION)["records"]
-    ]
+    return list(map(Record.from_json, read_stamped(path, "scores", FORMAT_VERSION)["records"]))

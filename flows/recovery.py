@@ -1,0 +1,92 @@
+"""One run at a time in a workspace, and the repair of what a killed one left behind."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from filelock import FileLock, Timeout
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from bornline.errors import InputError
+from bornline.formats.files import replacing
+from bornline.tasks.workspace import OUTPUTS, Workspace
+
+
+def _is_whole(lock: Path) -> bool:
+    from dvc.schema import COMPILED_LOCKFILE_SCHEMA
+    from voluptuous import Invalid
+
+    try:
+        return bool(COMPILED_LOCKFILE_SCHEMA(YAML(typ="safe").load(lock)).get("stages"))
+    except (YAMLError, Invalid, ValueError):
+        return False
+
+
+def _restore_lock(workspace: Workspace, before: Path) -> None:
+    """DVC rewrites dvc.lock in place. What the copy from before the run lacks, DVC finds again in its run cache."""
+    lock = workspace.root / "dvc.lock"
+    if lock.exists() and lock.read_bytes() != before.read_bytes() and not _is_whole(lock):
+        print("dvc.lock was cut short, and is back to how it was before the interrupted run.", file=sys.stderr)
+        if before.stat().st_size:
+            with replacing(lock) as pending:
+                pending.write_bytes(before.read_bytes())
+        else:
+            lock.unlink()
+
+
+def _is_dvc(pid: int) -> bool:
+    with suppress(psutil.Error):
+        return any(Path(word).name == "dvc" for word in psutil.Process(pid).cmdline()[:3])
+    return False
+
+
+def _drop_claims(workspace: Workspace) -> None:
+    """DVC honours a claim on files while any process has its number, and a container soon gives that out again."""
+    path = workspace.root / ".dvc" / "tmp" / "rwlock"
+    with suppress(FileNotFoundError, ValueError, KeyError, AttributeError):
+        claims = json.loads(path.read_text())
+        readers = [claim for claims in claims.get("read", {}).values() for claim in claims]
+        if any(_is_dvc(claim["pid"]) for claim in [*readers, *claims.get("write", {}).values()]):
+            raise InputError(f"DVC is at work in {workspace.root}. Wait for it, or stop it.")
+    path.unlink(missing_ok=True)
+
+
+def _sweep(workspace: Workspace) -> None:
+    """Only where the pipeline alone writes: elsewhere, a partial file may be another command's."""
+    folders = [f"data/{kind}" for kind in OUTPUTS] + [".installed", ".bornline/times", ".bornline/unfinished"]
+    for folder, pattern in itertools.product(folders, [".*.part", ".*.tmp"]):
+        for path in list((workspace.root / folder).rglob(pattern)):
+            path.unlink()
+    if (pointer := workspace.root / "nights.dvc").exists() and not pointer.stat().st_size:
+        pointer.unlink()  # the next night writes it again
+
+
+@contextmanager
+def sole_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
+    """The lock is the operating system's, so it ends with its process. The copy of dvc.lock marks a run under way."""
+    workspace.local.mkdir(exist_ok=True)
+    try:
+        held = FileLock(workspace.local / "run.lock").acquire(blocking=wait)
+    except Timeout:
+        raise InputError(f"Another `bornline run` is at work in {workspace.root}. Wait for it, or stop it.") from None
+    lock, before = workspace.root / "dvc.lock", workspace.local / "dvc.lock.before"
+    with held:
+        _drop_claims(workspace)
+        if before.exists():
+            _restore_lock(workspace, before)
+            _sweep(workspace)
+        with replacing(before) as pending:
+            pending.write_bytes(lock.read_bytes() if lock.exists() else b"")
+        try:
+            yield
+        except BaseException:
+            _restore_lock(workspace, before)
+            raise
+        before.unlink()

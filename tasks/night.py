@@ -1,0 +1,103 @@
+"""night: draw fresh shots of an experiment's trained models, score them, and keep both in nights/.
+
+This is no DVC stage: a night cannot be reproduced, so it is stored as data and never replaced.
+"""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from bornline.devices.names import is_remote
+from bornline.errors import TooLargeError
+from bornline.formats.models import load_model
+from bornline.formats.samples import read_samples, stream_samples, write_samples
+from bornline.reports.nights import Night, read_night, write_night
+from bornline.reports.records import Record, read_records
+from bornline.scoring.card import Card
+from bornline.scoring.xeb import score_samples
+from bornline.seeds import rng_for
+from bornline.tasks.sample import Draw, draw_set, draws
+from bornline.tasks.workspace import Workspace, sha256
+
+_FOLDER = "%Y-%m-%dT%H-%M-%SZ"
+
+
+def _time_of(folder: Path) -> datetime:
+    return datetime.strptime(folder.name, _FOLDER).replace(tzinfo=UTC)
+
+
+def last_time(workspace: Workspace) -> datetime | None:
+    return max((_time_of(path.parent) for path in workspace.night_files()), default=None)
+
+
+def _draws(workspace: Workspace, experiment: str, seed: int) -> dict[Draw, Path]:
+    """What the sample stage sends to devices, or its exact draw if it has none, each with its model's file."""
+    params, models = workspace.params, workspace.folder("models", experiment)
+    if entry := params.experiments.iqp.get(experiment):
+        devices = params.devices_of(entry) or ["exact"]
+        return {Draw(entry.model, device, "zeros"): models.file(seed, "model.json") for device in devices}
+    files = {
+        "idqnn": models.file(seed, "idqnn.json"),
+        "truth": workspace.folder("truth", experiment).file(seed, "truth.json"),
+        "clifford": workspace.folder("samples", experiment).file(seed, "clifford.json"),
+    }
+    every = draws(params.sample, has_truth=files["truth"].exists())
+    return {draw: files[draw.model] for draw in every if draw.device in (params.sample.devices or ["exact"])}
+
+
+def _sampled(workspace: Workspace, experiment: str, folder: Path) -> Iterator[Record]:
+    """Shots are scored against the model that was sent, so the trend shows the device and not the learner."""
+    source = workspace.folder("truth", experiment).read_about()
+    for seed in workspace.params.seeds:
+        for draw, file in _draws(workspace, experiment, seed).items():
+            model, path = load_model(file), folder / f"seed-{seed}" / draw.file
+            x, too_wide = draw.input_bits(model.n, seed), source.get("too_wide")
+            done = draw_set(workspace, draw, model, x, draw.seed(f"{experiment} {folder.name}", seed), path, too_wide)
+            record = Record(experiment, "night", model.n, seed, draw.model, draw.device, done["simulated"], Card())
+            record.x, record.params, record.skipped = draw.x, done["settings"], done["skipped"]
+            if not record.skipped:
+                record.hashes = {"ideal": sha256(file), "samples": sha256(path)}
+                rng = rng_for(workspace.params.score.seed, experiment, seed, record.key)
+                try:
+                    record.card = Card.of(score_samples(read_samples(path), model, rng))
+                except TooLargeError as error:
+                    record.card.absent["xeb"] = str(error).splitlines()[0]
+                record.card.notes += done["notes"]
+            yield record
+
+
+def _measured(workspace: Workspace, experiment: str, folder: Path) -> list[Record]:
+    """The score stage's record and a copy of its shots, unless the file is as it was on the last night."""
+    entry, (record,) = workspace.params.experiments.measured[experiment], read_records(workspace.scores(experiment))
+    for last in workspace.night_files(experiment)[-1:]:
+        if read_night(last).records[0].hashes == record.hashes:
+            return []
+    rows = stream_samples(workspace.root / entry.samples, bits=entry.bits, bit_order=entry.bit_order)
+    write_samples(folder / "samples.parquet", rows, provenance={"device": record.device, "source": entry.samples})
+    return [record]
+
+
+def _may_pay(workspace: Workspace, experiment: str) -> bool:
+    params = workspace.params
+    if experiment in params.experiments.measured:
+        return False
+    return any(is_remote(draw.device) for draw in _draws(workspace, experiment, params.seeds[0]))
+
+
+def run(workspace: Workspace, experiment: str, time: datetime) -> None:
+    """A night enters nights/ whole. One that was cut short is finished first, if its shots may have been paid for."""
+    unfinished = workspace.unfinished("night", experiment)
+    if not _may_pay(workspace, experiment):
+        shutil.rmtree(unfinished, ignore_errors=True)
+    score = _measured if experiment in workspace.params.experiments.measured else _sampled
+    for folder in [*sorted(unfinished.glob("*Z")), unfinished / time.strftime(_FOLDER)]:
+        shutil.rmtree(folder, ignore_errors=True)  # the seeds come from its name, so it finds its jobs again
+        folder.mkdir(parents=True)
+        if records := list(score(workspace, experiment, folder)):
+            write_night(folder / "night.json", Night(_time_of(folder), records))
+            (workspace.nights / experiment).mkdir(parents=True, exist_ok=True)
+            shutil.move(folder, workspace.nights / experiment / folder.name)
+    shutil.rmtree(unfinished)

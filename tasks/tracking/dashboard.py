@@ -1,0 +1,52 @@
+"""`bornline ui`: MLflow's server on the workspace's runs."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+import sys
+from urllib.parse import urlsplit
+
+from bornline.errors import InputError
+from bornline.tasks.children import Children, await_port, failure, free_port, reached_at
+from bornline.tasks.tracking.store import connected, tracking_uri
+from bornline.tasks.tracking.track import track
+from bornline.tasks.workspace import Workspace
+
+
+def _catch_up(workspace: Workspace) -> None:
+    """Results that were pulled, or made while a server was down, have no runs yet."""
+    try:
+        scored = [name for name in workspace.params.experiments.names if workspace.scores(name).exists()]
+        if new := track(workspace, scored, "earlier results", with_report=True):
+            print(f"Logged {new} runs from the workspace's results. Reload the page to see them.", flush=True)
+    except InputError as error:
+        print(f"warning: no further runs were logged. {error}", file=sys.stderr)
+
+
+def serve_dashboard(workspace: Workspace, host: str, port: int) -> None:
+    """Serve until interrupted. The server starts first, since logging many runs takes longer."""
+    from sqlalchemy.exc import SQLAlchemyError
+
+    if urlsplit(tracking_uri(workspace)).scheme in ("http", "https"):
+        raise InputError("MLFLOW_TRACKING_URI names a server, and the dashboard is there. Unset it for the local one.")
+    free_port(host, port)
+    try:
+        with connected(workspace):
+            pass
+    except (sqlite3.Error, SQLAlchemyError) as error:
+        raise InputError(
+            f"MLflow's database cannot be opened ({type(error).__name__}). Check the disk's space. If "
+            f"{workspace.local / 'mlflow.db'} is damaged, delete it: the runs are logged again from the results."
+        ) from None
+    command = [sys.executable, "-m", "mlflow", "server", "--host", host, "--port", str(port), "--workers", "1"]
+    command += ["--backend-store-uri", tracking_uri(workspace)]
+    jobs = "MLFLOW_SERVER_ENABLE_JOB_EXECUTION"  # without them, and with one worker, it starts five times as fast
+    log = workspace.log("dashboard")
+    with log.open("w") as output, Children() as children:
+        server = children.start(command, workspace.origin.local, {jobs: os.environ.get(jobs, "false")}, output)
+        await_port(server, host, port, "MLflow's server", log)
+        print(f"The dashboard is at http://{reached_at(host)}:{port}. Stop it with Ctrl-C.", flush=True)
+        _catch_up(workspace)
+        server.wait()
+    raise failure("MLflow's server stopped", log)

@@ -1,0 +1,65 @@
+"""Nights in MLflow: a run for each night and series, and one for each series with its XEB over time."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import defaultdict
+
+from bornline.reports.nights import Point
+from bornline.tasks.tracking.runs import labels_of
+from bornline.tasks.tracking.store import IDENTITY, Experiment
+
+
+def _milliseconds(point: Point) -> int:
+    return int(1000 * point.time.timestamp())
+
+
+def _identity(point: Point) -> str:
+    shots = [record.hashes["samples"] for record in point.records]
+    return hashlib.sha256(" ".join([point.when, point.series, *shots]).encode()).hexdigest()
+
+
+def _log_point(experiment: Experiment, point: Point) -> None:
+    from mlflow.entities import Metric, Param
+
+    first, time = point.records[0], _milliseconds(point)
+    tags = labels_of(first) | {IDENTITY: _identity(point), "night": point.when, "dropped": str(point.dropped).lower()}
+    with experiment.new_run(f"{point.when} {point.series}" + " DROPPED" * point.dropped, tags, time) as run:
+        metrics = [Metric(name, value, time, 0) for name, value in point.metrics().items()]
+        values = first.params | {"seeds": len(point.records)}
+        experiment.client.log_batch(run, metrics, [Param(name, str(value)[:6000]) for name, value in values.items()])
+
+
+def _extend_trend(experiment: Experiment, points: list[Point]) -> None:
+    """The step is the night's number, and the metric's own time is the night's."""
+    from mlflow.entities import Metric
+
+    name = f"{points[0].series} over time"
+    if existing := experiment.runs.get(name):
+        if existing.info.lifecycle_stage != "active":
+            return
+        run = existing.info.run_id
+    else:
+        with experiment.new_run(name, labels_of(points[0].records[0]) | {IDENTITY: name, "night": "all"}) as run:
+            pass
+    logged = {metric.timestamp for metric in experiment.client.get_metric_history(run, "dropped")}
+    metrics = [
+        Metric(key, value, _milliseconds(point), step)
+        for step, point in enumerate(points, 1)
+        if _milliseconds(point) not in logged
+        for key, value in (point.metrics() | {"dropped": float(point.dropped)}).items()
+    ]
+    experiment.client.log_batch(run, metrics)
+
+
+def log_nights(experiment: Experiment, points: list[Point]) -> int:
+    """Returns the number of nights' runs that were missing."""
+    new = [point for point in points if _identity(point) not in experiment.runs]
+    for point in new:
+        _log_point(experiment, point)
+    series: dict[str, list[Point]] = defaultdict(list)
+    for point in points:
+        series[point.series].append(point)
+    for members in series.values():
+        _extend_trend(experiment, members)
+    return len(new)
