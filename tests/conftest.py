@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import bornline.tasks  # noqa: F401  (switches off telemetry)
 from bornline.cli import main
+from bornline.tasks.children import Children, await_port, free_port
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -16,8 +18,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # A developer's own servers and limits must not reach the tests.
-for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "BORNLINE_MEMORY_GIB", "BORNLINE_THREADS"):
-    os.environ.pop(name, None)
+for name in list(os.environ):
+    is_setting = name.startswith(("MLFLOW_TRACKING", "PREFECT_API", "PREFECT_HOME", "BORNLINE_"))
+    if is_setting and name not in ("BORNLINE_REFERENCE_DATA", "BORNLINE_BROWSER"):
+        del os.environ[name]
+
+
+def pytest_collection_modifyitems(items):
+    """The files that take minutes go first, so that the processes finish together."""
+    slow = {item.path for item in items if item.get_closest_marker("pipeline")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture
@@ -31,6 +41,17 @@ def reference():
     if not folder:
         pytest.skip("BORNLINE_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """The URL of a real Prefect server, as a team would have. It spares each run the start of its own."""
+    home, port = tmp_path_factory.mktemp("prefect"), free_port("127.0.0.1")
+    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--no-services", "--port", str(port)]
+    with (home / "log").open("w") as log, Children(grace=0) as children:
+        server = children.start(command, home, {"PREFECT_HOME": str(home)}, log)
+        await_port(server, "127.0.0.1", port, "Prefect's server", home / "log")
+        yield f"http://127.0.0.1:{port}/api"
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """IQP experiments and studies in the pipeline, starting from a workspace as the first release wrote it."""
 
-import json
 import shutil
 from pathlib import Path
 
@@ -14,10 +13,10 @@ RELEASED = Path(__file__).parent / "released"
 
 
 @pytest.mark.pipeline
-def test_an_earlier_workspace_gains_the_stages_and_runs_the_digits(tmp_path):
+def test_an_earlier_workspace_gains_the_stages_and_runs_the_digits(tmp_path, prefect_api):
     root = init_workspace(tmp_path / "study")
     shutil.copy(RELEASED / "first-params.yaml", root / "params.yaml")
-    study = Study(root, tmp_path / "prefect")
+    study = Study(root, prefect_api)
     assert "train@3x3x12" in study.call("dvc", "stage", "list").stdout  # the old settings under the new stages
     shutil.copy(RELEASED / "first-stages.yaml", root / "dvc.yaml")
     study.set(SMALL | {"report.title": "kept"})
@@ -32,7 +31,7 @@ def test_an_earlier_workspace_gains_the_stages_and_runs_the_digits(tmp_path):
     assert set(scores) == {"iqp", "iqp_noisy", "xgboost", "transformer", "independent", "uniform", "training"}
     assert scores["iqp"] < scores["independent"] / 2 < scores["iqp_noisy"] < scores["uniform"]
     assert "no learner sees what it is judged against" in (root / "dvc.yaml").read_text()
-    assert json.loads(study.call("dvc", "status", "--json").stdout) == {}
+    assert study.is_clean()
     runs = {run.info.run_name: run for run in study.runs()}
     assert {"mmd2", "mmd2_stderr", "validation_loss"} <= set(runs["digits IQP (simulated) seed 0"].data.metrics)
     assert "hardness Extended IQP (simulated) seed 0" in runs

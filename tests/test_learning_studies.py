@@ -22,7 +22,7 @@ def test_each_family_reaches_the_report_and_mlflow(tmp_path, name, settings, bes
     assert panels == ["learning", *["support"] * (name == "wide")]
     run_stage(tmp_path, "report", None)
     assert "seconds" in (tmp_path / "data/report/report.html").read_text()
-    study = Study(tmp_path, tmp_path)
+    study = Study(tmp_path)
     (run,) = (run.info.run_id for run in study.runs() if run.data.tags.get("model") == best)
     few, many = study.mlflow.get_metric_history(run, "infidelity_by_rows")
     assert (few.step, many.step) == (10_000, 200_000)

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 SOURCES = {
     "cli": list(ROOT.glob("src/bornline/cli/*.py")),
     "flows": list(ROOT.glob("flows/*.py")),
-    "tasks": list(ROOT.glob("tasks/*.py")),
+    "tasks": list(ROOT.glob("tasks/**/*.py")),
     "library": [
         path
         for path in ROOT.glob("src/bornline/**/*.py")

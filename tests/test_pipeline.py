@@ -34,8 +34,8 @@ SMALL = {
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    study = Study.make(tmp_path_factory.mktemp("flow") / "my study", tmp_path_factory.mktemp("prefect"), SMALL)
+def study(tmp_path_factory, prefect_api):
+    study = Study.make(tmp_path_factory.mktemp("flow") / "my study", prefect_api, SMALL)
     study.first = study.run()
     study.first_files, study.first_runs = study.files(), study.runs()
     return study
@@ -44,7 +44,7 @@ def study(tmp_path_factory):
 def test_a_run_leaves_dvc_clean_and_a_second_does_nothing(study):
     assert len(study.first["computed"]) == 6
     assert study.first["metrics"]["1x2x2"]["idqnn"]["fidelity"] > 0.99
-    assert json.loads(study.call("dvc", "status", "--json").stdout) == {}
+    assert study.is_clean()
     files, runs = study.files(), len(study.runs())
     again = study.run()
     assert (again["computed"], again["mlflow_runs"]) == ([], 0)
@@ -76,13 +76,14 @@ def test_the_page_is_self_contained_and_keeps_users_text_as_text(study):
 
 def test_no_learner_depends_on_the_truth(study):
     stages = YAML().load(study.root / "dvc.lock")["stages"]
-    for name in ("train@1x2x2", "baselines@1x2x2"):
-        assert [dependency["path"] for dependency in stages[name]["deps"]] == ["data/datasets/1x2x2"]
+    for name in ("train", "baselines"):
+        needs = [dependency["path"] for dependency in stages[f"{name}@1x2x2"]["deps"]]
+        assert needs == ["data/datasets/1x2x2", f"data/library/{name}"]
     assert not [name for name, raw in study.first_files.items() if "datasets" in name and b"theta" in raw]
 
 
 def test_dvc_alone_gives_the_same_files_and_tracks_experiments(study, tmp_path):
-    twin = Study.make(tmp_path / "twin", study.prefect_home, SMALL)
+    twin = Study.make(tmp_path / "twin", study.prefect_api, SMALL)
     twin.call("dvc", "repro")
     different = {name for name, content in twin.files().items() if study.first_files[name] != content}
     assert twin.files().keys() == study.first_files.keys()
@@ -114,7 +115,7 @@ def test_a_second_run_at_once_is_refused(study):
 
 
 def test_own_files_retries_and_a_failure_that_spares_the_rest(study, tmp_path, rng):
-    lab = Study.make(tmp_path / "lab", study.prefect_home, SMALL | {"seeds": [0], "baselines.transformer.max_sites": 0})
+    lab = Study.make(tmp_path / "lab", study.prefect_api, SMALL | {"seeds": [0], "baselines.transformer.max_sites": 0})
     truth = IDQNN.random(lattice(1, 3, 2), rng)
     rows = truth.sample(paper_inputs(6, 8000, rng), rng)
     save_model(lab.root / "truth.json", truth)
@@ -139,7 +140,7 @@ def test_own_files_retries_and_a_failure_that_spares_the_rest(study, tmp_path, r
 
 def test_the_reference_data_through_the_pipeline(study, tmp_path, reference):
     values = SMALL | {"seeds": [0], "experiments.sizes": []}
-    lab = Study.make(tmp_path / "lab", study.prefect_home, values)
+    lab = Study.make(tmp_path / "lab", study.prefect_api, values)
     example, sycamore = reference / "idqnn_example", Path(os.path.relpath(reference / "sycamore", lab.root))
     own = {"train": str(example / "train.csv"), "graph": str(example / "truth.json"), "true_angles": True}
     ideals = {"table": "n12_ideal.csv", "circuit": "n12_circuit.json"}
@@ -163,7 +164,7 @@ def test_devices_the_proxy_and_a_compiled_circuit_and_no_shot_bought_twice(study
         "budget": 8000,
     }
     values = SMALL | {f"sample.{key}": value for key, value in sampling.items()} | {"sample.clifford": True}
-    lab = Study.make(tmp_path / "lab", study.prefect_home, values)
+    lab = Study.make(tmp_path / "lab", study.prefect_api, values)
     lab.set({"experiments.sizes": ["1x2x3"], "experiments.circuits": ["4x4"], "seeds": [0], "mapping.rows": [100_000]})
     with MockIonQ(monkeypatch) as service:
         result = lab.run()
