@@ -1,4 +1,5 @@
 # Every setting of the pipeline. After a change, `bornline run` or `dvc repro` recomputes what it affects.
+# docs/params.md lists every key, also those of the entries under experiments.
 format_version: 1
 
 experiments:
@@ -22,20 +23,20 @@ experiments:
   # IQP models on built-in data: digits, gaussian or humps. They take the keys of tables, and sample on noisy.
   examples: {gaussian: {model: dqgm, qubits: 6}, digits: {model: iqp, order: 2}}
 
-  # IQP models on your own data. docs/iqp.md lists the keys. For example:
+  # IQP models on your own data. For example:
   #   tables:
   #     genomes: {data: lab/genomes.csv}
   #     prices: {data: lab/prices.csv, model: dqgm, qubits: 6, column: close}
   tables: {}
 
-  # Your own circuits, or Hamiltonians with times, to compress. docs/compress.md lists the keys. For example:
+  # Your own circuits, or Hamiltonians with times, to compress. For example:
   #   compressions:
   #     deep: {file: lab/deep.qasm}
   #     chain: {file: lab/chain.txt, times: [0.1, 0.2], epsilon: 0.05}
   compressions: {}
 
-  # The papers' own experiments, each with {} or its settings, as in {swaps: {}}. They are hardness and extended
-  # (docs/iqp.md), dynamics and swaps (docs/compress.md), and processes, states, wide and qnn (docs/measurements.md).
+  # The papers' own experiments, each with {} or its settings, as in {swaps: {}}. They are hardness, extended,
+  # dynamics, swaps, processes, states, wide and qnn.
   studies: {}
 
 seeds: [0, 1]                # each gives a size new angles, rows and shots
