@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from bornline.cli import common, iqp, tomography
 from bornline.cli.common import Args, Commands
+from bornline.errors import InputError
 
 if TYPE_CHECKING:
     from bornline.baselines.boosted import BoostedTrees
@@ -114,9 +115,14 @@ def independent(args: Args) -> None:
     """Give each bit its mean in the data, and nothing more."""
     from bornline.baselines.independent import Independent
     from bornline.formats.models import save_model
+    from bornline.formats.samples import stream_samples
 
     common.check_target(args.output, [".json"], args.data)
-    save_model(args.output, model := Independent.fit(_rows(args)))
+    try:
+        model = Independent.fit(stream_samples(args.data, **common.reading(args)))
+    except InputError:  # the other layouts are read whole, and that reader names the fault if there is one
+        model = Independent.fit(_rows(args))
+    save_model(args.output, model)
     common.show(args, {"output": str(args.output), "n": model.n}, [f"Wrote {args.output}."])
 
 

@@ -79,24 +79,12 @@ def sample(args: Args) -> None:
 
 def prob(args: Args) -> None:
     """Write the same rows with a column log2_p: the model's log2 p(y|x)."""
-    from bornline.arrays import Floats
-    from bornline.formats.files import about
     from bornline.formats.models import load_model
-    from bornline.formats.samples import EXTENSIONS, read_provenance, stream_samples, write_samples
-    from bornline.progress import progress
-    from bornline.samples import Samples
+    from bornline.formats.samples import EXTENSIONS
+    from bornline.scoring.files import write_log2_probs
 
     common.check_target(args.output, EXTENSIONS, args.model, args.samples)
-    model = load_model(args.model)
-    with progress("Scoring", None) as advance:
-
-        def log2_p(batch: Samples) -> Floats:
-            advance(len(batch))
-            with about(args.samples):
-                return model.log2_prob(batch)
-
-        rows = stream_samples(args.samples, **common.reading(args))
-        shots = write_samples(args.output, rows, provenance=read_provenance(args.samples), log2_p=log2_p)
+    shots = write_log2_probs(args.output, args.samples, load_model(args.model), **common.reading(args))
     common.show(
         args, {"output": str(args.output), "shots": shots}, [f"Wrote log2_p of {shots:,} shots to {args.output}."]
     )

@@ -1,16 +1,24 @@
-"""Scoring a file of shots, a batch at a time."""
+"""Scoring a file of shots, a batch at a time: as a whole, or row by row."""
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from bornline.arrays import Floats
 from bornline.errors import InputError
-from bornline.formats.files import PathLike
-from bornline.formats.samples import stream_samples
+from bornline.formats.files import PathLike, about
+from bornline.formats.samples import read_provenance, stream_samples, write_samples
+from bornline.idqnn.model import IDQNN
+from bornline.model import Model
+from bornline.progress import progress
+from bornline.samples import Samples, batches_of
 from bornline.scoring.card import Card
 from bornline.scoring.ideals import Ideal
+from bornline.scoring.running import evaluated
 from bornline.scoring.xeb import score_samples
 
 
@@ -22,3 +30,18 @@ def score_file(path: PathLike, ideal: Ideal, rng: np.random.Generator, subject: 
         if str(error).startswith(str(path)):
             raise
         raise type(error)(f"{subject}: {error}") from None
+
+
+def write_log2_probs(output: PathLike, path: PathLike, model: Model, **reading: Any) -> int:
+    """Write the rows of `path` with a column log2_p, and return the number of shots."""
+    ready = deque[Floats]()
+
+    def rows() -> Iterator[Samples]:
+        batches = batches_of(stream_samples(path, **reading))
+        with progress("Scoring", None) as advance, about(path):
+            for batch, log2_p in evaluated(model.log2_prob, batches, costly=isinstance(model, IDQNN)):
+                ready.append(log2_p)
+                yield batch
+                advance(len(batch))
+
+    return write_samples(output, rows(), provenance=read_provenance(path), log2_p=lambda _: ready.popleft())
