@@ -18,20 +18,21 @@ def workspace_with(folder, values):
 
 
 def test_interrupted_baselines_go_on_from_the_next_model(tmp_path, monkeypatch):
-    root, fitted, fit = workspace_with(tmp_path, {"baselines.transformer.max_sites": 0}), [], baselines._fit
+    root, fitted, fit = workspace_with(tmp_path, {"baselines.transformer.max_sites": 0}), [], baselines._fitted
 
     def interrupted_once(name, *args):
-        fitted.append(name)
-        if len(fitted) == 3:
-            raise KeyboardInterrupt
-        return fit(name, *args)
+        for model in fit(name, *args):
+            fitted.append(name)
+            if len(fitted) == 2:
+                raise KeyboardInterrupt
+            yield model
 
-    monkeypatch.setattr(baselines, "_fit", interrupted_once)
+    monkeypatch.setattr(baselines, "_fitted", interrupted_once)
     run_stage(root, "generate", "1x2x2")
     with pytest.raises(KeyboardInterrupt):
         run_stage(root, "baselines", "1x2x2")
     run_stage(root, "baselines", "1x2x2")
-    assert fitted == ["xgboost", "uniform", "xgboost", "xgboost", "uniform"]
+    assert fitted == ["xgboost", "xgboost", "xgboost", "uniform", "uniform"]  # only the interrupted one is repeated
     assert len(list(root.glob("data/baselines/1x2x2/*/*.parquet"))) == 4
 
 
