@@ -63,10 +63,12 @@ def _check_size(text: str, source: object) -> None:
 
 
 def _advice(text: str, line: int) -> str:
-    near = "\n".join(text.split("\n")[max(0, line - 1) : line + 1])
-    for character, name in (("\t", "tab"), ("\xa0", "non-breaking space")):
-        if character in near:
-            return f"Replace each {name} there with plain spaces."
+    """YAML may notice a wrong kind of space only several lines later."""
+    lines = [content.partition("#")[0] for content in text.split("\n")[: line + 1]]
+    for number, content in [(number, content) for number, content in enumerate(lines, 1) if content][-2:]:
+        for character, name in (("\t", "tab"), ("\xa0", "non-breaking space")):
+            if character in content:
+                return f"Replace each {name} in line {number} with plain spaces."
     return "Check the indents, colons and brackets."
 
 

@@ -92,6 +92,11 @@ def _entries(path: PathLike) -> Iterator[_Entry]:
                 cells += [""] * (len(header) - len(cells))
                 if len(cells) > len(header) > term + 1:
                     raise InputError(f"{path}, line {number}: it has more cells than the header. Correct the row.")
+                if re.fullmatch(rf"\(({_GROUPED}|{_REAL})\)", cells[at]):  # as a spreadsheet may write a negative
+                    raise InputError(
+                        f"{path}, line {number}: the coefficient is {shown(cells[at])}, which may or may not be "
+                        "negative. Drop the brackets, and write any minus sign."
+                    )
                 yield number, bare(cells[at]), " ".join(cells[term:]) if term == len(header) - 1 else cells[term]
             return
     yield from _written_entries(itertools.chain(head, lines), path)
@@ -121,7 +126,7 @@ def read_hamiltonian(path: PathLike) -> Hamiltonian:
     """Read a sum of Pauli terms. A title, comments and blank lines are skipped, and repeated terms add up."""
     sums: dict[Term, complex] = defaultdict(complex)
     complex_at: dict[Term, int] = {}
-    rows, cells, terms, last = [], [], [], 0
+    rows, cells, terms, last, worded = [], [], [], 0, False
     for count, (number, coefficient, text) in enumerate(_entries(path)):
         if count == MAX_TERMS:
             raise TooLargeError(f"{path} has more than {MAX_TERMS:,} terms, which is the limit.")
@@ -129,7 +134,7 @@ def read_hamiltonian(path: PathLike) -> Hamiltonian:
             term, value, named = _parse(coefficient, text)
         except InputError as error:
             raise type(error)(f"{path}, line {number}: {error}") from None
-        last = max(last, named)
+        last, worded = max(last, named), worded or bool(text.strip())
         if value is None:  # read together below, since the others tell whether 1,200 is 1.2
             rows.append(number)
             cells.append(coefficient)
@@ -142,6 +147,8 @@ def read_hamiltonian(path: PathLike) -> Hamiltonian:
         sums[term] += real
     if not sums:
         raise InputError(f"{path} has no terms. Write one a line, as in -0.25 X0 Z1.")
+    if len(rows) > 1 and not worded:
+        raise InputError(f"{path} has only numbers. Give each its term, as in -0.25 X0 Z1, or I for the identity.")
     scale = max(map(abs, sums.values()))
     for term in (term for term in complex_at if abs(sums[term].imag) > _IMAGINARY * scale):
         raise InputError(
