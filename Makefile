@@ -3,13 +3,16 @@ BIN := .venv/bin
 READY := .venv/.ready
 PEERS := .venv/peers/.ready
 
-.PHONY: run test lint bench ui pin
+.PHONY: run test soak lint bench ui pin
 
 run: $(READY)  ## the whole pipeline; pass options as ARGS="--preset quick"
 	$(BIN)/bornline run $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+soak: $(READY)  ## twenty kills, and the main job from two new environments
+	$(BIN)/pytest -m soak $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -55,8 +55,8 @@ def until(condition, process=None, seconds=600):
     """The condition's first true value. It fails if `process` ends first."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
-        assert process is None or process.poll() is None, Path(process.log).read_text()
-        assert time.monotonic() < deadline, process and Path(process.log).read_text()
+        assert process is None or process.poll() is None, process.log.read_text()
+        assert time.monotonic() < deadline, process and process.log.read_text()
         time.sleep(0.2)
     return value
 
@@ -97,7 +97,7 @@ class Study:
         """A command of bornline's in the background, with its output in the file `log`."""
         with tempfile.NamedTemporaryFile() as log:
             process = subprocess.Popen(**self._terms("bornline", words), stdout=log, stderr=log)
-            process.log = log.name
+            process.log = Path(log.name)
             try:
                 yield process
             finally:

@@ -31,9 +31,16 @@ def tracking_uri(workspace: Workspace) -> str:
     return os.environ.get("MLFLOW_TRACKING_URI") or _sqlite(workspace.origin.local / "mlflow.db")
 
 
+def _quiet() -> None:
+    """Call this after MLflow is imported, which is when it sets its own level."""
+    for name in ("mlflow", "alembic", "urllib3"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+
+
 def _create(database: Path, artifacts: str) -> None:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
+    _quiet()
     for left in database.parent.glob("mlflow*.part*"):
         left.unlink()
     pending = database.with_suffix(".part")  # a kill midway must not leave half a schema
@@ -52,21 +59,26 @@ def _follow_move(database: Path, artifacts: str) -> None:
 
 
 @contextmanager
-def connected(workspace: Workspace) -> Iterator[MlflowClient]:
-    """A client, for one process at a time: two that create the database at once leave it broken."""
+def prepared(workspace: Workspace) -> Iterator[None]:
+    """The store, for one process at a time: two that create the database at once leave it broken."""
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-    from mlflow import MlflowClient
-
-    for name in ("mlflow", "alembic", "urllib3"):
-        logging.getLogger(name).setLevel(logging.ERROR)
     local = workspace.origin.local
     local.mkdir(exist_ok=True)
     with FileLock(local / "mlflow.lock"):
         if not os.environ.get("MLFLOW_TRACKING_URI"):
             prepare = _follow_move if (local / "mlflow.db").exists() else _create
             prepare(local / "mlflow.db", (local / "artifacts").as_uri())
+        yield
+
+
+@contextmanager
+def connected(workspace: Workspace) -> Iterator[MlflowClient]:
+    with prepared(workspace):
+        from mlflow import MlflowClient
+
+        _quiet()
         yield MlflowClient(tracking_uri(workspace))
 
 
@@ -76,12 +88,12 @@ class Experiment:
     def __init__(self, client: MlflowClient, workspace: Workspace, name: str) -> None:
         self.client, self._place = client, str(workspace.origin.local)
         if found := client.get_experiment_by_name(name):
-            self._id = str(found.experiment_id)
+            self.id = str(found.experiment_id)
         else:
             local = tracking_uri(workspace).startswith("sqlite:")
             artifacts = (workspace.origin.local / "artifacts").as_uri() if local else None
             # Without this tag, the dashboard opens on its pages for language models.
-            self._id = client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+            self.id = client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
         self.runs: dict[str, Run] = {}
         for run in list(self._every_run()):
             if run.info.status == "FINISHED" and IDENTITY in run.data.tags:
@@ -94,7 +106,7 @@ class Experiment:
 
         token = None
         while True:
-            page = self.client.search_runs([self._id], run_view_type=ViewType.ALL, page_token=token)
+            page = self.client.search_runs([self.id], run_view_type=ViewType.ALL, page_token=token)
             yield from page
             if not (token := page.token):
                 return
@@ -114,7 +126,7 @@ class Experiment:
         """Yields the run's id. `start` is in milliseconds since 1970."""
         from mlflow.exceptions import MlflowException
 
-        run = self.client.create_run(self._id, start, {_WORKSPACE: self._place, **tags}, name)
+        run = self.client.create_run(self.id, start, {_WORKSPACE: self._place, **tags}, name)
         try:
             yield run.info.run_id
         except BaseException:

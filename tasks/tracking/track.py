@@ -27,11 +27,8 @@ def track(
     from mlflow.exceptions import MlflowException
     from sqlalchemy.exc import SQLAlchemyError
 
-    title, records, points = (
-        workspace.params.report.mlflow_experiment,
-        workspace.records(experiments),
-        workspace.trend(),
-    )
+    title = workspace.params.report.mlflow_experiment
+    records, points = workspace.records(experiments), workspace.trend()
     try:
         with connected(workspace) as client:
             new = log_records(Experiment(client, workspace, title), workspace, records, name, tags or {}, with_report)
