@@ -17,7 +17,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
-from bornline.errors import InputError, TooLargeError, shown, suggestion
+from bornline.errors import InputError, TooLargeError, printable, shown, suggestion
 from bornline.formats.documents import check_version
 from bornline.formats.limits import MAX_NESTING
 from bornline.formats.text import read_text
@@ -81,7 +81,7 @@ def _parse(text: str, source: object) -> Any:
         raise
     except _FAILURES as error:
         mark = getattr(error, "problem_mark", None)
-        problem = getattr(error, "problem", None) or shown(str(error), 100)
+        problem = printable((getattr(error, "problem", None) or shown(str(error), 100))[:200])
         line = f", line {mark.line + 1}" if mark else ""
         raise InputError(
             f"{source}{line}: not valid YAML: {problem}. {_advice(text, mark.line if mark else 0)}"
@@ -125,7 +125,7 @@ def parse_params(text: str, path: Path) -> Params:
         return Params.model_validate(content)
     except ValidationError as invalid:
         errors = sorted(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        raise InputError("\n".join(f"{path}: {_explain(error)}" for error in errors[:5])) from None
+        raise InputError("\n".join(f"{path}: {printable(_explain(error))}" for error in errors[:5])) from None
 
 
 def params_text(path: Path) -> str:

@@ -312,6 +312,27 @@ def test_what_is_unclear_is_refused_with_its_cause(folder, kind, content, messag
     assert CASES[kind].name in str(refusal.value)
 
 
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.binary(), pa.dictionary(pa.int8(), pa.string())])
+@pytest.mark.parametrize("encoding", [None, "PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_parquet_text_in_any_encoding(folder, kind, encoding):
+    table, path = pa.table({"y": pa.array(ROWS, kind), "note": ["a", None, "c"]}), folder / "shots.parquet"
+    pq.write_table(
+        table, path, row_group_size=2, use_dictionary=not encoding, column_encoding=encoding, store_schema=not encoding
+    )
+    assert shots(path) == SHOTS
+
+
+def test_a_remark_may_span_lines(folder):
+    assert shots(saved(folder, "shots.csv", 'y,note\n011,"a ""b""\n111,c"\n100,5" wafer\n110,\n')) == SHOTS
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_may_use_other_methods(folder, method):
+    with zipfile.ZipFile(folder / "shots.zip", "w", method) as archive:
+        archive.writestr("shots.csv", ("y\n" + "011\n100\n110\n" * 100).encode("utf-16-le"))
+    assert shots(folder / "shots.zip") == sorted(SHOTS * 100)
+
+
 def test_a_zip_must_hold_one_table(folder):
     for names, message in ((["a.csv", "b.csv"], "holds 2 files"), (["[Content_Types].xml"], "a workbook")):
         with zipfile.ZipFile(folder / "shots.zip", "w") as archive:

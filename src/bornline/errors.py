@@ -54,6 +54,11 @@ def shown(value: object, limit: int = 40) -> str:
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
+def printable(text: str) -> str:
+    """Text with escapes for the characters that cannot be seen, or would steer a terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
 def listed(items: Iterable[object], limit: int = 12) -> str:
     """The first few of many items, and how many follow."""
     names = [str(item) for item in items]

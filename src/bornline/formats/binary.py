@@ -86,13 +86,14 @@ def _scan(path: PathLike, grid: Grid, codes: _Codes) -> _Table:
     width, counts = len(head[0][1]), [bare(name).lower() in COUNT_HEADERS for name in grid.header or ()]
     plain = [all(codes[cells[k]] <= _MINUS for _, cells in head) and not any(counts[k : k + 1]) for k in range(width)]
     kept: dict[int, list[str]] = {k: [] for k in [k for k in range(width) if not plain[k]][:64]}
-    numbers, found, limit = [], bytearray(), memory_limit()
+    numbers, found, size, limit = [], bytearray(), 0, memory_limit()
     for number, cells in itertools.chain(head, grid.rows):
         numbers.append(number)
         found += bytes(map(codes.__getitem__, cells))
         for k, column in kept.items():
             column.append(cells[k])
-        if (size := _BYTES_PER_CELL * len(found) + _BYTES_PER_ROW * (1 + len(kept)) * len(numbers)) > limit:
+            size += _BYTES_PER_ROW + len(cells[k])
+        if (size := size + _BYTES_PER_CELL * width + _BYTES_PER_ROW) > limit:
             check_memory(size, path)
     return _Table(path, grid.header, numbers, np.frombuffer(found, np.uint8).reshape(-1, width), kept, grid.separator)
 
@@ -164,7 +165,7 @@ def _from_table(table: _Table, bits: int | None) -> tuple[Samples, list[str]]:
     every = range(table.codes.shape[1])
     counts = [k for k in every if table.heading(k) in COUNT_HEADERS and k in table.kept][:1]
     labels = [k for k in every if k not in counts and table.is_label(k) and len(every) > 1]
-    columns = [k for k in every if k not in {*counts, *labels}]
+    columns = sorted(set(every).difference(counts, labels))
     notes = [f"{table.path}: labels were ignored in {listed(map(table.name, labels), 6)}."] * bool(labels)
     if not columns:
         raise InputError("every column holds labels, and none bits. Use 0 and 1, ±1, or true and false.")

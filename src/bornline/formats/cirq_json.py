@@ -41,6 +41,7 @@ _FAILURES = (
     AssertionError,
     EOFError,
     RuntimeError,
+    MemoryError,  # for a size that the file states, and does not hold
 )
 
 
@@ -71,6 +72,8 @@ def _measure(node: Any, named: dict[str, tuple[int, int]]) -> tuple[int, int]:
         _check_field(kind, key, value)
     if "packed_digits" in fields and not re.fullmatch(r"bool|u?int[0-9]*|float[0-9]*", str(fields.get("dtype"))):
         raise InputError(f"a record's dtype is {shown(fields.get('dtype'))}. It must be that of bits.")
+    if "packed_digits" in fields and not 0 <= math.prod(map(int, fields["shape"])) <= 4 * len(fields["packed_digits"]):
+        raise InputError(f"a record's shape is {shown(fields['shape'])}, and it has fewer bits. Save it again.")
     if kind == "CircuitOperation":
         repetitions = fields["repetitions"]
         if not isinstance(repetitions, int | float):
@@ -80,6 +83,8 @@ def _measure(node: Any, named: dict[str, tuple[int, int]]) -> tuple[int, int]:
         operations = max(operations, len(fields["operations"]))
     elif kind == "GateOperation":
         operations = 1
+    elif "Clifford" in kind:  # Cirq sets the tableau aside before it looks at the rows
+        values = max(values, 4 * int(fields.get("n", 1)) ** 2)
     if operations > MAX_OPERATIONS:
         raise TooLargeError(f"the circuit passes the limit of {MAX_OPERATIONS:,} gates, with its subcircuits expanded.")
     if values > MAX_VALUES:

@@ -104,9 +104,9 @@ def _entries(path: PathLike) -> Iterator[_Entry]:
 
 def _complex(text: str) -> complex:
     coefficient, rest = _split(text)
-    if rest or coefficient in ("", "-"):
-        raise InputError(f"the coefficient is {shown(text)}. It must be a number.")
     digits = re.sub(r"\s", "", coefficient).replace(",", ".").replace("i", "j")
+    if rest or digits in ("", "-") or re.search(r"\.[0-9]*\.", digits):
+        raise InputError(f"the coefficient is {shown(text)}. It must be a number.")
     return -complex(digits[1:]) if digits.startswith("-(") else complex(digits)
 
 

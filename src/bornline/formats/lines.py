@@ -23,14 +23,16 @@ def _whole_rows(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
     """Join the lines of a quoted cell, such as a spreadsheet's remark. A quote that is not closed stays as it is."""
     ahead: deque[tuple[int, str]] = deque()
     while entry := ahead.popleft() if ahead else next(lines, None):
-        number, line = entry
+        (number, line), joins = entry, 0
         while '"' in line and line.count('"') % 2 and _OPENS.search(line.replace('""', "")) and not is_comment(line):
             while len(ahead) < _CELL_LINES and (not ahead or '"' not in ahead[-1][1].replace('""', "")):
                 if (following := next(lines, None)) is None:
                     break
                 ahead.append(following)
-            if not ahead or not _CLOSES.match(ahead[-1][1].replace('""', "")) or len(line) > MAX_LINE:
+            closed = ahead and _CLOSES.match(ahead[-1][1].replace('""', ""))
+            if not closed or joins == _CELL_LINES or len(line) > MAX_LINE:
                 break
+            joins += 1
             line = " ".join(part.rstrip("\n") for part in (line, *(rest for _, rest in ahead)))
             ahead.clear()
         yield number, line

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from bornline.errors import InputError, listed, shown
+from bornline.errors import InputError, listed, printable, shown
 from bornline.formats.cells import MISSING, Column, bare, is_date, number_in
 from bornline.formats.files import PathLike, about, check_rereadable
 from bornline.formats.limits import check_memory
@@ -51,7 +51,7 @@ def _lone_column(path: PathLike, column: str | None) -> Column | None:
     head = [text for _, text in first]
     start = next((k for k, text in enumerate(head) if number_in(text) is not None), None)
     if start is None and len(head) > 1 and not any(re.search("[,;\t|]", text) for text in head[:2]):
-        start = 1 if re.fullmatch(r"\W*[0-9][0-9.]*\s*[^0-9]*", head[1]) else None  # numbers with their unit
+        start = 1 if re.fullmatch(r"\W*[0-9][0-9.]*+[^0-9]*", head[1]) else None  # numbers with their unit
     while start and _is_spoiled(head[start - 1], start > 1) and not re.search("[;\t|]", head[start - 1]):
         start -= 1
     heading = head[start - 1] if start else ""
@@ -70,7 +70,7 @@ def _lone_column(path: PathLike, column: str | None) -> Column | None:
             cells.append(text)
         if len(cells) > most:
             check_memory(_BYTES_PER_ROW * len(cells), path)
-    return Column(path, bare(heading) or "value", numbers, cells)
+    return Column(path, printable(bare(heading)[:40]) or "value", numbers, cells)
 
 
 def read_numbers(path: PathLike, column: str | None = None) -> Numbers:

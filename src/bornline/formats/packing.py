@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import io
+import lzma
 import os
 import re
 import zipfile
@@ -20,6 +21,7 @@ from bornline.resources import size_text
 PathLike = str | os.PathLike[str]
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_SIP = 64  # bytes
 _WORKBOOK = "a workbook. Format the bitstrings as text, and save the sheet as CSV"
 _UNREAD = {  # by their first bytes
     rb"\xd0\xcf\x11\xe0": _WORKBOOK,
@@ -36,8 +38,8 @@ def reading(path: PathLike) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the path.") from None
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
-        raise InputError(f"{path} cannot be unpacked: {error}. Copy or compress it again.") from None
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError) as error:
+        raise InputError(f"{path} cannot be unpacked: {str(error)[:200]}. Copy or compress it again.") from None
     except UnicodeError:
         raise InputError(f"{path} is in an encoding that cannot be told for sure. Save it as UTF-8.") from None
     except OSError as error:
@@ -54,8 +56,6 @@ def only_member(archive: zipfile.ZipFile, path: PathLike) -> zipfile.ZipInfo:
         raise InputError(f"{path} holds {len(members)} files ({names}). Unzip it and name the one to read.")
     if members[0].flag_bits & 1:
         raise InputError(f"{path} has a password. Unzip it and name the file inside.")
-    if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # zipfile cannot bound the others
-        raise InputError(f"{path} is not compressed with zip's usual deflate. Unzip it and name the file inside.")
     return members[0]
 
 
@@ -93,6 +93,16 @@ class _Gunzipped(_Counted):
         return size
 
 
+class _Sipped(_Counted):
+    """For bzip2 and LZMA in a zip file: zipfile unpacks all that it is fed at once, so it is fed little."""
+
+    def readinto(self, buffer: Any) -> int:
+        self._source.MIN_READ_SIZE, view, size = _SIP, memoryview(buffer), 0
+        while read := super().readinto(view[size : size + _SIP]):
+            size += read
+        return size
+
+
 def _check_stated_size(file: Any, path: PathLike) -> None:
     """A gzip file ends with its unpacked size. One that is cut short ends with anything, so a high one is tested."""
     packed = file.seek(0, os.SEEK_END)
@@ -118,7 +128,8 @@ def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
             archive = stack.enter_context(zipfile.ZipFile(file))
             member = only_member(archive, path)
             _check_ratio(member.file_size, Path(path).stat().st_size, path)  # zipfile stops at the stated size
-            file = io.BufferedReader(_Counted(stack.enter_context(archive.open(member))), 1 << 16)
+            stream = _Sipped if member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA) else _Counted
+            file = io.BufferedReader(stream(stack.enter_context(archive.open(member))), 1 << 16)
         for start, what in _UNREAD.items():
             if re.match(start, file.peek(512), re.DOTALL):
                 raise InputError(f"{path} is {what}.")

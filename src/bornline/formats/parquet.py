@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _KEY = b"bornline"
 _FOREIGN_BATCH = 8192
+_BATCH_BYTES = 1 << 26
 
 
 def _check_footer(file: Any, path: PathLike) -> None:
@@ -48,10 +50,12 @@ def _check_footer(file: Any, path: PathLike) -> None:
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _opened(path: PathLike, **options: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
     with open_seekable(path) as raw:
         try:
-            file = pq.ParquetFile(raw, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True)
+            file = pq.ParquetFile(
+                raw, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True, **options
+            )
             _check_footer(file, path)
             stored = (file.schema_arrow.metadata or {}).get(_KEY)
             metadata = dict(json.loads(stored)) if stored else {}
@@ -67,9 +71,24 @@ def _opened(path: PathLike) -> Iterator[tuple[Any, dict[str, Any]]]:
             ) from None
 
 
-def _batches(file: Any, size: int, columns: list[str] | None = None) -> Iterator[Any]:
+def _longest_row(file: Any, path: PathLike, columns: list[str]) -> int:
+    """The most bytes of text that a row can take from dictionaries, which store a repeated cell only once."""
+    wanted, longest = set(columns), 0
+    texts = {k: part.path for k, part in enumerate(file.schema) if part.physical_type == "BYTE_ARRAY"}
+    if not (texts := {k: name for k, name in texts.items() if name in wanted}):
+        return 0
+    with _opened(path, read_dictionary=list(texts.values())) as (coded, _):
+        for group in range(coded.num_row_groups):
+            names = [name for k, name in texts.items() if coded.metadata.row_group(group).column(k).has_dictionary_page]
+            for row in itertools.islice(coded.iter_batches(1, [group], names, use_threads=False), 1) if names else ():
+                words = (array.dictionary.to_pylist() for array in row.columns if pa.types.is_dictionary(array.type))
+                longest = max(longest, sum(max(map(len, part), default=0) for part in words))
+    return longest
+
+
+def _batches(file: Any, path: PathLike, size: int, columns: list[str] | None = None) -> Iterator[Any]:
     """Arrow ends early, without an error, at some damaged page headers."""
-    rows = 0
+    rows, size = 0, min(size, 1 + _BATCH_BYTES // (1 + _longest_row(file, path, columns or file.schema_arrow.names)))
     for batch in file.iter_batches(size, columns=columns, use_threads=False):
         rows += batch.num_rows
         yield batch
@@ -113,7 +132,7 @@ def parquet_blocks(path: PathLike, layout: Layout, *, held: bool = False) -> Ite
             kinds = [file.schema_arrow.field(header).type for header in wanted.values()]
             row = sum(8 * (kind.byte_width if pa.types.is_fixed_size_binary(kind) else 1) for kind in kinds)
             check_memory(row * file.metadata.num_rows, path)
-        for batch in _batches(file, size, list(wanted.values())):
+        for batch in _batches(file, path, size, list(wanted.values())):
             rows = range(done + 1, done + 1 + batch.num_rows)
             done += batch.num_rows
             if rows:
@@ -127,7 +146,7 @@ def parquet_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
     """The header, and then every row, as text."""
     with _opened(path) as (file, _):
         yield 0, file.schema_arrow.names
-        batches = _batches(file, batch_rows(8 * len(file.schema_arrow) or 1))
+        batches = _batches(file, path, batch_rows(8 * len(file.schema_arrow) or 1))
         columns = ([array.cast(pa.string()).fill_null("").to_pylist() for array in batch.columns] for batch in batches)
         yield from enumerate((list(row) for batch in columns for row in zip(*batch, strict=True)), start=1)
 

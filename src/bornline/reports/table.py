@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from tabulate import tabulate
 
-from bornline.errors import listed
+from bornline.errors import listed, printable
 from bornline.reports.summary import Row
 
 Cells = tuple[list[str], list[list[str]]]  # a header and a body
@@ -82,5 +82,7 @@ def table_lines(rows: list[Row]) -> list[str]:
     lines: list[str] = []
     for family in families(rows).values():
         (header, body), notes = table_cells(family), remarks(family)
+        body = [list(map(printable, cells)) for cells in body]
+        notes = [printable(" ".join(note.splitlines())) for note in notes]
         lines += ["", *tabulate(body, header, disable_numparse=True).splitlines(), *([""] if notes else []), *notes]
     return lines[1:]
