@@ -14,6 +14,7 @@ from bornline import (
     cross_entropy,
     kl_divergence,
     lattice,
+    paper_inputs,
     score_samples,
     shallow_circuit,
     xeb,
@@ -138,3 +139,44 @@ def test_a_circuits_measurements_set_the_bits():
 def test_circuits_that_cannot_be_an_ideal_are_refused(circuit, error, message):
     with pytest.raises(error, match=message):
         CircuitIdeal(circuit)
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+def test_one_pass_over_many_batches_gives_the_formulas_on_all_rows(truth, rng, grouped):
+    p, other = cirq_probabilities(truth, [0] * 12), IDQNN(truth.graph, truth.theta + 0.3)
+    y = truth.sample(zeros(12, 150_000), rng).y
+    y = y[np.argsort(p[as_integers(y)])]  # so that later batches change the scale
+    count, group = rng.integers(4, size=len(y)), rng.integers(300, size=len(y))
+    rows = Samples(y, count=count, group=group if grouped else None, independent=not grouped)
+
+    def plain(values):
+        values, units = np.repeat(values, count), np.repeat(group, count) if grouped else np.arange(count.sum())
+        sums = np.bincount(units, values - values.mean())
+        return pytest.approx((values.mean(), np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(values)))
+
+    def stream():
+        return (rows[start : start + 7001] for start in range(0, len(rows), 7001))
+
+    score, kl = score_samples(stream(), truth), kl_divergence(truth, other, stream())
+    assert (score.linear_xeb.value, score.linear_xeb.stderr) == plain(2**12 * p[as_integers(y)] - 1)
+    assert (kl.value, kl.stderr) == plain(truth.log2_prob(rows) - other.log2_prob(rows))
+    assert (score, score.shots) == (score_samples(rows, truth), count.sum())
+
+
+def test_shared_coins_are_found_across_batches(rng):
+    truth = IDQNN.random(lattice(1, 2, 10), rng)
+    coins, group = rng.permutation(every_string(18)[::4099]), rng.integers(60, size=140_000)
+    y = np.hstack([coins[group], rng.integers(2, size=(len(group), 2))])
+    inferred, labelled = (score_samples(Samples(y, group=given), truth) for given in (None, group))
+    assert inferred.linear_xeb.stderr == pytest.approx(labelled.linear_xeb.stderr)
+    assert "share y′ in 60 groups" in inferred.notes[0]
+
+
+@pytest.mark.parametrize("layers", [2, 10])
+def test_thinning_very_many_inputs_keeps_the_ideals_own_score(rng, monkeypatch, layers):
+    truth = IDQNN.random(lattice(1, 2, layers), rng)
+    x = paper_inputs(truth.n, 140_000, rng)
+    rows = truth.sample(x[np.argsort(x.sum(axis=1))], rng)  # so that the first rows are unlike the last
+    whole = xeb(rows, truth)
+    monkeypatch.setattr("bornline.scoring.tally._KEPT_INPUTS", 2000)
+    assert xeb(rows, truth).value == pytest.approx(whole.value, abs=3 * whole.stderr if layers > 2 else 1e-9)

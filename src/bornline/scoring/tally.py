@@ -17,6 +17,7 @@ from bornline.scoring.running import RunningMean
 
 _CONVINCING = 1 << 17  # so many different y′ that look like fair coins settle it, and the rest are not remembered
 _KEPT_FOR_TABLE, _KEPT_FOR_MODEL = 1 << 19, 1 << 16  # rows, of which a model's cost more to score again
+_KEPT_INPUTS = 1 << 18  # more than the ideal's own score ever uses
 
 
 def _runs(keys: NDArray[Any], count: Ints) -> tuple[NDArray[Any], Ints]:
@@ -24,8 +25,19 @@ def _runs(keys: NDArray[Any], count: Ints) -> tuple[NDArray[Any], Ints]:
     return keys[starts], np.add.reduceat(count, starts)
 
 
+def _thinned(keys: NDArray[Any], count: Ints) -> tuple[NDArray[Any], Ints]:
+    """Each key once. If they are still too many, evenly spaced shots stand for those around them."""
+    order = np.argsort(keys, kind="stable")
+    keys, count = _runs(keys[order], count[order])
+    if len(keys) <= _KEPT_INPUTS:
+        return keys, count
+    edges = np.linspace(0, count.sum(), _KEPT_INPUTS + 1).astype(np.int64)
+    shares = np.diff(edges)
+    return keys[np.searchsorted(np.cumsum(count), edges[:-1] + shares // 2, "right")], shares
+
+
 class Tally:
-    """Its memory grows only with the groups of shots, and with the times that x changes.
+    """Its memory grows only with the groups of shots.
 
     Attributes:
         ratios: The mean of 2^n·p(y|x), times 2^−shift.
@@ -62,6 +74,8 @@ class Tally:
             self._inputs[-1] = _runs(*self._inputs[-1])
         self.input_bits = max(self.input_bits, batch.x.shape[1])
         self._inputs.append((row_keys(batch.x), batch.count))
+        if sum(len(keys) for keys, _ in self._inputs) > 2 * _KEPT_INPUTS:
+            self._inputs = [_thinned(*self.inputs())]
 
     def _keep(self, batch: Samples, log2_ratio: Floats) -> None:
         """Evenly spaced rows. When they are too many, every other one goes."""
@@ -83,7 +97,7 @@ class Tally:
         self._judge_coins(1)
 
     def inputs(self) -> tuple[NDArray[Any], Ints]:
-        """The `row_keys` of every x, in order, and the shots that each stands for."""
+        """The `row_keys` of the inputs, or of a sample of very many, and the shots that each stands for."""
         kind = f"V{-(-self.input_bits // 8)}"  # a batch of a QNN's zeros may be narrower than the others
         keys = np.concatenate([keys.astype(kind) for keys, _ in self._inputs])
         return keys, np.concatenate([count for _, count in self._inputs])
