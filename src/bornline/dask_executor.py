@@ -32,6 +32,7 @@ _DESERTED = 4  # timeouts for which a running job waits for a worker to come bac
 _CONFIG = {"distributed.admin.large-graph-warning-threshold": "1TB"}  # scattered data would die with its worker
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",
+    "distributed.deploy.lost-worker-timeout": "1h",  # or a worker that is slow to restart is given up
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
