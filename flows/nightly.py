@@ -15,7 +15,7 @@ from prefect.events import emit_event
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
-from bornline.errors import InputError
+from bornline.errors import InputError, listed
 from bornline.flows.pipeline import track
 from bornline.flows.recovery import sole_run
 from bornline.flows.run import update
@@ -32,8 +32,12 @@ DROP_EVENT = "bornline.xeb.dropped"
 
 @dataclass(frozen=True)
 class Tonight:
+    """`stale` names the `measured` experiments whose files are as they were the night before."""
+
+    time: datetime
     computed: list[str]
     points: list[Point]
+    stale: list[str]
 
     @property
     def drops(self) -> list[Point]:
@@ -41,10 +45,11 @@ class Tonight:
 
     def to_json(self) -> dict[str, Any]:
         scores = [point.to_json() for point in self.points]
-        return {"computed": self.computed, "dropped": bool(self.drops), "scores": scores}
+        return {"computed": self.computed, "dropped": bool(self.drops), "stale": self.stale, "scores": scores}
 
     def lines(self) -> list[str]:
-        return [point.line() for point in self.points] or ["There were no new shots that could be scored."]
+        stale = [f"{name}: its files have not changed since the last night." for name in self.stale]
+        return [*(point.line() for point in self.points), *stale] or ["There were no shots that could be scored."]
 
 
 @task(task_run_name="night@{experiment}", cache_policy=NO_CACHE)
@@ -75,7 +80,9 @@ def _run_night(workspace: Workspace, experiments: list[str], jobs: int | None, l
     time = datetime.now(UTC).replace(microsecond=0)
     time = max(time, last + timedelta(seconds=1)) if last else time  # a clock may be set back
     states = [sample_and_score(workspace.root, name, time, return_state=True) for name in chosen]
-    tonight = Tonight(computed, [point for point in workspace.trend() if point.time == time])
+    measured = [name for name in chosen if name in workspace.params.experiments.measured]
+    stale = [name for name in measured if night.last_time(workspace, name) != time]
+    tonight = Tonight(time, computed, [point for point in workspace.trend() if point.time == time], stale)
     for point in tonight.drops:
         _announce(point)
     publish(workspace.root)
@@ -87,7 +94,7 @@ def _run_night(workspace: Workspace, experiments: list[str], jobs: int | None, l
 
 @flow(name="bornline-night")
 def nightly(root: Path, experiments: list[str], jobs: int | None = None, scheduled: bool = True) -> State[Any]:
-    """Ends in the state Completed, Dropped or Skipped, unless it fails.
+    """Ends in the state Completed, Dropped, Stale or Skipped, unless it fails.
 
     A scheduled run waits for any other run in the workspace. It is skipped if a night has begun since it was due, so
     that a backlog buys one set of shots and not many.
@@ -101,7 +108,9 @@ def nightly(root: Path, experiments: list[str], jobs: int | None = None, schedul
             return Completed(name="Skipped", message="A later night has run since this one was due.")
         tonight = _run_night(workspace, experiments, jobs, last)
     if scheduled:
-        print("\n".join([f"Night of {datetime.now(UTC):%Y-%m-%d %H:%M} UTC:", *tonight.lines()]), file=sys.stderr)
+        print("\n".join([f"Night of {tonight.time:%Y-%m-%d %H:%M:%S} UTC:", *tonight.lines()]), file=sys.stderr)
     if tonight.drops:
         return Completed(name="Dropped", message="\n".join(point.line() for point in tonight.drops), data=tonight)
+    if tonight.stale:
+        return Completed(name="Stale", message=f"No new shots for {listed(tonight.stale)}.", data=tonight)
     return Completed(data=tonight)

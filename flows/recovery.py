@@ -16,6 +16,7 @@ from ruamel.yaml.error import YAMLError
 
 from bornline.errors import InputError
 from bornline.formats.files import replacing
+from bornline.tasks.children import full_disk
 from bornline.tasks.workspace import OUTPUTS, Workspace
 
 
@@ -69,7 +70,7 @@ def _sweep(workspace: Workspace) -> None:
 
 
 @contextmanager
-def sole_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
+def _held(workspace: Workspace, wait: bool) -> Iterator[None]:
     """The lock is the operating system's, so it ends with its process. The copy of dvc.lock marks a run under way."""
     workspace.local.mkdir(exist_ok=True)
     try:
@@ -90,3 +91,18 @@ def sole_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
             _restore_lock(workspace, before)
             raise
         before.unlink()
+
+
+@contextmanager
+def sole_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
+    """Hold the workspace, repaired. With `wait`, another run is waited for; without, it is an error."""
+    try:
+        with _held(workspace, wait):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # on a full disk, Prefect, DVC and SQLite each fail in a way of their own
+        said = str(error) if isinstance(error, OSError) else ""
+        if named := full_disk("The run stopped", workspace.root, said):
+            raise named from None
+        raise

@@ -104,13 +104,20 @@ def await_port(server: subprocess.Popen[bytes], host: str, port: int, name: str,
     raise failure(f"{name} did not start", log)
 
 
+def full_disk(what: str, root: Path, said: str) -> InputError | None:
+    """The error to give if the workspace's disk is full, which whatever failed may not have been able to say."""
+    if psutil.disk_usage(str(root)).free >= 1 << 20 and "No space left" not in said and "disk is full" not in said:
+        return None
+    return InputError(
+        f"{what}: the disk that holds {root} is full. Free some space (`dvc gc --workspace` drops the results of "
+        f"earlier settings), and run again. Finished stages are kept.\n{said}".strip()
+    )
+
+
 def failure(what: str, log: Path) -> Exception:
-    """The error for a child that failed. A full disk is named, since the child may not have been able to say so."""
+    """The error for a child that failed."""
     text = log.read_text(errors="replace").strip()
     ending = "\n".join(text.splitlines()[-8:])
-    if psutil.disk_usage(str(log.parent)).free < 1 << 20 or "No space left" in ending or "disk is full" in ending:
-        return InputError(
-            f"{what}: the disk that holds {log.parents[2]} is full. Free some space (`dvc gc --workspace` drops the "
-            f"results of earlier settings), and run again. Finished stages are kept.\n{ending}".strip()
-        )
+    if error := full_disk(what, log.parents[2], ending):
+        return error
     return StageError(f"{what}. Its log, {log}, ends:\n{ending}")

@@ -29,8 +29,8 @@ def _time_of(folder: Path) -> datetime:
     return datetime.strptime(folder.name, _FOLDER).replace(tzinfo=UTC)
 
 
-def last_time(workspace: Workspace) -> datetime | None:
-    return max((_time_of(path.parent) for path in workspace.night_files()), default=None)
+def last_time(workspace: Workspace, experiment: str = "*") -> datetime | None:
+    return max((_time_of(path.parent) for path in workspace.night_files(experiment)), default=None)
 
 
 def _draws(workspace: Workspace, experiment: str, seed: int) -> dict[Draw, Path]:

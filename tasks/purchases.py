@@ -33,7 +33,7 @@ def purchases(workspace: Workspace, experiment: str) -> Iterator[Callable[[Plan]
 
     def doubt(device: str) -> str | None:
         if path.exists():
-            changed = read_stamped(path, "library")["fingerprint"] != code()
+            changed = read_stamped(path, "library").get("fingerprint") != code()
             return "bornline has changed since this experiment last bought shots" if changed else None
         scores = workspace.scores(experiment)
         if scores.exists() and any(record.device == device for record in read_records(scores)):

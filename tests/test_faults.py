@@ -1,6 +1,8 @@
 """Kills, damage and a full disk."""
 
 import contextlib
+import errno
+import os
 import shutil
 import subprocess
 import tempfile
@@ -108,3 +110,10 @@ def test_a_childs_full_disk_is_named_and_not_retried(workspace):
     assert f"the disk that holds {workspace.root} is full. Free some space" in str(error)
     log.write_text("Segmentation fault")
     assert not isinstance(failure("train failed", log), InputError)
+
+
+def test_any_failure_on_a_full_disk_is_put_down_to_it(workspace):
+    with pytest.raises(InputError, match=r"the disk that holds .* is full"), sole_run(workspace):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with pytest.raises(ZeroDivisionError), sole_run(workspace):
+        raise ZeroDivisionError

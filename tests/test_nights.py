@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bornline import IDQNN, DeviceError, Estimate, InputError, init_workspace, lattice, save_model, write_samples, zeros
-from bornline.reports.nights import Night, trend
+from bornline.reports.nights import Night, read_night, trend, write_night
 from bornline.reports.records import Record
 from bornline.scoring.card import Card
 from bornline.tasks import night, purchases
@@ -112,3 +112,11 @@ def test_a_mistake_in_a_schedule_shows_at_once(cli, tmp_path, monkeypatch, words
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
     init_workspace(tmp_path)
     assert message in cli("serve", *words, status=2).err
+
+
+def test_a_damaged_night_is_named(tmp_path):
+    write_night(path := tmp_path / "night.json", next(nights_of([[0.8]])))
+    assert read_night(path).time == day(0)
+    path.write_text(path.read_text().replace('"card"', '"cart"'))
+    with pytest.raises(InputError, match=r"night\.json is damaged: the key 'card' is missing"):
+        read_night(path)

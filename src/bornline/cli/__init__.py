@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
-        place = error.filename or "a file of this job"
+        place = error.filename or "the output"
         print(
             f"error: {place} could not be written: the disk is full. Free some space, and run again.", file=sys.stderr
         )

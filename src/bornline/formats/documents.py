@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from bornline.errors import InputError, TooLargeError, shown
@@ -86,6 +88,18 @@ def check_version(content: dict[str, Any], newest: int, path: PathLike) -> None:
 
 def stamped(kind: str, content: dict[str, Any], version: int = 1) -> dict[str, Any]:
     return {"kind": kind, "format_version": version, **content}
+
+
+@contextmanager
+def intact(path: PathLike) -> Iterator[None]:
+    """Around the use of a stamped file's content, which an edit or a merge may have spoiled."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        cause = f"the key {error} is missing" if isinstance(error, KeyError) else shown(str(error), 120)
+        raise InputError(f"{path} is damaged: {cause}. {remedy(path, 'Restore it from a copy.')}") from None
 
 
 def read_stamped(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
-from bornline.formats.documents import read_stamped, stamped, write_json
+from bornline.formats.documents import intact, read_stamped, stamped, write_json
 from bornline.formats.files import PathLike
 from bornline.reports.records import Record
 from bornline.scoring.estimate import Estimate
@@ -34,7 +34,8 @@ def write_night(path: PathLike, night: Night) -> None:
 
 def read_night(path: PathLike) -> Night:
     content = read_stamped(path, "night")
-    return Night(datetime.fromisoformat(content["time"]), list(map(Record.from_json, content["records"])))
+    with intact(path):
+        return Night(datetime.fromisoformat(content["time"]), list(map(Record.from_json, content["records"])))
 
 
 @dataclass(frozen=True)

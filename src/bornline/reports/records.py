@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from bornline.formats.documents import read_stamped, stamped, write_json
+from bornline.formats.documents import intact, read_stamped, stamped, write_json
 from bornline.formats.files import PathLike
 from bornline.scoring.card import Card
 
@@ -83,4 +83,5 @@ def write_records(path: PathLike, records: Iterable[Record]) -> None:
 
 
 def read_records(path: PathLike) -> list[Record]:
-    return list(map(Record.from_json, read_stamped(path, "scores", FORMAT_VERSION)["records"]))
+    with intact(path):
+        return list(map(Record.from_json, read_stamped(path, "scores", FORMAT_VERSION)["records"]))
