@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
-from bornline.devices.names import check_name
+from bornline.devices.names import TYPICAL_RATES, check_name
 
 
 def _name(text: str) -> str:
@@ -58,7 +58,7 @@ class Search(Section):
 
 
 class NoiseRates(Section):
-    one_qubit: Chance = 0.001
-    two_qubit: Chance = 0.01
-    readout: Chance = 0.01
+    one_qubit: Chance = TYPICAL_RATES["one_qubit"]
+    two_qubit: Chance = TYPICAL_RATES["two_qubit"]
+    readout: Chance = TYPICAL_RATES["readout"]
     shallow: bool = False

@@ -80,7 +80,7 @@ class Forecast:
 
     def lines(self) -> list[str]:
         blocks = ([name, *(f"  {line}" for line in plan.lines())] for name, plan in self.plans.items())
-        return [*itertools.chain(*blocks), f"From nothing: {self.time}"]
+        return [*itertools.chain(*blocks), f"{self.time} That is for a run from nothing."]
 
 
 def forecast(workspace: Workspace, params: Params, experiments: list[str], jobs: int) -> Forecast:

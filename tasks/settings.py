@@ -67,9 +67,8 @@ class IQPExperiment(Section):
 
     @model_validator(mode="after")
     def _keys_suit_the_model(self) -> Self:
-        foreign = (
-            ("qubits", "range", "samples", "column") if self.model == "iqp" else ("sigmas", "order", "image", "bits")
-        )
+        of_bits = ("sigmas", "order", "image", "bits", "bit_order")
+        foreign = ("qubits", "range", "samples", "column") if self.model == "iqp" else of_bits
         for key in (key for key in foreign if key in self.model_fields_set):
             raise ValueError(f"The model {self.model} has no {key}. Remove the key, or choose another model.")
         return self

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 
 from bornline.cli import common
 from bornline.cli.common import Args
+from bornline.devices.names import TYPICAL_RATES, is_remote
 from bornline.errors import InputError
 
 if TYPE_CHECKING:
     from bornline.devices.device import Device
-
-_RATES = {"one_qubit": 0.001, "two_qubit": 0.01, "readout": 0.01}
 
 
 def add_device(parser: argparse.ArgumentParser, default: str | None, circuits: str) -> None:
@@ -38,7 +37,7 @@ def add_device(parser: argparse.ArgumentParser, default: str | None, circuits: s
         "--jobs", type=Path, metavar="DIR", help="where jobs and raw shots are recorded (default for a service: jobs/)"
     )
     noise = parser.add_argument_group("the noisy device")
-    for name, usual in _RATES.items():
+    for name, usual in TYPICAL_RATES.items():
         noise.add_argument(
             f"--{name.replace('_', '-')}-error", dest=name, type=common.rate, metavar="P", help=f"(default: {usual})"
         )
@@ -49,10 +48,9 @@ def device_of(args: Args) -> Device:
     from dataclasses import replace
 
     from bornline.devices.device import Device
-    from bornline.devices.names import is_remote
 
     device = Device(args.device, jobs=Path("jobs") if is_remote(args.device) else None)
-    rates = {name: getattr(args, name) for name in _RATES if getattr(args, name) is not None}
+    rates = {name: getattr(args, name) for name in TYPICAL_RATES if getattr(args, name) is not None}
     if (rates or args.shallow) and args.device != "noisy":
         raise InputError("Error rates and --shallow belong to the noisy device. Add --device noisy.")
     if args.device == "exact":

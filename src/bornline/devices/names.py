@@ -6,6 +6,7 @@ import re
 
 from bornline.errors import InputError, shown, suggestion
 
+TYPICAL_RATES = {"one_qubit": 0.001, "two_qubit": 0.01, "readout": 0.01}  # of the device noisy
 _NAMES = ("exact", "noisy", "qsim", "qvm:NAME", "google:PROCESSOR", "ionq:TARGET")
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bornline.arrays import Bits, Ints
+from bornline.devices.names import TYPICAL_RATES
 from bornline.errors import InputError
 from bornline.idqnn.graph import Graph, layer_rounds
 from bornline.samples import Samples
@@ -33,13 +34,13 @@ class Noise:
         shallow: Model an IDQNN's shallow circuit, which measures every site, even if the graph has a deep form.
     """
 
-    one_qubit: float = 1e-3
-    two_qubit: float = 1e-2
-    readout: float = 1e-2
+    one_qubit: float = TYPICAL_RATES["one_qubit"]
+    two_qubit: float = TYPICAL_RATES["two_qubit"]
+    readout: float = TYPICAL_RATES["readout"]
     shallow: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("one_qubit", "two_qubit", "readout"):
+        for name in TYPICAL_RATES:
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"The {name} error rate is {getattr(self, name)}. It must be from 0 to 1.")
 

@@ -53,4 +53,5 @@ class Card:
         }
         rows |= {name: f"absent. {reason}" for name, reason in self.absent.items()}
         rows |= {"shots": f"{self.shots:,}"} if self.shots else {}
-        return [f"{name + ' ':<12}{text}" for name, text in rows.items()]
+        width = max([11, *map(len, rows)])
+        return [f"{name:<{width}} {text}" for name, text in rows.items()]
