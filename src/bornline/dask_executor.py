@@ -142,6 +142,16 @@ class DaskExecutor(Executor):
             raise self._lost() from None
 
 
+class _Client(distributed.Client):
+    def start(self, **options: Any) -> None:
+        """Dask's own timeout leaves out the handshake, so a port that is open but silent would be awaited for ever."""
+        try:
+            super().start(callback_timeout=2 * options["timeout"], **options)
+        except TimeoutError:
+            self.close()
+            raise OSError("the port is open, but no scheduler answered") from None
+
+
 def _check_versions(client: Any) -> None:
     ask, ours = (pkgutil.resolve_name, "bornline:__version__"), bornline.__version__  # it runs without bornline too
     found = {f"The Dask worker {name}": theirs for name, theirs in client.run(*ask, on_error="return").items()}
@@ -184,7 +194,7 @@ def connected(target: int | str, timeout: float) -> Iterator[DaskExecutor]:
         else:
             name = f"the Dask scheduler at {target}"
             try:
-                client = distributed.Client(target, timeout=timeout, set_as_default=False)
+                client = _Client(target, timeout=timeout, set_as_default=False)
             except (OSError, TypeError, RuntimeError) as error:
                 raise DeviceError(
                     f"Could not connect to {name}: {str(error).rstrip('.')}. Check the address, and start it with "
