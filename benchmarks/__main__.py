@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks import compress, iqp, learning, sampling, scale, tomography
+from benchmarks import compress, iqp, learning, rows, sampling, scale, tomography
 from benchmarks.measure import Table, command, python
 
 
@@ -26,6 +26,7 @@ BENCHMARKS = {
         learning.fitting,
         learning.accuracy,
         start_up,
+        rows.rows,
         scale.noise,
         scale.readout,
         scale.strip,

@@ -19,20 +19,22 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_maxrss, used.ru_utime + used.ru_stime)
 """
 
 
 class Cost(NamedTuple):
     seconds: float
     gigabytes: float
+    cpu_seconds: float
 
 
 def python(*words: object) -> Cost:
-    """Wall time and peak resident memory of a fresh Python process."""
+    """Wall time, peak resident memory and CPU time of a fresh Python process."""
     launch = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, words)]
-    seconds, peak = map(float, subprocess.run(launch, stdout=subprocess.PIPE, check=True).stdout.split())
-    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
+    seconds, peak, cpu = map(float, subprocess.run(launch, stdout=subprocess.PIPE, check=True).stdout.split())
+    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, cpu)
 
 
 def command(*words: object, repeats: int = 1) -> Cost:
