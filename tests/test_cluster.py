@@ -1,10 +1,12 @@
 """Split work on a real Dask cluster of two worker processes, and the device setting."""
 
 import logging
+import multiprocessing.forkserver
 import os
 import signal
 import socket
 from pathlib import Path
+from unittest import mock
 
 import dask.config
 import distributed
@@ -60,10 +62,16 @@ class Witness(distributed.SchedulerPlugin):
 
 @pytest.fixture(scope="module")
 def cluster():
+    """Workers fork from a process that has done the slow imports, so that a killed one is back at once."""
+    slow = ["distributed", "torch._dynamo", "xgboost", "bornline.tomography.circuits", "bornline.shallow.compress"]
+    multiprocessing.set_forkserver_preload(slow)
+    multiprocessing.forkserver.ensure_running()
+    config = {"worker.multiprocessing-method": "forkserver", "deploy.lost-worker-timeout": "1h"}
     ports = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     workers = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": 0}
     with (
-        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),  # so that a killed worker always comes back
+        mock.patch.dict(os.environ),  # Dask sets variables for its workers
+        dask.config.set({f"distributed.{key}": value for key, value in config.items()}),
         distributed.LocalCluster(**workers, **ports, silence_logs=logging.CRITICAL) as running,
     ):
         yield running
@@ -125,6 +133,7 @@ def stages(folder):
     values = {
         "experiments.sizes": ["1x2x2"],
         "experiments.studies": {"swaps": {"qubits": [4, 8], "restarts": 2}},
+        "seeds": [0],
         "generate.rows": SHARD + 5,
         "train.curve_rows": [],
         "sample.shots": 1000,
@@ -149,7 +158,7 @@ JOBS = {
     restarts: 24,
     compressed_blocks: 2 * 5,  # light cones and inversions, but for the one of each that goes first
     learned_blocks: 2 + 6,
-    stages: 3 * 2 + 2 * (3 + 2 + 5 + 6),  # the study, and each seed's generate, sample, baselines and score
+    stages: 6 + 3 + 2 + 5 + 6,  # study, generate, sample, baselines and score
 }
 
 

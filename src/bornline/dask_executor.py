@@ -146,9 +146,9 @@ class _Client(distributed.Client):
     def start(self, **options: Any) -> None:
         """Dask's own timeout leaves out the handshake, so a port that is open but silent would be awaited for ever."""
         try:
-            super().start(callback_timeout=2 * options["timeout"], **options)
+            distributed.Client.start(self, callback_timeout=2 * options["timeout"], **options)
         except TimeoutError:
-            self.close()
+            distributed.Client.close(self)
             raise OSError("the port is open, but no scheduler answered") from None
 
 
@@ -194,7 +194,7 @@ def connected(target: int | str, timeout: float) -> Iterator[DaskExecutor]:
         else:
             name = f"the Dask scheduler at {target}"
             try:
-                client = _Client(target, timeout=timeout, set_as_default=False)
+                client = _Client(target, timeout=timeout, set_as_default=False)  # type: ignore[no-untyped-call]
             except (OSError, TypeError, RuntimeError) as error:
                 raise DeviceError(
                     f"Could not connect to {name}: {str(error).rstrip('.')}. Check the address, and start it with "
