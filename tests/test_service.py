@@ -61,7 +61,7 @@ def study(tmp_path_factory):
     """
     study = Study.make(tmp_path_factory.mktemp("team") / "our lab", None, TINY | {"sample.shots": 20_000})
     study.prefect = prefect = Prefect(free_port("127.0.0.1"))
-    with serving(study, "* * * * * */30") as process:  # the sixth field is the second
+    with serving(study, "* * * * * */20") as process:  # the sixth field is the second
         wait_for("Serving", process)
         until(lambda: len(Workspace(study.root).night_files()) == 2, process)
         study.set({"sample.noise.readout": 0.2})
@@ -207,7 +207,7 @@ def test_a_change_to_the_library_reruns_only_what_it_affects(study, tmp_path):
             file.write(text)
     lab.call("bornline", "stage", "link")
     lab.call("dvc", "repro", "library")
-    assert set(json.loads(lab.call("dvc", "status", "--json").stdout)) == {"baselines@1x2x2"}
+    assert set(json.loads(lab.call("dvc", "status", "--json").stdout)) == {"baselines@1x2x2", "score@1x2x2"}
 
 
 def test_a_moved_workspace_finds_its_artifacts(study, tmp_path):
