@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks import compress, iqp, learning, rows, sampling, scale, tomography
+from benchmarks import compress, iqp, learning, rows, sampling, scale, tomography, units
 from benchmarks.measure import Table, command, python
 
 
@@ -27,6 +27,7 @@ BENCHMARKS = {
         learning.accuracy,
         start_up,
         rows.rows,
+        units.units,
         scale.noise,
         scale.readout,
         scale.strip,
