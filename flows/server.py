@@ -69,7 +69,8 @@ def prefect_server(workspace: Workspace, address: tuple[str, int] | None = None)
     url, log = f"http://{reached_at(host)}:{port}/api", workspace.log("scheduler" if address else "prefect")
     command = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
     command += ["--host", host, "--port", str(port), "--log-level", "warning", "--lifespan", "on"]
-    full = {"PREFECT_API_URL": url, "PREFECT_UI_API_URL": "/api"}
+    # Prefect copies its pages before it serves them, by default into its own folder, which may not be writable.
+    full = {"PREFECT_API_URL": url, "PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": f"{settings.home}/ui"}
     bare = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
     environment = (full if address else bare) | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
     with log.open("w") as output, Children() as children:

@@ -107,6 +107,9 @@ def test_sigterm_stops_it_cleanly_and_a_restart_keeps_the_history(study):
         wait_for("02:00 JST", process)
         assert [run["id"] for run in study.prefect.nights()[:3]] == [run["id"] for run in study.nights[:3]]
         assert not study.prefect.is_paused()
+        assert (
+            "<html" in httpx.get(f"http://127.0.0.1:{study.prefect.port}", follow_redirects=True, trust_env=False).text
+        )
         assert "Another `bornline serve`" in study.call("bornline", "serve", "--cron", "0 2 * * *", status=2).stderr
     until(lambda: not study.processes(), seconds=60)  # its server dies with it, also after SIGKILL
 
