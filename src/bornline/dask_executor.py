@@ -152,6 +152,16 @@ class _Client(distributed.Client):
             raise OSError("the port is open, but no scheduler answered") from None
 
 
+def _close(client: Any) -> None:
+    """After a lost connection, which is reported already, Dask would log its attempts to reconnect as a traceback."""
+    logger = logging.getLogger("distributed.client")
+    before, logger.disabled = logger.disabled, client.status != "running"
+    try:
+        client.close()
+    finally:
+        logger.disabled = before
+
+
 def _check_versions(client: Any) -> None:
     ask, ours = (pkgutil.resolve_name, "bornline:__version__"), bornline.__version__  # it runs without bornline too
     found = {f"The Dask worker {name}": theirs for name, theirs in client.run(*ask, on_error="return").items()}
@@ -200,7 +210,7 @@ def connected(target: int | str, timeout: float) -> Iterator[DaskExecutor]:
                     f"Could not connect to {name}: {str(error).rstrip('.')}. Check the address, and start it with "
                     "`dask scheduler`."
                 ) from None
-            stack.callback(client.close)
+            stack.callback(_close, client)
             try:
                 client.wait_for_workers(1, timeout=timeout)
             except TimeoutError:
