@@ -63,8 +63,8 @@ class Witness(distributed.SchedulerPlugin):
 @pytest.fixture(scope="module")
 def cluster():
     """Workers fork from a process that has done the slow imports, so that a killed one is back at once."""
-    slow = ["distributed", "torch._dynamo", "xgboost", "bornline.tomography.circuits", "bornline.shallow.compress"]
-    multiprocessing.set_forkserver_preload(slow)
+    ours = ["baselines.boosted", "shallow.compress", "tasks.baselines", "tasks.studies.swaps", "tomography.circuits"]
+    multiprocessing.set_forkserver_preload(["distributed", "torch._dynamo", *(f"bornline.{name}" for name in ours)])
     multiprocessing.forkserver.ensure_running()
     config = {"worker.multiprocessing-method": "forkserver", "deploy.lost-worker-timeout": "1h"}
     ports = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
@@ -143,7 +143,8 @@ def stages(folder):
     }
     path = init_workspace(folder) / "params.yaml"
     path.write_text(with_values(path.read_text(), values, path)[0])
-    run_stage(folder, "study", "swaps")
+    with mock.patch("bornline.tasks.studies.swaps._SLICE_POINTS", 3):  # its picture is slow, and is not split
+        run_stage(folder, "study", "swaps")
     for stage in ("generate", "train", "sample", "baselines", "score"):
         run_stage(folder, stage, "1x2x2")
     files = {file.relative_to(folder): file.read_bytes() for file in folder.glob("data/**/*") if file.is_file()}
