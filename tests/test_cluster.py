@@ -78,12 +78,6 @@ def cluster():
         close_clusters()
 
 
-@pytest.fixture(autouse=True)
-def no_settings(monkeypatch):
-    monkeypatch.delenv("BORNLINE_CLUSTER", raising=False)
-    monkeypatch.delenv("BORNLINE_ACCELERATOR", raising=False)
-
-
 @pytest.fixture
 def witness(cluster, monkeypatch):
     """Sends the test's split work to the cluster."""
@@ -165,9 +159,7 @@ JOBS = {
 
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.delenv("BORNLINE_CLUSTER", raising=False)
-        return {job: job(tmp_path_factory.mktemp("local")) for job in JOBS}
+    return {job: job(tmp_path_factory.mktemp("local")) for job in JOBS}
 
 
 @pytest.mark.parametrize("job", JOBS)
