@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import errno
 import io
+import logging
 import os
 import signal
 import sys
@@ -33,6 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 1 if the answer is no, 2 for bad input, 3 if a device or a stage fails."""
     if argv is None:  # the process is ours
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no partial file stays
+        logging.raiseExceptions = False  # a log that cannot be stored, as on a full disk, must not bury the message
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # ± and θ, on a terminal that has only ASCII
     args = build_parser().parse_args(argv)
