@@ -8,8 +8,8 @@ PEERS := .venv/peers/.ready
 run: $(READY)  ## the whole pipeline; pass options as ARGS="--preset quick"
 	$(BIN)/bornline run $(ARGS)
 
-test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+test: $(READY)  ## two processes fill two cores, so BLAS gets no threads of its own
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 soak: $(READY)  ## twenty kills, and the main job from two new environments
 	$(BIN)/pytest -m soak $(ARGS)

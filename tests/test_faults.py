@@ -41,6 +41,7 @@ def kill(study, process, with_children):
 
 @pytest.mark.pipeline
 @pytest.mark.parametrize(("kills", "own_server"), [(4, False), pytest.param(20, True, marks=pytest.mark.soak)])
+@pytest.mark.usefixtures("scored")  # it compiles the kernels, which would lengthen the calm run and so every wait
 def test_kills_at_random_moments_lose_nothing(tmp_path, request, rng, kills, own_server):
     """A workspace is killed until a run of it gets through, and then the next one takes over."""
     server = None if own_server else request.getfixturevalue("prefect_api")

@@ -82,12 +82,13 @@ def study(tmp_path_factory):
 def test_each_night_has_fresh_shots_and_a_score_and_training_ran_once(study):
     assert [run["state_type"] for run in study.nights[:3]] == ["COMPLETED"] * 3
     assert all(run["auto_scheduled"] for run in study.nights)
-    assert (study.tasks.count("train@1x2x2"), study.tasks.count("night@1x2x2")) == (1, 3)
+    assert study.tasks.count("train@1x2x2") == 1
+    assert study.tasks.count("night@1x2x2") >= 3  # a fourth may begin before the pause takes effect
     assert all(a["end_time"] <= b["start_time"] for a, b in zip(study.nights, study.nights[1:], strict=False))
-    first, second, _ = map(read_samples, sorted(study.root.glob("nights/1x2x2/*/seed-0/*.parquet")))
+    first, second, *_ = map(read_samples, sorted(study.root.glob("nights/1x2x2/*/seed-0/*.parquet")))
     assert first.shots == second.shots == 20_000
     assert (first.y != second.y).any()
-    one, other, _ = Workspace(study.root).trend()
+    one, other, *_ = Workspace(study.root).trend()
     assert 0 < abs(one.score.value - other.score.value) < 0.2
 
 
@@ -95,9 +96,9 @@ def test_a_worse_device_is_flagged_everywhere(study):
     assert [run["state_name"] for run in study.nights[:3:2]] == ["Completed", "Dropped"]
     assert "a drop from" in study.nights[2]["state"]["message"]
     runs = sorted(study.runs("bornline nights"), key=lambda run: run.data.tags["night"])
-    assert [run.data.tags.get("dropped") for run in runs[::2]] == ["false", "true"]
+    assert [run.data.tags.get("dropped") for run in runs[:3:2]] == ["false", "true"]
     history = study.mlflow.get_metric_history(runs[-1].info.run_id, "xeb")
-    assert [metric.value for metric in history] == [run.data.metrics["xeb"] for run in runs[:3]]
+    assert [metric.value for metric in history[:3]] == [run.data.metrics["xeb"] for run in runs[:3]]
 
 
 def test_sigterm_stops_it_cleanly_and_a_restart_keeps_the_history(study):
