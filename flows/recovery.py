@@ -48,14 +48,21 @@ def _is_dvc(pid: int) -> bool:
     return False
 
 
+def _claimants(path: Path) -> list[int]:
+    """The processes that DVC's file of claims names. A file that was cut short names none."""
+    try:
+        claims = json.loads(path.read_text())
+        readers = [claim for group in claims.get("read", {}).values() for claim in group]
+        return [claim["pid"] for claim in [*readers, *claims.get("write", {}).values()]]
+    except (FileNotFoundError, ValueError, KeyError, AttributeError):
+        return []
+
+
 def _drop_claims(workspace: Workspace) -> None:
     """DVC honours a claim on files while any process has its number, and a container soon gives that out again."""
     path = workspace.root / ".dvc" / "tmp" / "rwlock"
-    with suppress(FileNotFoundError, ValueError, KeyError, AttributeError):
-        claims = json.loads(path.read_text())
-        readers = [claim for claims in claims.get("read", {}).values() for claim in claims]
-        if any(_is_dvc(claim["pid"]) for claim in [*readers, *claims.get("write", {}).values()]):
-            raise InputError(f"DVC is at work in {workspace.root}. Wait for it, or stop it.")
+    if any(map(_is_dvc, _claimants(path))):
+        raise InputError(f"DVC is at work in {workspace.root}. Wait for it, or stop it.")
     path.unlink(missing_ok=True)
 
 

@@ -2,9 +2,11 @@
 
 import contextlib
 import errno
+import json
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 
@@ -13,7 +15,7 @@ import pytest
 
 from bornline import InputError
 from bornline.flows.recovery import sole_run
-from bornline.tasks.children import failure
+from bornline.tasks.children import Children, failure
 from bornline.tasks.stage import run_stage
 from bornline.tasks.tracking.store import IDENTITY, Experiment, connected
 from bornline.tasks.tracking.track import track
@@ -96,6 +98,18 @@ def test_what_a_kill_leaves_is_repaired(workspace):
     (mine := workspace.root / ".0a1b.part").touch()
     with sole_run(workspace):
         assert (lock.read_text(), claims.exists(), partial.exists(), mine.exists()) == (whole, False, False, True)
+
+
+def test_the_claims_of_a_dvc_that_is_at_work_are_kept(workspace):
+    claims, busy = workspace.root / ".dvc/tmp/rwlock", workspace.root / "busy"
+    stages = {"stages": {"wait": {"cmd": "touch busy; sleep 600", "outs": ["never"]}}}
+    (workspace.root / "dvc.yaml").write_text(json.dumps(stages))
+    with Children(grace=0) as children:
+        children.start([sys.executable, "-m", "dvc", "repro"], workspace.root, {})
+        until(busy.exists)
+        with pytest.raises(InputError, match="DVC is at work"), sole_run(workspace):
+            pass
+        assert "never" in claims.read_text()
 
 
 def test_a_damaged_parquet_file_is_named_with_the_remedy(workspace):
