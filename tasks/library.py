@@ -34,8 +34,7 @@ _ROOTS = {
     "report": ["tasks.report", "reports.*"],
 }
 # These decide where work runs and what a message says, but never a result.
-_INERT = {"cluster", "errors", "progress", "resources"}
-_INERT |= {"tasks.library", "tasks.purchases", "tasks.stage", "tasks.tracking.track"}
+_INERT = {"cluster", "errors", "progress", "tasks.library", "tasks.purchases", "tasks.stage", "tasks.tracking.track"}
 # These import something of every family, and a stage uses only the families that it imports itself.
 _HUBS = {"formats.models", "tasks.workspace"}
 _ALWAYS = ["tasks.settings", "tasks.fields", "tasks.studies.settings"]  # for the defaults of params

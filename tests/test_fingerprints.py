@@ -40,6 +40,10 @@ def test_no_stage_runs_a_module_that_it_does_not_watch(tmp_path, experiment):
         assert (stage, called - set(modules_of(name)) - _INERT - checks) == (stage, set())
 
 
+def test_the_size_of_a_shard_is_watched_since_its_seeds_depend_on_it():
+    assert "resources" in modules_of("generate")
+
+
 def test_a_stage_does_not_watch_another_familys_learner():
     assert "idqnn.learn.fit" in modules_of("train")
     assert not {"iqp.learn.fit", "baselines.boosted", "shallow.compress"} & set(modules_of("train"))
