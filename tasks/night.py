@@ -13,7 +13,7 @@ from pathlib import Path
 from bornline.devices.names import is_remote
 from bornline.errors import TooLargeError
 from bornline.formats.models import load_model
-from bornline.formats.samples import read_samples, stream_samples, write_samples
+from bornline.formats.samples import stream_samples, write_samples
 from bornline.reports.nights import Night, read_night, write_night
 from bornline.reports.records import Record, read_records
 from bornline.scoring.card import Card
@@ -62,7 +62,7 @@ def _sampled(workspace: Workspace, experiment: str, folder: Path) -> Iterator[Re
                 record.hashes = {"ideal": sha256(file), "samples": sha256(path)}
                 rng = rng_for(workspace.params.score.seed, experiment, seed, record.key)
                 try:
-                    record.card = Card.of(score_samples(read_samples(path), model, rng))
+                    record.card = Card.of(score_samples(stream_samples(path), model, rng))
                 except TooLargeError as error:
                     record.card.absent["xeb"] = str(error).splitlines()[0]
                 record.card.notes += done["notes"]

@@ -71,11 +71,8 @@ def dask_cluster(setting: str = "local", *, timeout: float = 15) -> Iterator[Exe
         yield executor
 
 
-def current_cluster() -> Executor | None:
-    """The cluster that the variable names, if any. It is opened once, and serves until the process ends."""
-    check_cluster()
-    if not (setting := cluster_setting()):
-        return None
+def _kept_open(setting: str) -> Executor:
+    """A cluster is opened once, and serves until the process ends."""
     with _opening:
         if setting not in _open:
             _open[setting] = _closing.enter_context(dask_cluster(setting))
@@ -124,6 +121,6 @@ def spread(function: Callable[[T], R], units: Iterable[T], executor: Executor | 
         units = iter(units)
         first = list(itertools.islice(units, 2))
         units = itertools.chain(first, units)
-        if len(first) > 1 or isinstance(_parsed(setting), str):  # one unit is not worth starting processes for
-            executor = current_cluster()
+        if isinstance(_parsed(setting), str) or len(first) > 1:  # one unit is not worth starting processes for
+            executor = _kept_open(setting)
     return executor.map(function, units) if executor else map(function, units)

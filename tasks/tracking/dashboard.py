@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from bornline.errors import InputError
 from bornline.tasks.children import Children, await_port, failure, free_port, reached_at
-from bornline.tasks.tracking.store import Experiment, connected, prepared, tracking_uri
+from bornline.tasks.tracking.store import connected, experiment_id, prepared, tracking_uri
 from bornline.tasks.tracking.track import track
 from bornline.tasks.workspace import Workspace
 
@@ -42,8 +42,8 @@ def _database_errors(workspace: Workspace) -> Iterator[None]:
 def _first_page(workspace: Workspace) -> str:
     """The table of runs. MLflow's own first page is for language models."""
     with suppress(InputError), connected(workspace) as client:  # `_catch_up` reports a mistake in params.yaml
-        experiment = Experiment(client, workspace, workspace.params.report.mlflow_experiment)
-        return f"/#/experiments/{experiment.id}/runs?workflowType=machine_learning"
+        experiment = experiment_id(client, workspace, workspace.params.report.mlflow_experiment)
+        return f"/#/experiments/{experiment}/runs?workflowType=machine_learning"
     return ""
 
 

@@ -20,14 +20,14 @@ def _identity(point: Point) -> str:
 
 
 def _log_point(experiment: Experiment, point: Point) -> None:
-    from mlflow.entities import Metric, Param
+    from mlflow.entities import Metric
 
     first, time = point.records[0], _milliseconds(point)
     tags = labels_of(first) | {IDENTITY: _identity(point), "night": point.when, "dropped": str(point.dropped).lower()}
     with experiment.new_run(f"{point.when} {point.series}" + " DROPPED" * point.dropped, tags, time) as run:
         metrics = [Metric(name, value, time, 0) for name, value in point.metrics().items()]
         values = first.params | {"seeds": len(point.records)}
-        experiment.client.log_batch(run, metrics, [Param(name, str(value)[:6000]) for name, value in values.items()])
+        experiment.log(run, metrics, values)
 
 
 def _extend_trend(experiment: Experiment, points: list[Point]) -> None:

@@ -23,7 +23,7 @@ def labels_of(record: Record) -> dict[str, str]:
 
 
 def _log_record(experiment: Experiment, parent: str, record: Record, root: Path) -> None:
-    from mlflow.entities import Metric, Param
+    from mlflow.entities import Metric
 
     from bornline.reports.figures import record_figure
 
@@ -36,7 +36,7 @@ def _log_record(experiment: Experiment, parent: str, record: Record, root: Path)
     metrics += [Metric(name, value, now, int(step)) for name, curve in record.curves.items() for step, value in curve]
     values = record.params | {name: getattr(record, name) for name in ("experiment", "sites", "seed", "model")}
     with experiment.new_run(f"{record.experiment} {record.label} seed {record.seed}", tags) as run:
-        experiment.client.log_batch(run, metrics, [Param(name, str(value)[:6000]) for name, value in values.items()])
+        experiment.log(run, metrics, values)
         if record.model_file:
             experiment.client.log_artifact(run, str(root / record.model_file))
         experiment.client.log_figure(run, record_figure(record), "plot.png")

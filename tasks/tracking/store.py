@@ -16,7 +16,7 @@ from bornline.tasks.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from mlflow.entities import Run
+    from mlflow.entities import Metric, Run
 
 IDENTITY, _WORKSPACE = "bornline.record", "bornline.workspace"
 _ARTIFACTS = "/.bornline/artifacts"
@@ -82,18 +82,21 @@ def connected(workspace: Workspace) -> Iterator[MlflowClient]:
         yield MlflowClient(tracking_uri(workspace))
 
 
+def experiment_id(client: MlflowClient, workspace: Workspace, name: str) -> str:
+    """The experiment is made if it is missing."""
+    if found := client.get_experiment_by_name(name):
+        return str(found.experiment_id)
+    local = tracking_uri(workspace).startswith("sqlite:")
+    artifacts = (workspace.origin.local / "artifacts").as_uri() if local else None
+    return client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+
+
 class Experiment:
     """An MLflow experiment. `runs` holds its finished runs by identity, and those that the user deleted."""
 
     def __init__(self, client: MlflowClient, workspace: Workspace, name: str) -> None:
         self.client, self._place = client, str(workspace.origin.local)
-        if found := client.get_experiment_by_name(name):
-            self.id = str(found.experiment_id)
-        else:
-            local = tracking_uri(workspace).startswith("sqlite:")
-            artifacts = (workspace.origin.local / "artifacts").as_uri() if local else None
-            # Without this tag, the dashboard opens on its pages for language models.
-            self.id = client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+        self._id = experiment_id(client, workspace, name)
         self.runs: dict[str, Run] = {}
         for run in list(self._every_run()):
             if run.info.status == "FINISHED" and IDENTITY in run.data.tags:
@@ -106,7 +109,7 @@ class Experiment:
 
         token = None
         while True:
-            page = self.client.search_runs([self.id], run_view_type=ViewType.ALL, page_token=token)
+            page = self.client.search_runs([self._id], run_view_type=ViewType.ALL, page_token=token)
             yield from page
             if not (token := page.token):
                 return
@@ -121,12 +124,17 @@ class Experiment:
         if IDENTITY in run.data.tags:  # it will be logged again, whole
             self.client.delete_run(run.info.run_id)
 
+    def log(self, run: str, metrics: list[Metric], settings: Mapping[str, object]) -> None:
+        from mlflow.entities import Param
+
+        self.client.log_batch(run, metrics, [Param(name, str(value)[:6000]) for name, value in settings.items()])
+
     @contextmanager
     def new_run(self, name: str, tags: Mapping[str, str], start: int | None = None) -> Iterator[str]:
         """Yields the run's id. `start` is in milliseconds since 1970."""
         from mlflow.exceptions import MlflowException
 
-        run = self.client.create_run(self.id, start, {_WORKSPACE: self._place, **tags}, name)
+        run = self.client.create_run(self._id, start, {_WORKSPACE: self._place, **tags}, name)
         try:
             yield run.info.run_id
         except BaseException:
