@@ -131,7 +131,7 @@ def test_files_keep_every_row(tmp_path, rng, suffix, state):
         ROWS.lower().replace(",", ";").replace("\n", "\r\n").encode("utf-16"),
         ("Monday's run\n\n" + ROWS.upper().replace("_", " ").replace(",", "\t")).encode("utf-8-sig"),
         ROWS.partition("\n")[2].encode(),
-        gzip.compress(ROWS.encode()),
+        gzip.compress(ROWS.encode(), mtime=0),
     ],
 )
 def test_files_as_people_save_them(tmp_path, content):

@@ -90,7 +90,7 @@ def test_a_zip_with_one_file_is_read(tmp_path):
         ("y,bitstring\n01,01\n", "Keep one"),
         ("0,1,1,0\n1,1,0,0\n", "without a header"),
         (b"\x00\x01\x02binary\x00\x00junk", "not a text file"),
-        (gzip.compress(CLEAN.encode())[:-9], "cannot be unpacked"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be unpacked"),
     ],
 )
 def test_bad_tables_name_the_file_and_the_cause(tmp_path, content, message):
