@@ -9,7 +9,7 @@ import pytest
 from bornline import Samples, init_workspace, load_model, write_samples
 from tests.workspaces import SMALL, Study, staged
 
-RELEASED = Path(__file__).parent / "released"
+RELEASED = Path(__file__).parent / "release"
 
 
 @pytest.mark.pipeline
