@@ -20,21 +20,21 @@ stages:
     do:
       cmd: bornline stage generate
       params: [seeds, generate]
-      deps: [data/library/generate]
+      deps: [data/library/generate-idqnn]
       outs: ["data/datasets/${item}", "data/truth/${item}"]
   train:
     foreach: ${experiments.sizes}
     do:
       cmd: bornline stage train
       params: [train]
-      deps: [data/library/train, "data/datasets/${item}"]
+      deps: [data/library/train-idqnn, "data/datasets/${item}"]
       outs: ["data/models/${item}"]
   sample:
     foreach: ${experiments.sizes}
     do:
       cmd: bornline stage sample
       params: [sample]
-      deps: [data/library/sample, "data/models/${item}", "data/truth/${item}"]
+      deps: [data/library/sample-idqnn, "data/models/${item}", "data/truth/${item}"]
       outs: ["data/samples/${item}"]
   baselines:
     foreach: ${experiments.sizes}
@@ -48,7 +48,7 @@ stages:
     do:
       cmd: bornline stage score
       params: [score]
-      deps: [data/library/score, "data/truth/${item}", "data/models/${item}", "data/samples/${item}", "data/baselines/${item}"]
+      deps: [data/library/score-idqnn, "data/truth/${item}", "data/models/${item}", "data/samples/${item}", "data/baselines/${item}"]
       outs: ["data/scores/${item}.json"]
 
   # The same stages for your own training rows. DVC cannot make a dependency optional, hence a second set.
@@ -57,21 +57,21 @@ stages:
     do:
       cmd: bornline stage generate
       params: [seeds, generate, "experiments.datasets.${key}"]
-      deps: [data/library/generate, "${item.train}", "${item.graph}"]
+      deps: [data/library/generate-idqnn, "${item.train}", "${item.graph}"]
       outs: ["data/datasets/${key}", "data/truth/${key}"]
   train-own:
     foreach: ${experiments.datasets}
     do:
       cmd: bornline stage train
       params: [train]
-      deps: [data/library/train, "data/datasets/${key}"]
+      deps: [data/library/train-idqnn, "data/datasets/${key}"]
       outs: ["data/models/${key}"]
   sample-own:
     foreach: ${experiments.datasets}
-    do: &sample
+    do:
       cmd: bornline stage sample
       params: [sample]
-      deps: [data/library/sample, "data/models/${key}", "data/truth/${key}"]
+      deps: [data/library/sample-idqnn, "data/models/${key}", "data/truth/${key}"]
       outs: ["data/samples/${key}"]
   baselines-own:
     foreach: ${experiments.datasets}
@@ -82,10 +82,10 @@ stages:
       outs: ["data/baselines/${key}"]
   score-own:
     foreach: ${experiments.datasets}
-    do: &score
+    do:
       cmd: bornline stage score
       params: [score]
-      deps: [data/library/score, "data/truth/${key}", "data/models/${key}", "data/samples/${key}", "data/baselines/${key}"]
+      deps: [data/library/score-idqnn, "data/truth/${key}", "data/models/${key}", "data/samples/${key}", "data/baselines/${key}"]
       outs: ["data/scores/${key}.json"]
 
   # And for IQP models, on built-in data and on your own.
@@ -103,9 +103,21 @@ stages:
       params: ["experiments.examples.${key}"]
       deps: [data/library/train-iqp, "data/datasets/${key}"]
       outs: ["data/models/${key}"]
-  sample-example: {foreach: "${experiments.examples}", do: *sample}
+  sample-example:
+    foreach: ${experiments.examples}
+    do: &sample-iqp
+      cmd: bornline stage sample
+      params: [sample]
+      deps: [data/library/sample-iqp, "data/models/${key}", "data/truth/${key}"]
+      outs: ["data/samples/${key}"]
   baselines-example: {foreach: "${experiments.examples}", do: *baselines}
-  score-example: {foreach: "${experiments.examples}", do: *score}
+  score-example:
+    foreach: ${experiments.examples}
+    do: &score-iqp
+      cmd: bornline stage score
+      params: [score]
+      deps: [data/library/score-iqp, "data/truth/${key}", "data/models/${key}", "data/samples/${key}", "data/baselines/${key}"]
+      outs: ["data/scores/${key}.json"]
 
   generate-table:
     foreach: ${experiments.tables}
@@ -121,16 +133,16 @@ stages:
       params: ["experiments.tables.${key}"]
       deps: [data/library/train-iqp, "data/datasets/${key}"]
       outs: ["data/models/${key}"]
-  sample-table: {foreach: "${experiments.tables}", do: *sample}
+  sample-table: {foreach: "${experiments.tables}", do: *sample-iqp}
   baselines-table: {foreach: "${experiments.tables}", do: *baselines}
-  score-table: {foreach: "${experiments.tables}", do: *score}
+  score-table: {foreach: "${experiments.tables}", do: *score-iqp}
 
   score-measured:
     foreach: ${experiments.measured}
     do:
       cmd: bornline stage score
       params: [score, "experiments.measured.${key}"]
-      deps: [data/library/score, "${item.samples}", "${item.ideal}"]
+      deps: [data/library/score-measured, "${item.samples}", "${item.ideal}"]
       outs: ["data/scores/${key}.json"]
 
   mapping:

@@ -13,15 +13,15 @@ import scipy.linalg
 
 from benchmarks.measure import Table, command, peer, reference_data
 from bornline import Hamiltonian, NoShallowFormError, compress, write_circuit
+from bornline.circuits.gates import CircuitSize, Gate, inverse, merge_two_qubit_runs
+from bornline.circuits.synthesis import circuit_of, cz_size, gates_of, with_czs_and_error
+from bornline.compression.examples import HiddenHamiltonian, brickwork, sliced
+from bornline.compression.trotter import trotter
+from bornline.core.paulis import term_text
 from bornline.formats.circuits import read_program
-from bornline.paulis import term_text
-from bornline.shallow.examples import Hidden, brickwork, sliced
-from bornline.shallow.gates import Gate, Size, inverse, merged
-from bornline.shallow.synthesis import circuit_of, cz_size, gates_of, rounded
-from bornline.shallow.trotter import trotter
-from bornline.tasks.studies import dynamics
-from bornline.tasks.studies.settings import Dynamics
-from tests.unitaries import chain, matrix_of, unitary_of
+from bornline.studies.papers import dynamics
+from bornline.studies.papers.settings import DynamicsStudy
+from tests.support.unitaries import chain, matrix_of, unitary_of
 
 _EPSILON, _LONG = 0.01, 235_619.45
 _PEERS = {"Qiskit 3": ("qiskit", 3), "BQSKit 3": ("bqskit", 3)}
@@ -35,7 +35,9 @@ def _distance(first: np.ndarray, second: np.ndarray) -> float:
 
 def _cell(gates: Sequence[Gate], truth: np.ndarray, seconds: float) -> str:
     n = len(truth).bit_length() - 1
-    return f"{Size.of(gates, n).two_qubit_depth:,}, {_distance(unitary_of(gates, n), truth):.0e}, {seconds:.1f} s"
+    return (
+        f"{CircuitSize.of(gates, n).two_qubit_depth:,}, {_distance(unitary_of(gates, n), truth):.0e}, {seconds:.1f} s"
+    )
 
 
 def _ours(subject: Hamiltonian | cirq.Circuit, moment: float | None, truth: np.ndarray) -> str:
@@ -51,20 +53,22 @@ def _trotter(hamiltonian: Hamiltonian, moment: float, truth: np.ndarray, symmetr
     """The two-qubit depth and the error of the fewest steps, to within 3%, that reach the same epsilon."""
 
     def error(steps: int) -> float:
-        step = merged(trotter(hamiltonian, moment / steps, symmetric=symmetric), 0)[0]
+        step = merge_two_qubit_runs(trotter(hamiltonian, moment / steps, symmetric=symmetric), 0)[0]
         return _distance(np.linalg.matrix_power(unitary_of(step, hamiltonian.n), steps), truth)
 
     counts = sorted({round(1.03**k) for k in range(860)})
     steps = counts[bisect.bisect_left(counts, True, hi=len(counts) - 1, key=lambda one: error(one) <= _EPSILON)]
     one, two = (
-        cz_size(merged(trotter(hamiltonian, 0.1 * k, k, symmetric=symmetric))[0], hamiltonian.n, 1e-12).two_qubit_depth
+        cz_size(
+            merge_two_qubit_runs(trotter(hamiltonian, 0.1 * k, k, symmetric=symmetric))[0], hamiltonian.n, 1e-12
+        ).two_qubit_depth
         for k in (1, 2)
     )
     return one + (steps - 1) * (two - one), error(steps)
 
 
 def trotter_circuits(folder: Path, rng: np.random.Generator) -> Table:
-    hidden, table = Hidden.random(8, rng).hamiltonian(), []
+    hidden, table = HiddenHamiltonian.random(8, rng).hamiltonian(), []
     heisenberg = Hamiltonian({f"{letter}{q} {letter}{q + 1}": 1 for q in range(7) for letter in "XYZ"})
     systems = {
         "hidden": (hidden, (0.1, 10, _LONG)),
@@ -86,8 +90,8 @@ def _circuits(rng: np.random.Generator) -> Iterator[tuple[str, cirq.Circuit]]:
     yield "an Ising layer in 100 slices", sliced(6, rng)
     noise = brickwork(6, 199, rng)
     yield "2 layers, then 199 and their inverse", circuit_of([*brickwork(6, 2, rng), *noise, *inverse(noise)])
-    steps = merged(trotter(Hidden.random(6, rng).hamiltonian(), 0.1, 1, symmetric=True))[0]
-    yield "a Trotter step of a hidden Hamiltonian", circuit_of(rounded(steps, 1e-12)[0])
+    steps = merge_two_qubit_runs(trotter(HiddenHamiltonian.random(6, rng).hamiltonian(), 0.1, 1, symmetric=True))[0]
+    yield "a Trotter step of a hidden Hamiltonian", circuit_of(with_czs_and_error(steps, 1e-12)[0])
     yield "QASMBench's basis_trotter_n4", read_program(reference_data() / "qasmbench" / "basis_trotter_n4.qasm").gates
     yield "random", circuit_of(brickwork(6, 40, rng))
 
@@ -96,7 +100,7 @@ def compilers(folder: Path, rng: np.random.Generator) -> Table:
     table, source, target = [], folder / "deep.qasm", folder / "compiled.qasm"
     for name, circuit in _circuits(rng):
         write_circuit(source, circuit)
-        truth, before = circuit.unitary(), Size.of(gates_of(circuit.all_operations()), 0).two_qubit_depth
+        truth, before = circuit.unitary(), CircuitSize.of(gates_of(circuit.all_operations()), 0).two_qubit_depth
         row = {"circuit": name, "before": f"{before:,}", "bornline": _ours(circuit, None, truth)}
         for label, words in _PEERS.items():
             if (result := peer("compile_circuit.py", *words, source, target, timeout=120)) is None:
@@ -110,13 +114,13 @@ def compilers(folder: Path, rng: np.random.Generator) -> Table:
 def long_chains(folder: Path, rng: np.random.Generator) -> Table:
     table, source = [], folder / "hidden.txt"
     for n in (20, 50, 100, 200):
-        terms = Hidden.random(n, rng).hamiltonian().terms
+        terms = HiddenHamiltonian.random(n, rng).hamiltonian().terms
         source.write_text("".join(f"{float(value)!r} {term_text(term)}\n" for term, value in terms.items()))
         row = {"qubits": str(n)}
         for method in ("auto", "sewn"):
             words = ["--hamiltonian", source, "--time", _LONG, "--method", method, "-o", folder / "shallow.qasm"]
             seconds = command("compress", *words).seconds
-            size = Size.of(gates_of(read_program(folder / "shallow.qasm").gates.all_operations()), n)
+            size = CircuitSize.of(gates_of(read_program(folder / "shallow.qasm").gates.all_operations()), n)
             row |= {f"{method}, seconds": f"{seconds:.1f}", f"{method}, depth": str(size.two_qubit_depth)}
         table.append(row)
     return table
@@ -124,7 +128,7 @@ def long_chains(folder: Path, rng: np.random.Generator) -> Table:
 
 def paper_grid(folder: Path, rng: np.random.Generator) -> Table:
     began = time.perf_counter()
-    cards = {record.model: record.card.figures for record in dynamics.records("dynamics", Dynamics())}
+    cards = {record.model: record.scores.metrics for record in dynamics.records("dynamics", DynamicsStudy())}
     row = {
         "seconds": f"{time.perf_counter() - began:.0f}",
         "largest bound": f"{cards['sewn']['error_bound'].value:.1e}",

@@ -10,10 +10,10 @@ from sklearn.model_selection import train_test_split
 
 from benchmarks.measure import Table, command, peer, rate, reference_data
 from bornline import IQP, Independent, Samples, Uniform, load_model, mmd2, read_binary, write_samples
-from bornline.iqp.extended.fit import fit_target
-from bornline.iqp.model import gate_count
-from bornline.scoring.estimate import Estimate, Estimates
-from bornline.tasks.studies.extended import paper_target
+from bornline.core.estimate import Estimate, Estimates
+from bornline.models.iqp.extended.fit import fit_target
+from bornline.models.iqp.model import gate_count
+from bornline.studies.papers.extended import paper_target
 
 _STRINGS, _WEIGHT, _PEER_SAMPLES = 1000, 4, 1000
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measure import Table, command, python
 from bornline import IDQNN, fidelity, fit_idqnn, lattice, load_model, stream_samples
-from bornline.idqnn.inputs import training_rows
+from bornline.models.idqnn.inputs import training_rows
 
 
 def plain_paper_estimator(path: str) -> np.ndarray:

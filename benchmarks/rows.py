@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.measure import Cost, Table, command
 from bornline import write_circuit
-from bornline.shallow.geometry import Geometry
+from bornline.compression.geometry import Geometry
 from bornline.tomography.examples import random_layers
-from tests.measured import as_circuit
+from tests.support.measured import as_circuit
 
 # The usual rows, and commands in an order in which each finds its input. N is the rows, and @ the folder.
 _JOBS = [

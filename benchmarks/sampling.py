@@ -10,7 +10,7 @@ import stim
 
 from benchmarks.measure import Table, command, rate
 from bornline import IDQNN, Samples, deep_circuit, frontier_width, lattice, save_model, write_samples
-from bornline.resources import thread_count
+from bornline.runtime.resources import thread_count
 
 SHOTS = 200_000
 

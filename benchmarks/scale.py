@@ -22,9 +22,9 @@ from bornline import (
     save_model,
     xeb,
 )
-from bornline.idqnn.compiler import random_circuit
-from bornline.idqnn.inputs import training_rows
-from bornline.idqnn.learn.emulate import Emulator
+from bornline.models.idqnn.compiler import random_circuit
+from bornline.models.idqnn.inputs import training_rows
+from bornline.models.idqnn.learn.emulate import Emulator
 
 
 def noise(folder: Path, rng: np.random.Generator) -> Table:

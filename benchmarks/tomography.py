@@ -13,15 +13,15 @@ import numpy as np
 
 from benchmarks.measure import Table, command, rate
 from bornline import Measurements, fit_circuit, measure, write_circuit
+from bornline.circuits.gates import Gate
+from bornline.circuits.synthesis import gates_of
+from bornline.compression.geometry import Geometry
+from bornline.compression.observables import restrict_to
 from bornline.formats.circuits import read_program
-from bornline.shallow.gates import Gate
-from bornline.shallow.geometry import Geometry
-from bornline.shallow.observables import restricted
-from bornline.shallow.synthesis import gates_of
 from bornline.tomography.examples import random_layers
 from bornline.tomography.moments import Moments
 from bornline.tomography.terms import process_terms
-from tests.measured import as_circuit, between
+from tests.support.measured import as_circuit, between
 
 _SIZES, _GOAL = (8, 16, 32, 60), 0.2
 
@@ -30,7 +30,7 @@ def _distance(gates: Sequence[Gate], truth: Sequence[Gate], n: int) -> float:
     """The exact sum over the qubits of the chance of an error, which bounds the average infidelity at any size."""
     pairs = zip(process_terms(gates, n, math.inf), process_terms(truth, n, 1e-6), strict=True)
     overlaps = (
-        np.vdot(restricted(own.coefficients, own.support, true.support), true.coefficients) for own, true in pairs
+        np.vdot(restrict_to(own.coefficients, own.support, true.support), true.coefficients) for own, true in pairs
     )
     return float(sum(3 - overlap for overlap in overlaps)) / 4
 

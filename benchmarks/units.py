@@ -10,15 +10,15 @@ import numpy as np
 
 from benchmarks.measure import Table
 from bornline import IDQNN, Samples, fit_transformer, lattice, paper_inputs, zeros
-from bornline.baselines.boosted import _fit_bit
-from bornline.idqnn.inputs import training_rows
-from bornline.resources import as_unit, memory_limit
+from bornline.models.baselines.boosted import _fit_bit
+from bornline.models.idqnn.inputs import training_rows
+from bornline.runtime.resources import as_work_unit, memory_limit
 
 _BOOSTER = {"objective": "binary:logistic", "eta": 0.3, "max_depth": 6, "nthread": 1, "device": "cpu"}
 
 
 def _seconds(work: Callable[[], object]) -> float:
-    with as_unit(memory_limit()):
+    with as_work_unit(memory_limit()):
         began = time.process_time()
         work()
         return time.process_time() - began

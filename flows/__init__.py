@@ -1,3 +1,3 @@
 """The Prefect flow, which runs dvc.yaml's stages."""
 
-import bornline.tasks  # noqa: F401  (switches off telemetry before Prefect and DVC are imported)
+import bornline.workspace  # noqa: F401  (switches off telemetry before Prefect and DVC are imported)

@@ -15,32 +15,33 @@ from prefect.events import emit_event
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
-from bornline.errors import InputError, listed
 from bornline.flows.pipeline import track
-from bornline.flows.recovery import sole_run
+from bornline.flows.recovery import exclusive_run
 from bornline.flows.run import update
 from bornline.flows.stages import call_dvc, repro
-from bornline.reports.nights import Point
+from bornline.reports.nights import NightScore
+from bornline.runtime.errors import InputError, short_list
 from bornline.tasks import night
-from bornline.tasks.children import Children
-from bornline.tasks.proposal import propose
-from bornline.tasks.stage import nightly_experiments
-from bornline.tasks.workspace import Workspace
+from bornline.workspace.checks import check_run
+from bornline.workspace.layout import Workspace
+from bornline.workspace.processes import ChildProcesses
+from bornline.workspace.results import nightly_trend
+from bornline.workspace.stages import nightly_experiments
 
 DROP_EVENT = "bornline.xeb.dropped"
 
 
 @dataclass(frozen=True)
-class Tonight:
+class NightResult:
     """`stale` names the `measured` experiments whose files are as they were the night before."""
 
     time: datetime
     computed: list[str]
-    points: list[Point]
+    points: list[NightScore]
     stale: list[str]
 
     @property
-    def drops(self) -> list[Point]:
+    def drops(self) -> list[NightScore]:
         return [point for point in self.points if point.dropped]
 
     def to_json(self) -> dict[str, Any]:
@@ -62,27 +63,27 @@ def publish(root: Path) -> None:
     """Put the nights under DVC, and redraw the report, whose stage does not watch them."""
     workspace = Workspace(root)
     if workspace.night_files():
-        with Children() as children:
+        with ChildProcesses() as children:
             call_dvc(workspace, children, "nights", ["add", workspace.nights.name])
             repro(workspace, children, "report", force=True)
 
 
-def _announce(point: Point) -> None:
+def _announce(point: NightScore) -> None:
     first = point.records[0]
     resource = {"prefect.resource.id": f"bornline.series.{first.experiment}.{first.key}"}
     resource |= {"prefect.resource.name": point.series, "experiment": first.experiment, "device": first.device}
     emit_event(DROP_EVENT, resource, payload=point.to_json())
 
 
-def _run_night(workspace: Workspace, experiments: list[str], jobs: int | None, last: datetime | None) -> Tonight:
+def _run_night(workspace: Workspace, experiments: list[str], jobs: int | None, last: datetime | None) -> NightResult:
     chosen = nightly_experiments(workspace.params.experiments, experiments)
-    computed = update(workspace, propose(workspace), jobs=jobs).computed
+    computed = update(workspace, check_run(workspace), jobs=jobs).computed
     time = datetime.now(UTC).replace(microsecond=0)
     time = max(time, last + timedelta(seconds=1)) if last else time  # a clock may be set back
     states = [sample_and_score(workspace.root, name, time, return_state=True) for name in chosen]
     measured = [name for name in chosen if name in workspace.params.experiments.measured]
     stale = [name for name in measured if night.last_time(workspace, name) != time]
-    tonight = Tonight(time, computed, [point for point in workspace.trend() if point.time == time], stale)
+    tonight = NightResult(time, computed, [point for point in nightly_trend(workspace) if point.time == time], stale)
     for point in tonight.drops:
         _announce(point)
     publish(workspace.root)
@@ -100,7 +101,7 @@ def nightly(root: Path, experiments: list[str], jobs: int | None = None, schedul
     that a backlog buys one set of shots and not many.
     """
     workspace = Workspace(root)
-    with sole_run(workspace, wait=scheduled):
+    with exclusive_run(workspace, wait=scheduled):
         if (root / "nights.dvc").exists() and not workspace.nights.exists():
             raise InputError(f"{workspace.nights} is missing, and would lose its history. Run `dvc pull` first.")
         last = night.last_time(workspace)
@@ -112,5 +113,5 @@ def nightly(root: Path, experiments: list[str], jobs: int | None = None, schedul
     if tonight.drops:
         return Completed(name="Dropped", message="\n".join(point.line() for point in tonight.drops), data=tonight)
     if tonight.stale:
-        return Completed(name="Stale", message=f"No new shots for {listed(tonight.stale)}.", data=tonight)
+        return Completed(name="Stale", message=f"No new shots for {short_list(tonight.stale)}.", data=tonight)
     return Completed(data=tonight)

@@ -13,12 +13,12 @@ from prefect.futures import PrefectFuture, as_completed
 from prefect.runtime import flow_run
 from tqdm import tqdm
 
-from bornline.errors import DeviceError, InputError
 from bornline.flows.stages import experiment_of, repro
-from bornline.progress import progress
-from bornline.tasks.children import Children
-from bornline.tasks.tracking import track as tracking
-from bornline.tasks.workspace import Workspace
+from bornline.runtime.errors import DeviceError, InputError
+from bornline.runtime.progress import progress
+from bornline.workspace.layout import Workspace
+from bornline.workspace.processes import ChildProcesses
+from bornline.workspace.tracking import track as tracking
 
 
 def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
@@ -27,7 +27,7 @@ def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
 
 
 @task(task_run_name="{stage}", retries=2, retry_delay_seconds=1, retry_condition_fn=_may_pass, cache_policy=NO_CACHE)
-def run_stage(root: Path, children: Children, stage: str, force: bool, buy_again: bool) -> bool:
+def run_stage(root: Path, children: ChildProcesses, stage: str, force: bool, buy_again: bool) -> bool:
     began = time.perf_counter()
     computed = repro(Workspace(root), children, stage, force=force, buy_again=buy_again)
     tqdm.write(f"{stage:<28}" + (f"{time.perf_counter() - began:5.1f} s" if computed else "unchanged"), sys.stderr)
@@ -49,7 +49,7 @@ def pipeline(
     A failure stops only the stages that depend on it. The other experiments finish and are logged first.
     """
     futures: dict[str, PrefectFuture[bool]] = {}
-    with Children() as children, progress("Stages", len(stages), "stages") as advance:
+    with ChildProcesses() as children, progress("Stages", len(stages), "stages") as advance:
         for stage, waits_for in stages.items():
             earlier = [futures[other] for other in waits_for]
             futures[stage] = run_stage.submit(

@@ -14,10 +14,10 @@ from filelock import FileLock, Timeout
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from bornline.errors import InputError
-from bornline.formats.files import replacing
-from bornline.tasks.children import full_disk
-from bornline.tasks.workspace import OUTPUTS, Workspace
+from bornline.formats.files import atomic_write
+from bornline.runtime.errors import InputError
+from bornline.workspace.layout import OUTPUTS, Workspace
+from bornline.workspace.processes import full_disk_error
 
 
 def _is_whole(lock: Path) -> bool:
@@ -36,7 +36,7 @@ def _restore_lock(workspace: Workspace, before: Path) -> None:
     if lock.exists() and lock.read_bytes() != before.read_bytes() and not _is_whole(lock):
         print("dvc.lock was cut short, and is back to how it was before the interrupted run.", file=sys.stderr)
         if before.stat().st_size:
-            with replacing(lock) as pending:
+            with atomic_write(lock) as pending:
                 pending.write_bytes(before.read_bytes())
         else:
             lock.unlink()
@@ -90,7 +90,7 @@ def _held(workspace: Workspace, wait: bool) -> Iterator[None]:
         if before.exists():
             _restore_lock(workspace, before)
             _sweep(workspace)
-        with replacing(before) as pending:
+        with atomic_write(before) as pending:
             pending.write_bytes(lock.read_bytes() if lock.exists() else b"")
         try:
             yield
@@ -101,7 +101,7 @@ def _held(workspace: Workspace, wait: bool) -> Iterator[None]:
 
 
 @contextmanager
-def sole_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
+def exclusive_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
     """Hold the workspace, repaired. With `wait`, another run is waited for; without, it is an error."""
     try:
         with _held(workspace, wait):
@@ -110,6 +110,6 @@ def sole_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
         raise
     except Exception as error:  # on a full disk, Prefect, DVC and SQLite each fail in a way of their own
         said = str(error) if isinstance(error, OSError) else ""
-        if named := full_disk("The run stopped", workspace.root, said):
+        if named := full_disk_error("The run stopped", workspace.root, said):
             raise named from None
         raise

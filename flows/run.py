@@ -8,25 +8,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bornline.flows.recovery import sole_run
+from bornline.flows.recovery import exclusive_run
 from bornline.flows.server import prefect_server
 from bornline.flows.stages import stages_to_run
 from bornline.formats.files import PathLike
-from bornline.reports.summary import Row, summarise
+from bornline.reports.summary import SummaryRow, metrics_of, summarise
 from bornline.reports.table import table_lines
-from bornline.resources import thread_count
-from bornline.tasks.forecast import Forecast, expected_time, forecast
-from bornline.tasks.proposal import Proposal, propose
-from bornline.tasks.report import metrics_of
-from bornline.tasks.tracking.track import track
-from bornline.tasks.workspace import Workspace
+from bornline.runtime.resources import thread_count
+from bornline.workspace.checks import CheckedRun, check_run
+from bornline.workspace.forecast import Forecast, expected_time, forecast
+from bornline.workspace.layout import Workspace
+from bornline.workspace.results import score_records
+from bornline.workspace.tracking.track import track
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunResult:
     computed: list[str]
     new_runs: int
-    rows: list[Row]
+    rows: list[SummaryRow]
     report: Path | None
 
     def to_json(self) -> dict[str, Any]:
@@ -53,7 +53,7 @@ def dry_run(
 ) -> Forecast:
     """What a run from nothing would take. No file changes, and nothing is sent to a device."""
     workspace = Workspace.around(Path(directory))
-    proposal = propose(workspace, experiments, preset, settings)
+    proposal = check_run(workspace, experiments, preset, settings)
     return forecast(workspace, proposal.params, proposal.chosen, jobs or thread_count())
 
 
@@ -73,13 +73,13 @@ def _run_flow(
 
 def update(
     workspace: Workspace,
-    proposal: Proposal,
+    proposal: CheckedRun,
     experiments: Sequence[str] = (),
     *,
     jobs: int | None = None,
     force: bool = False,
     buy_again: bool = False,
-) -> Outcome:
+) -> RunResult:
     """Save the proposal and run what is stale. The caller holds the workspace, through `sole_run`."""
     proposal.save(workspace)
     chosen, computed = proposal.chosen, list[str]()
@@ -88,7 +88,7 @@ def update(
     else:
         new_runs = track(workspace, chosen, "earlier results", with_report=not experiments)
     report = None if experiments else workspace.report / "report.html"
-    return Outcome(computed, new_runs, summarise(workspace.records(chosen)), report)
+    return RunResult(computed, new_runs, summarise(score_records(workspace, chosen)), report)
 
 
 def run_pipeline(
@@ -100,9 +100,9 @@ def run_pipeline(
     jobs: int | None = None,
     force: bool = False,
     buy_again: bool = False,
-) -> Outcome:
+) -> RunResult:
     """Bring a workspace up to date. The arguments are those of `bornline run`; `settings` are KEY=VALUE."""
     workspace = Workspace.around(Path(directory))
-    with sole_run(workspace):
-        proposal = propose(workspace, experiments, preset, settings)
+    with exclusive_run(workspace):
+        proposal = check_run(workspace, experiments, preset, settings)
         return update(workspace, proposal, experiments, jobs=jobs, force=force, buy_again=buy_again)

@@ -15,34 +15,34 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from filelock import FileLock, Timeout
 
-from bornline.errors import InputError, StageError, shown
 from bornline.flows.server import LOOPBACK, configure, prefect_server
 from bornline.formats.files import PathLike
-from bornline.tasks.children import Children
-from bornline.tasks.proposal import propose
-from bornline.tasks.stage import nightly_experiments
-from bornline.tasks.workspace import Workspace
+from bornline.runtime.errors import InputError, StageError, quoted
+from bornline.workspace.checks import check_run
+from bornline.workspace.layout import Workspace
+from bornline.workspace.processes import ChildProcesses
+from bornline.workspace.stages import nightly_experiments
 
 if TYPE_CHECKING:
-    from bornline.flows.nightly import Tonight
+    from bornline.flows.nightly import NightResult
 
 
 def _checked(directory: PathLike, experiments: Sequence[str]) -> Workspace:
     """Mistakes show now, and not in the middle of the night."""
     workspace = Workspace.around(Path(directory))
-    nightly_experiments(propose(workspace).params.experiments, experiments)
+    nightly_experiments(check_run(workspace).params.experiments, experiments)
     workspace.local.mkdir(exist_ok=True)
     configure(workspace)
     return workspace
 
 
-def run_night(directory: PathLike, experiments: Sequence[str] = (), *, jobs: int | None = None) -> Tonight:
+def run_night(directory: PathLike, experiments: Sequence[str] = (), *, jobs: int | None = None) -> NightResult:
     """Run one night now: bring the workspace up to date, then draw fresh shots, score them and look for a drop."""
     workspace = _checked(directory, experiments)
     with prefect_server(workspace):
         from bornline.flows.nightly import nightly
 
-        tonight: Tonight = nightly(workspace.root, list(experiments), jobs, False, return_state=True).result()  # type: ignore[assignment]
+        tonight: NightResult = nightly(workspace.root, list(experiments), jobs, False, return_state=True).result()  # type: ignore[assignment]
         return tonight
 
 
@@ -50,12 +50,12 @@ def _next_time(cron: str, timezone: str) -> datetime:
     from prefect.server.schemas.schedules import CronSchedule
 
     if timezone not in available_timezones():
-        raise InputError(f"There is no time zone {shown(timezone)}. Give a name such as UTC or Europe/Paris.")
+        raise InputError(f"There is no time zone {quoted(timezone)}. Give a name such as UTC or Europe/Paris.")
     try:
         (time,) = asyncio.run(CronSchedule(cron=cron, timezone=timezone).get_dates(1, start=datetime.now(UTC)))
     except ValueError:
         raise InputError(
-            f"--cron {shown(cron)} names no time. Give the minute, hour, day, month and weekday in quotes, "
+            f"--cron {quoted(cron)} names no time. Give the minute, hour, day, month and weekday in quotes, "
             "as in '0 2 * * *' for 02:00 every night."
         ) from None
     return time.astimezone(ZoneInfo(timezone))
@@ -86,7 +86,7 @@ def _poll(workspace: Workspace, url: str, terms: dict[str, Any]) -> None:
         page = re.sub(r"//[^/]*@", "//", url).removesuffix("/api")  # without any password
         due = f"{_next_time(terms['cron'], terms['timezone']):%Y-%m-%d %H:%M %Z}"
         print(f"Serving bornline-night/{terms['name']} at {page}. The next run is at {due}.", flush=True)
-        with Children(grace=8) as children:
+        with ChildProcesses(grace=8) as children:
             command = [sys.executable, "-m", "bornline.flows.runner", json.dumps(terms)]
             status = children.start(command, workspace.root, {"PREFECT_API_URL": url}).wait()
         raise StageError(f"Prefect's runner stopped, with the status {status}. Check that its server is up.")

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from bornline.errors import StageError
-from bornline.tasks.children import Children, await_port, free_port, reached_at
-from bornline.tasks.workspace import Workspace
+from bornline.runtime.errors import StageError
+from bornline.workspace.layout import Workspace
+from bornline.workspace.processes import ChildProcesses, await_port, free_port, local_address
 
 LOOPBACK = "127.0.0.1"
 
@@ -66,14 +66,14 @@ def prefect_server(workspace: Workspace, address: tuple[str, int] | None = None)
         return
     host, port = address or (LOOPBACK, 0)
     port = free_port(host, port)
-    url, log = f"http://{reached_at(host)}:{port}/api", workspace.log("scheduler" if address else "prefect")
+    url, log = f"http://{local_address(host)}:{port}/api", workspace.log("scheduler" if address else "prefect")
     command = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
     command += ["--host", host, "--port", str(port), "--log-level", "warning", "--lifespan", "on"]
     # Prefect copies its pages before it serves them, by default into its own folder, which may not be writable.
     full = {"PREFECT_API_URL": url, "PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": f"{settings.home}/ui"}
     bare = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
     environment = (full if address else bare) | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
-    with log.open("w") as output, Children() as children:
+    with log.open("w") as output, ChildProcesses() as children:
         with _whole_database(settings.home):
             server = children.start(command, workspace.local, environment | {"PREFECT__SERVER_FINAL": "1"}, output)
             await_port(server, host, port, "Prefect's server", log)

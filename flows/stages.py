@@ -7,12 +7,12 @@ import sys
 from collections.abc import Mapping, Sequence
 from graphlib import TopologicalSorter
 
-from bornline.errors import DeviceError, InputError
-from bornline.tasks.children import Children, failure
-from bornline.tasks.library import link
-from bornline.tasks.purchases import BUY_AGAIN
+from bornline.runtime.errors import DeviceError, InputError
 from bornline.tasks.report import FLOW_TRACKS
-from bornline.tasks.workspace import Workspace
+from bornline.workspace.layout import Workspace
+from bornline.workspace.links import link_package
+from bornline.workspace.processes import ChildProcesses, child_error
+from bornline.workspace.purchases import BUY_AGAIN
 
 _WATCHERS = ("link", "library")
 
@@ -49,7 +49,11 @@ def _stale_stages(workspace: Workspace, experiments: Sequence[str], force: bool)
 
 
 def call_dvc(
-    workspace: Workspace, children: Children, name: str, words: list[str], environment: Mapping[str, str] | None = None
+    workspace: Workspace,
+    children: ChildProcesses,
+    name: str,
+    words: list[str],
+    environment: Mapping[str, str] | None = None,
 ) -> str:
     """Run a command of DVC's, and return its output, which is also kept as the log `name`."""
     log, command = workspace.log(name), [sys.executable, "-m", "dvc", "--wait-for-lock", *words]
@@ -60,11 +64,11 @@ def call_dvc(
         return text
     if refusal := re.search(r"^error: (.*?)\nERROR: .*exited with ([23])", text, re.DOTALL | re.MULTILINE):
         raise (InputError if refusal[2] == "2" else DeviceError)(f"{name}: {refusal[1]}")
-    raise failure(f"{name} failed", log)
+    raise child_error(f"{name} failed", log)
 
 
 def repro(
-    workspace: Workspace, children: Children, stage: str, *, force: bool = False, buy_again: bool = False
+    workspace: Workspace, children: ChildProcesses, stage: str, *, force: bool = False, buy_again: bool = False
 ) -> bool:
     """Have DVC bring one stage up to date. Returns False if it did not need to compute anything."""
     words = ["repro", "--single-item", *["--force"] * force, stage]
@@ -74,10 +78,10 @@ def repro(
 def stages_to_run(workspace: Workspace, experiments: Sequence[str], *, force: bool) -> dict[str, list[str]]:
     """The stale stages, once the code's fingerprints are up to date: only they tell what a change affects."""
     if b"bornline stage link" in (workspace.root / "dvc.yaml").read_bytes():
-        link(workspace.root)
+        link_package(workspace.root)
     stale = _stale_stages(workspace, experiments, force)
     if watchers := [stage for stage in _WATCHERS if stage in stale]:
-        with Children() as children:
+        with ChildProcesses() as children:
             call_dvc(workspace, children, "library", ["repro", watchers[-1]])
         stale = _stale_stages(workspace, experiments, force)
     return {

@@ -1,16 +1,27 @@
-"""The pipeline's stages. Each reads its params and inputs, calls the library, and writes its outputs."""
+"""The pipeline's stages. Each has the module or folder of its name, with a function `run`.
 
-import os
+A stage reads its settings and inputs, calls the library, and writes its outputs.
+"""
 
-STAGES = ("generate", "train", "sample", "baselines", "score", "mapping", "study", "compress")  # of one experiment
-SHARED_STAGES = ("link", "library", "report")
+from __future__ import annotations
 
-# Prefect, MLflow and DVC read these when they are imported. With them, none calls home.
-for _name, _value in {
-    "DO_NOT_TRACK": "1",
-    "DVC_NO_ANALYTICS": "1",
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_MODEL_CATALOG_URI": "",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-}.items():
-    os.environ.setdefault(_name, _value)
+import importlib
+import time
+from pathlib import Path
+
+from bornline.workspace.layout import Workspace
+from bornline.workspace.stages import SHARED_STAGES, check_experiment, module_of, stages_of
+from bornline.workspace.timings import save_stage_seconds
+
+
+def run_stage(start: Path, stage: str, experiment: str) -> None:
+    """Run one stage in the workspace that holds the folder `start`. A shared stage ignores `experiment`."""
+    began = time.perf_counter()
+    workspace = Workspace.around(start)
+    if stage in SHARED_STAGES:
+        importlib.import_module(f"bornline.tasks.{stage}").run(workspace)
+        return
+    experiments = workspace.params.experiments
+    check_experiment(experiment, [name for name in experiments.names if stage in stages_of(experiments, name)])
+    importlib.import_module(f"bornline.tasks.{module_of(experiments, stage, experiment)}").run(workspace, experiment)
+    save_stage_seconds(workspace, stage, experiment, time.perf_counter() - began)

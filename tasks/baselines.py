@@ -1,80 +1,87 @@
-"""baselines: train the classical models on the quantum model's rows, and draw their shots at x = 0."""
+"""The stage `baselines`: train each classical model on the quantum model's rows, and draw its shots at x = 0."""
 
 from __future__ import annotations
 
 import functools
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bornline.accelerator import accelerator, torch_device
-from bornline.baselines.independent import Independent
-from bornline.baselines.uniform import Uniform
-from bornline.cluster import cluster_setting, spread
-from bornline.formats.models import load_model, save_model
+from bornline.core.protocols import Model
+from bornline.core.registry import Baseline, load_baseline
+from bornline.core.samples import Samples, zeros
+from bornline.core.sampling import sample_batches
+from bornline.formats.documents import read_json
+from bornline.formats.model_file import build_model, save_model
 from bornline.formats.samples import read_samples, stream_samples, write_samples
-from bornline.model import Model, draw
-from bornline.samples import Samples, zeros
-from bornline.seeds import rng_for
-from bornline.tasks.settings import Baselines
-from bornline.tasks.workspace import Workspace
-
-NAMES = ("xgboost", "transformer", "uniform")
-IQP_NAMES = ("xgboost", "transformer", "independent", "uniform")
-
-
-def _transformer(options: dict[str, Any], job: tuple[Samples, np.random.Generator]) -> Model:
-    from bornline.baselines.transformer import fit_transformer
-
-    return fit_transformer(*job, **options)
+from bornline.models.baselines.training import fit_baseline
+from bornline.runtime.accelerator import accelerator, torch_device
+from bornline.runtime.cluster import cluster_setting, parallel_map
+from bornline.runtime.seeds import rng_for
+from bornline.workspace.baselines import baselines_for
+from bornline.workspace.layout import Workspace
+from bornline.workspace.unfinished import saved_model_path
 
 
-def _fitted(
-    name: str, n: int, settings: Baselines, jobs: Iterable[tuple[Path, np.random.Generator]]
+def _fit_one(name: str, settings: dict[str, Any], fit: tuple[Samples, np.random.Generator]) -> Model:
+    rows, rng = fit
+    return fit_baseline(name, rows, rng, settings)
+
+
+def _fit_each(
+    name: str, baseline: Baseline, settings: dict[str, Any], fits: list[tuple[Path, np.random.Generator]]
 ) -> Iterator[Model]:
-    """A model for each file of rows. A cluster shares out one XGBoost model's bits, but whole transformers."""
-    if name == "uniform":
-        return (Uniform(n) for _ in jobs)
-    if name == "independent":
-        return (Independent.fit(stream_samples(rows)) for rows, _ in jobs)
-    options = getattr(settings, name).model_dump(exclude={"max_sites"})
-    if name == "xgboost":
-        from bornline.baselines.boosted import fit_xgboost
+    """Train one model for each file of rows. A cluster takes whole torch models; any other fit splits its own work."""
+    if baseline.uses_torch:
+        fit = functools.partial(_fit_one, name, settings | {"device": accelerator()})
+        return parallel_map(fit, ((read_samples(path), rng) for path, rng in fits))
+    read = stream_samples if baseline.streams else read_samples
+    return (fit_baseline(name, read(path), rng, settings) for path, rng in fits)
 
-        return (fit_xgboost(read_samples(rows), **options) for rows, _ in jobs)
-    fit = functools.partial(_transformer, options | {"device": accelerator()})
-    return spread(fit, ((read_samples(rows), rng) for rows, rng in jobs))
+
+def _train_and_sample(workspace: Workspace, experiment: str, name: str, baseline: Baseline) -> None:
+    """Write one classical model and its shots for each seed. Models that an interrupted run finished are reused."""
+    datasets = workspace.folder("datasets", experiment)
+    output = workspace.folder("baselines", experiment)
+    settings = workspace.params.baselines.fit_settings(name)
+    saved = {
+        dataset["seed"]: saved_model_path(workspace, "baselines", experiment, [dataset, name, settings])
+        for dataset in datasets.read_about()["seeds"]
+    }
+    missing = [seed for seed, path in saved.items() if not path.exists()]
+    fits = [(datasets.file(seed, "train.parquet"), rng_for(seed, experiment, name)) for seed in missing]
+    for seed, model in zip(missing, _fit_each(name, baseline, settings, fits), strict=True):
+        save_model(saved[seed], model)
+
+    _, model_class = load_baseline(name)
+    for seed, path in saved.items():
+        model = build_model(model_class, read_json(path), path)
+        save_model(output.file(seed, f"{name}.json"), model)
+        shots = sample_batches(
+            model, zeros(model.n), workspace.params.baselines.shots, rng_for(seed, experiment, name, "shots")
+        )
+        write_samples(output.file(seed, f"{name}.parquet"), shots, provenance={"device": "classical"})
 
 
 def run(workspace: Workspace, experiment: str) -> None:
     settings = workspace.params.baselines
-    datasets, folder = workspace.folder("datasets", experiment), workspace.folder("baselines", experiment)
-    source = datasets.read_about()
-    n = source["sites"]
-    skipped = {
-        name: f"Skipped for cost above {limit} sites (baselines.{name}.max_sites)."
-        for name in ("xgboost", "transformer")
-        if n > (limit := getattr(settings, name).max_sites)
-    }
-    names = IQP_NAMES if experiment in workspace.params.experiments.iqp else NAMES
-    if (device := accelerator()) != "cpu" and "transformer" not in skipped and not cluster_setting():
-        torch_device(device)  # before XGBoost takes its time
-    for name in (name for name in names if name not in skipped):
-        saved = {
-            entry["seed"]: workspace.saved_for("baselines", experiment, [entry, name, settings.model_dump().get(name)])
-            for entry in source["seeds"]
-        }
-        missing = [seed for seed, path in saved.items() if not path.exists()]
-        jobs = [(datasets.file(seed, "train.parquet"), rng_for(seed, experiment, name)) for seed in missing]
-        for seed, model in zip(missing, _fitted(name, n, settings, jobs), strict=True):
-            save_model(saved[seed], model)
-        for seed, path in saved.items():
-            model = load_model(path)
-            save_model(folder.file(seed, f"{name}.json"), model)
-            shots = draw(model, zeros(n), settings.shots, rng_for(seed, experiment, name, "shots"))
-            write_samples(folder.file(seed, f"{name}.parquet"), shots, provenance={"device": "classical"})
-    folder.write_about({"skipped": skipped, "settings": settings.model_dump()})
+    sites = workspace.folder("datasets", experiment).read_about()["sites"]
+    chosen, skipped = {}, {}
+    for name, baseline in baselines_for(workspace, experiment).items():
+        limit = settings.max_sites(name)
+        if limit is not None and sites > limit:
+            skipped[name] = f"Skipped for cost above {limit} sites (baselines.{name}.max_sites)."
+        else:
+            chosen[name] = baseline
+
+    needs_torch = any(baseline.uses_torch for baseline in chosen.values())
+    if accelerator() != "cpu" and needs_torch and not cluster_setting():
+        torch_device(accelerator())  # a missing GPU is reported now, before other models take their time
+
+    for name, baseline in chosen.items():
+        _train_and_sample(workspace, experiment, name, baseline)
+    workspace.folder("baselines", experiment).write_about({"skipped": skipped, "settings": settings.model_dump()})
     shutil.rmtree(workspace.unfinished("baselines", experiment))

@@ -11,16 +11,16 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from bornline.devices.names import is_remote
-from bornline.errors import TooLargeError
 from bornline.formats.models import load_model
 from bornline.formats.samples import stream_samples, write_samples
 from bornline.reports.nights import Night, read_night, write_night
-from bornline.reports.records import Record, read_records
-from bornline.scoring.card import Card
+from bornline.runtime.errors import TooLargeError
+from bornline.runtime.seeds import rng_for
+from bornline.scoring.records import ScoreRecord, read_records
+from bornline.scoring.report import ScoreReport
 from bornline.scoring.xeb import score_samples
-from bornline.seeds import rng_for
-from bornline.tasks.sample import Draw, draw_set, draws
-from bornline.tasks.workspace import Workspace, sha256
+from bornline.workspace.layout import Workspace, sha256
+from bornline.workspace.shots import ShotSet, shot_sets, write_shot_set
 
 _FOLDER = "%Y-%m-%dT%H-%M-%SZ"
 
@@ -33,43 +33,47 @@ def last_time(workspace: Workspace, experiment: str = "*") -> datetime | None:
     return max((_time_of(path.parent) for path in workspace.night_files(experiment)), default=None)
 
 
-def _draws(workspace: Workspace, experiment: str, seed: int) -> dict[Draw, Path]:
+def _draws(workspace: Workspace, experiment: str, seed: int) -> dict[ShotSet, Path]:
     """What the sample stage sends to devices, or its exact draw if it has none, each with its model's file."""
     params, models = workspace.params, workspace.folder("models", experiment)
     if entry := params.experiments.iqp.get(experiment):
         devices = params.devices_of(entry) or ["exact"]
-        return {Draw(entry.model, device, "zeros"): models.file(seed, "model.json") for device in devices}
+        return {ShotSet(entry.model, device, "zeros"): models.file(seed, "model.json") for device in devices}
     files = {
         "idqnn": models.file(seed, "idqnn.json"),
         "truth": workspace.folder("truth", experiment).file(seed, "truth.json"),
         "clifford": workspace.folder("samples", experiment).file(seed, "clifford.json"),
     }
-    every = draws(params.sample, has_truth=files["truth"].exists())
+    every = shot_sets(params.sample, has_truth=files["truth"].exists())
     return {draw: files[draw.model] for draw in every if draw.device in (params.sample.devices or ["exact"])}
 
 
-def _sampled(workspace: Workspace, experiment: str, folder: Path) -> Iterator[Record]:
+def _sampled(workspace: Workspace, experiment: str, folder: Path) -> Iterator[ScoreRecord]:
     """Shots are scored against the model that was sent, so the trend shows the device and not the learner."""
     source = workspace.folder("truth", experiment).read_about()
     for seed in workspace.params.seeds:
         for draw, file in _draws(workspace, experiment, seed).items():
             model, path = load_model(file), folder / f"seed-{seed}" / draw.file
             x, too_wide = draw.input_bits(model.n, seed), source.get("too_wide")
-            done = draw_set(workspace, draw, model, x, draw.seed(f"{experiment} {folder.name}", seed), path, too_wide)
-            record = Record(experiment, "night", model.n, seed, draw.model, draw.device, done["simulated"], Card())
+            done = write_shot_set(
+                workspace, draw, model, x, draw.seed(f"{experiment} {folder.name}", seed), path, too_wide
+            )
+            record = ScoreRecord(
+                experiment, "night", model.n, seed, draw.model, draw.device, done["simulated"], ScoreReport()
+            )
             record.x, record.params, record.skipped = draw.x, done["settings"], done["skipped"]
             if not record.skipped:
                 record.hashes = {"ideal": sha256(file), "samples": sha256(path)}
                 rng = rng_for(workspace.params.score.seed, experiment, seed, record.key)
                 try:
-                    record.card = Card.of(score_samples(stream_samples(path), model, rng))
+                    record.scores = ScoreReport.of(score_samples(stream_samples(path), model, rng))
                 except TooLargeError as error:
-                    record.card.absent["xeb"] = str(error).splitlines()[0]
-                record.card.notes += done["notes"]
+                    record.scores.absent["xeb"] = str(error).splitlines()[0]
+                record.scores.notes += done["notes"]
             yield record
 
 
-def _measured(workspace: Workspace, experiment: str, folder: Path) -> list[Record]:
+def _measured(workspace: Workspace, experiment: str, folder: Path) -> list[ScoreRecord]:
     """The score stage's record and a copy of its shots, unless the file is as it was on the last night."""
     entry, (record,) = workspace.params.experiments.measured[experiment], read_records(workspace.scores(experiment))
     for last in workspace.night_files(experiment)[-1:]:

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-import bornline.tasks  # noqa: F401  (switches off telemetry)
+import bornline.workspace  # noqa: F401  (switches off telemetry)
 from bornline.cli import main
-from bornline.tasks.children import Children, await_port, free_port
+from bornline.workspace.processes import ChildProcesses, await_port, free_port
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -48,7 +48,7 @@ def prefect_api(tmp_path_factory):
     """The URL of a real Prefect server, as a team would have. It spares each run the start of its own."""
     home, port = tmp_path_factory.mktemp("prefect"), free_port("127.0.0.1")
     command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--no-services", "--port", str(port)]
-    with (home / "log").open("w") as log, Children(grace=0) as children:
+    with (home / "log").open("w") as log, ChildProcesses(grace=0) as children:
         server = children.start(command, home, {"PREFECT_HOME": str(home)}, log)
         await_port(server, "127.0.0.1", port, "Prefect's server", home / "log")
         yield f"http://127.0.0.1:{port}/api"

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.ionq_mock import MockIonQ
+from tests.support.ionq_mock import MockIonQ
 
 
 @pytest.fixture

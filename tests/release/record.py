@@ -40,7 +40,6 @@ import pytest
 from ruamel.yaml import YAML
 
 import bornline
-from tests.ionq_mock import MockIonQ
 from tests.release import examples
 from tests.release.api import describe_api
 from tests.release.command_line import describe_commands, the_parser
@@ -48,6 +47,7 @@ from tests.release.records import arithmetic
 from tests.release.settings import LEAST, describe_settings
 from tests.release.stored import describable_files, describe_device_shots, describe_file
 from tests.release.workspace import call
+from tests.support.ionq_mock import MockIonQ
 
 # What belongs to one computer, or is made again when it is missing.
 _LEFT_OUT = (".git", ".installed", ".dvc/tmp", ".bornline/logs", ".bornline/prefect")

@@ -3,7 +3,7 @@
 No public name gives the settings' defaults, so this module has the one private import of the package.
 """
 
-from bornline.tasks.settings import Params
+from bornline.workspace.params import Params
 from tests.release.records import differences
 
 _STUDIES = ("hardness", "extended", "dynamics", "swaps", "processes", "states", "wide", "qnn")

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import bornline
 from bornline.cli import compress, diagnose, fit, iqp, models, pipeline, sample, score, tomography
-from bornline.errors import DeviceError, InputError, NoShallowFormError, StageError
+from bornline.runtime.errors import DeviceError, InputError, NoShallowFormError, StageError
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from bornline.errors import InputError
+from bornline.core.settings import Setting
+from bornline.runtime.errors import InputError, quoted
 
 if TYPE_CHECKING:
-    from bornline.idqnn.graph import Graph
-    from bornline.idqnn.model import IDQNN
+    from bornline.core.graph import Graph
+    from bornline.models.idqnn.model import IDQNN
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Args = argparse.Namespace
@@ -108,20 +109,17 @@ def add_graph(parser: argparse.ArgumentParser) -> None:
 
 
 def graph_of(args: Args) -> Graph:
+    from bornline.core.graph import parse_lattice
     from bornline.formats.graphs import read_graph
-    from bornline.idqnn.graph import parse_lattice
 
     return read_graph(args.graph) if args.graph else parse_lattice(args.lattice)
 
 
 def load_idqnn(path: Path) -> IDQNN:
-    from bornline.formats.models import load_model
-    from bornline.idqnn.model import IDQNN
+    from bornline.formats.model_file import load_model_of
+    from bornline.models.idqnn.model import IDQNN
 
-    model = load_model(path)
-    if not isinstance(model, IDQNN):
-        raise InputError(f"{path} is another kind of model, and this needs an IDQNN.")
-    return model
+    return load_model_of(path, IDQNN)
 
 
 def check_target(output: Path, extensions: Iterable[str], *inputs: Path | None) -> None:
@@ -144,3 +142,43 @@ def show(args: Args, result: dict[str, Any], lines: Iterable[str], notes: Iterab
 def warn(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"warning: {note}", file=sys.stderr)
+
+
+def add_training_files(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, metavar="DATA", help="rows with the columns x and y, as text or Parquet")
+    add_output(parser, "MODEL", "the model file to write (.json)")
+    add_reading(parser)
+
+
+def _number_parser(setting: Setting[Any]) -> Callable[[str], float]:
+    kind = "a whole number" if setting.python_type is int else "a number"
+
+    def parse(text: str) -> float:
+        refusal = argparse.ArgumentTypeError(f"{quoted(text)} is not {kind} {setting.limits_text()}".rstrip())
+        try:
+            number: float = setting.python_type(text)
+        except ValueError:
+            raise refusal from None
+        if not setting.accepts(number):
+            raise refusal
+        return number
+
+    return parse
+
+
+def add_setting(parser: argparse._ActionsContainer, setting: Setting[Any], flag: str = "", **options: Any) -> None:
+    """Add the flag for a setting, with the setting's own default, description and limits.
+
+    The flag has the setting's name unless `flag` gives another. `options` go to argparse, and take precedence.
+    """
+    default = setting.if_unset if setting.default is None else setting.default
+    found: dict[str, Any] = {"dest": setting.name, "default": setting.default}
+    found["help"] = setting.description if default == "" else f"{setting.description} (default: {default})"
+    found["help"] = found["help"].replace("%", "%%")
+    if setting.python_type is bool:
+        found["action"] = argparse.BooleanOptionalAction if setting.default else "store_true"
+    elif setting.choices:
+        found["choices"] = setting.choices
+    elif setting.python_type is not str:
+        found |= {"type": _number_parser(setting), "metavar": "N" if setting.python_type is int else "X"}
+    parser.add_argument(flag or "--" + setting.name.replace("_", "-"), **(found | options))

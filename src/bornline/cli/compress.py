@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_device, device_of
-from bornline.errors import InputError, NoShallowFormError
+from bornline.runtime.errors import InputError, NoShallowFormError
 
 if TYPE_CHECKING:
-    from bornline.shallow.result import Compression
+    from bornline.compression.result import Compression
 
 _SETTINGS = ("epsilon", "method", "block", "geometry", "max_cone", "ansatz", "optimiser", "effort", "seed")
 _NEED_DEVICE = ("shots", "circuits", "budget", "timeout", "jobs", "one_qubit", "two_qubit", "readout")
@@ -63,10 +63,10 @@ def _check(args: Args) -> None:
 
 
 def _compressed(args: Args, settings: dict[str, Any]) -> Compression:
-    from bornline.cluster import process_pool
+    from bornline.compression.compress import PARALLEL_QUBITS, Compressor
     from bornline.formats.circuits import read_program
     from bornline.formats.hamiltonians import read_hamiltonian
-    from bornline.shallow.compress import PARALLEL_QUBITS, Compressor
+    from bornline.runtime.cluster import process_pool
 
     if args.hamiltonian:
         hamiltonian = read_hamiltonian(args.hamiltonian)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from bornline.cli import common
 from bornline.cli.common import Args
-from bornline.devices.names import TYPICAL_RATES, is_remote
-from bornline.errors import InputError
+from bornline.core.noise_settings import ERROR_RATES
+from bornline.devices.names import device_patterns, is_remote
+from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from bornline.devices.device import Device
@@ -23,7 +24,7 @@ def add_device(parser: argparse.ArgumentParser, default: str | None, circuits: s
         "--device",
         default=default,
         metavar="NAME",
-        help="exact, noisy, qsim, qvm:NAME, google:PROCESSOR or ionq:TARGET" + f" (default: {default})" * bool(default),
+        help=f"one of {', '.join(device_patterns())}" + f" (default: {default})" * bool(default),
     )
     device.add_argument("--circuits", type=common.whole(1, 10**7), metavar="N", help=circuits)
     device.add_argument(
@@ -37,10 +38,8 @@ def add_device(parser: argparse.ArgumentParser, default: str | None, circuits: s
         "--jobs", type=Path, metavar="DIR", help="where jobs and raw shots are recorded (default for a service: jobs/)"
     )
     noise = parser.add_argument_group("the noisy device")
-    for name, usual in TYPICAL_RATES.items():
-        noise.add_argument(
-            f"--{name.replace('_', '-')}-error", dest=name, type=common.rate, metavar="P", help=f"(default: {usual})"
-        )
+    for rate in ERROR_RATES:
+        common.add_setting(noise, rate, f"--{rate.name.replace('_', '-')}-error", default=None, metavar="P")
 
 
 def device_of(args: Args) -> Device:
@@ -50,15 +49,18 @@ def device_of(args: Args) -> Device:
     from bornline.devices.device import Device
 
     device = Device(args.device, jobs=Path("jobs") if is_remote(args.device) else None)
-    rates = {name: getattr(args, name) for name in TYPICAL_RATES if getattr(args, name) is not None}
+    rates = {
+        name: getattr(args, name) for name in (rate.name for rate in ERROR_RATES) if getattr(args, name) is not None
+    }
     if (rates or args.shallow) and args.device != "noisy":
         raise InputError("Error rates and --shallow belong to the noisy device. Add --device noisy.")
     if args.device == "exact":
         return device
-    from bornline.tasks.workspace import Workspace
+    from bornline.workspace.devices import workspace_device
+    from bornline.workspace.layout import Workspace
 
     if workspace := Workspace.nearest(Path.cwd()):
-        device = workspace.device(args.device)
+        device = workspace_device(workspace, args.device)
         device = device if is_remote(args.device) else replace(device, jobs=None)
     if args.jobs and device.jobs and device.budget is not None and args.jobs.resolve() != Path(device.jobs).resolve():
         raise InputError(f"The budget of params.yaml is counted in {device.jobs}, so jobs must go there. Drop --jobs.")

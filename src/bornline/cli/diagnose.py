@@ -31,8 +31,8 @@ def diagnose(args: Args) -> None:
     from bornline.formats.files import extension
     from bornline.formats.models import model_from
     from bornline.formats.results import is_model
-    from bornline.hardness.diagnose import diagnose as run
-    from bornline.seeds import rng_for
+    from bornline.runtime.seeds import rng_for
+    from bornline.studies.hardness.diagnose import diagnose as run
 
     rng = rng_for(args.seed, "diagnose")
     if extension(args.subject) == ".json" and is_model(content := read_json(args.subject)):

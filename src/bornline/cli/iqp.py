@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
-from bornline.errors import InputError
+from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from bornline.idqnn.graph import Graph
-    from bornline.iqp.born import BornMachine
+    from bornline.core.graph import Graph
+    from bornline.models.iqp.born_machine import BornMachine
 
 
 def register_fits(families: Commands) -> None:
@@ -86,7 +86,7 @@ def register(commands: Commands) -> None:
 
 
 def _save(args: Args, model: BornMachine, seed: int, lines: list[str], notes: list[str], **extra: Any) -> None:
-    from bornline.formats.models import save_model
+    from bornline.formats.model_file import save_model
 
     save_model(args.output, model)
     details = {key: value for key, value in (model.fit or {}).items() if key != "curves"}
@@ -100,15 +100,15 @@ def iqp(args: Args) -> None:
     It minimises MMD², stops early on a validation split, and goes on from its checkpoint if it was interrupted.
     """
     from bornline.formats.binary import read_labelled
-    from bornline.formats.files import about
-    from bornline.iqp.learn.fit import fit_iqp
-    from bornline.seeds import rng_for
+    from bornline.formats.files import prefix_errors
+    from bornline.models.iqp.learn.fit import fit_iqp
+    from bornline.runtime.seeds import rng_for
 
     common.check_target(args.output, [".json"], args.data)
     rows, notes = read_labelled(args.data, **common.reading(args))
     checkpoint = args.checkpoint or args.output.with_name(args.output.name + ".checkpoint")
     options = {"sigmas": args.sigma, "order": args.order, "steps": args.steps, "validation": args.validation}
-    with about(args.data):
+    with prefix_errors(args.data):
         model = fit_iqp(rows, rng_for(args.seed, "iqp"), checkpoint=checkpoint, **options)
     fit = model.fit or {}
     lines = [
@@ -120,28 +120,28 @@ def iqp(args: Args) -> None:
 
 
 def _graph(args: Args) -> Graph | None:
-    from bornline.formats.files import about
+    from bornline.formats.files import prefix_errors
     from bornline.formats.graphs import read_graph
-    from bornline.iqp.extended.ansatz import two_sides
+    from bornline.models.iqp.extended.ansatz import two_sides
 
     common.check_target(args.output, [".json"], args.data, args.graph)
     if args.graph is None:
         return None
-    with about(args.graph):
+    with prefix_errors(args.graph):
         two_sides(graph := read_graph(args.graph))
     return graph
 
 
 def _extended(args: Args, kind: Literal["dqgm", "qcbm"]) -> None:
-    from bornline.formats.files import about
+    from bornline.core.estimate import Estimate
+    from bornline.formats.files import prefix_errors
     from bornline.formats.numbers import read_numbers
-    from bornline.iqp.extended.fit import fit_extended
-    from bornline.scoring.estimate import Estimate
-    from bornline.seeds import rng_for
+    from bornline.models.iqp.extended.fit import fit_extended
+    from bornline.runtime.seeds import rng_for
 
     graph, seed = _graph(args), common.seed_of(args)
     options = {"value_range": args.range, "steps": args.steps, "samples": args.samples, "hold_idle": not args.free_idle}
-    with about(args.data):
+    with prefix_errors(args.data):
         numbers = read_numbers(args.data, args.column)
         model = fit_extended(numbers, args.qubits, rng_for(seed, kind), kind=kind, graph=graph, **options)
     fit = model.fit or {}
@@ -175,14 +175,14 @@ def qcbm(args: Args) -> None:
 
 def ising(args: Args) -> None:
     """Train an extended IQP circuit to draw bitstrings of low energy."""
-    from bornline.formats.files import about
+    from bornline.core.estimate import Estimate
+    from bornline.formats.files import prefix_errors
     from bornline.formats.hamiltonians import read_hamiltonian
-    from bornline.iqp.extended.ising import fit_ising
-    from bornline.scoring.estimate import Estimate
-    from bornline.seeds import rng_for
+    from bornline.models.iqp.extended.ising import fit_ising
+    from bornline.runtime.seeds import rng_for
 
     graph, seed = _graph(args), common.seed_of(args)
-    with about(args.data):
+    with prefix_errors(args.data):
         operator = read_hamiltonian(args.data)
         model = fit_ising(operator, rng_for(seed, "ising"), graph=graph, steps=args.steps, samples=args.samples)
     fit = model.fit or {}
@@ -191,15 +191,15 @@ def ising(args: Args) -> None:
 
 def expect(args: Args) -> None:
     """Give the mean of a sum of Z strings under an IQP model, without sampling it."""
-    from bornline.formats.files import about
+    from bornline.formats.files import prefix_errors
     from bornline.formats.hamiltonians import read_hamiltonian
     from bornline.formats.models import load_model
-    from bornline.iqp.born import BornMachine
-    from bornline.seeds import rng_for
+    from bornline.models.iqp.born_machine import BornMachine
+    from bornline.runtime.seeds import rng_for
 
     model = load_model(args.model)
     if not isinstance(model, BornMachine):
         raise InputError(f"{args.model} is not an IQP model. Sample it, and average over its shots.")
-    with about(args.operator):
+    with prefix_errors(args.operator):
         mean = model.energy(read_hamiltonian(args.operator), rng_for(args.seed, "expect"))
     common.show(args, {"expectation": mean.value, "expectation_stderr": mean.stderr}, [str(mean)])

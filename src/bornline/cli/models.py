@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
-from bornline.errors import InputError
+from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from bornline.idqnn.model import IDQNN
-    from bornline.iqp.born import BornMachine
+    from bornline.models.idqnn.model import IDQNN
+    from bornline.models.iqp.born_machine import BornMachine
 
 
 def register(commands: Commands) -> None:
@@ -67,20 +67,20 @@ def export(args: Args) -> None:
 
     In an IDQNN's deep circuit most bits of y are fair coins. One extra qubit tosses them, unless --drawn fixes them.
     """
+    from bornline.core.protocols import QuantumModel
     from bornline.formats.circuits import EXTENSIONS, write_circuit
-    from bornline.formats.files import about
+    from bornline.formats.files import prefix_errors
     from bornline.formats.models import load_model
-    from bornline.idqnn.model import IDQNN
-    from bornline.iqp.born import BornMachine
-    from bornline.model import CircuitModel
+    from bornline.models.idqnn.model import IDQNN
+    from bornline.models.iqp.born_machine import BornMachine
 
     common.check_target(args.output, EXTENSIONS, args.model)
     if args.drawn is not None and not args.deep:
         raise InputError("--drawn belongs to the deep circuit. Add --deep.")
     model = load_model(args.model)
-    if not isinstance(model, IDQNN | BornMachine | CircuitModel):
+    if not isinstance(model, QuantumModel):
         raise InputError(f"{args.model} is a classical model, which has no circuit.")
-    with about(args.model):
+    with prefix_errors(args.model):
         if isinstance(model, IDQNN):
             qubits, moments, remarks = _export_idqnn(args, model)
         elif args.deep:
@@ -95,9 +95,9 @@ def export(args: Args) -> None:
 
 
 def _export_idqnn(args: Args, model: IDQNN) -> tuple[int, int, list[str]]:
+    from bornline.core.samples import zeros
     from bornline.formats.circuits import write_circuit
-    from bornline.idqnn.circuits import deep_circuit, shallow_circuit
-    from bornline.samples import zeros
+    from bornline.models.idqnn.circuits import deep_circuit, shallow_circuit
 
     drawn = zeros(model.n - model.graph.wires) if args.drawn == "zeros" else args.drawn
     circuit = deep_circuit(model, args.x, drawn) if args.deep else shallow_circuit(model, args.x)
@@ -111,7 +111,7 @@ def _export_iqp(args: Args, model: BornMachine) -> tuple[int, int, list[str]]:
     from bornline.formats.circuits import write_circuit
     from bornline.formats.files import extension, write_text
 
-    model.no_input(args.x or "0" * model.n)
+    model.check_no_input(args.x or "0" * model.n)
     circuit = model.phase_circuit()
     if extension(args.output) == ".qasm":
         write_text(args.output, circuit.qasm())
@@ -126,12 +126,12 @@ def compile_(args: Args) -> None:
     At x = 0, where every earlier bit of y is 0, the model's last layer has the circuit's distribution.
     """
     from bornline.formats.circuits import read_program
-    from bornline.formats.files import about
-    from bornline.formats.models import save_model
-    from bornline.idqnn.compiler import compile_circuit
+    from bornline.formats.files import prefix_errors
+    from bornline.formats.model_file import save_model
+    from bornline.models.idqnn.compiler import compile_circuit
 
     common.check_target(args.output, [".json"], args.circuit)
-    with about(args.circuit):
+    with prefix_errors(args.circuit):
         program = read_program(args.circuit)
         compiled = compile_circuit(program)
     save_model(args.output, compiled.model)
@@ -148,34 +148,34 @@ def clifford(args: Args) -> None:
 
     At x = 0 this proxy is sampled by Stim and scored exactly, however wide its frontier.
     """
-    from bornline.formats.models import save_model
-    from bornline.idqnn.model import clifford_proxy, redraw_notes
-    from bornline.seeds import rng_for
+    from bornline.formats.model_file import save_model
+    from bornline.models.idqnn.model import clifford_proxy, undetermined_angle_notes
+    from bornline.runtime.seeds import rng_for
 
     common.check_target(args.output, [".json"], args.model)
     seed = common.seed_of(args)
     proxy, redraws = clifford_proxy(common.load_idqnn(args.model), rng_for(seed, "clifford"))
     save_model(args.output, proxy)
     result = {"output": str(args.output), "redraws": redraws, "seed": seed}
-    common.show(args, result, [f"Wrote {args.output} (seed {seed})."], redraw_notes(redraws))
+    common.show(args, result, [f"Wrote {args.output} (seed {seed})."], undetermined_angle_notes(redraws))
 
 
 def generate(args: Args) -> None:
     """Draw a random IDQNN, and training rows from it with the paper's mixture of inputs."""
     from bornline.formats.documents import json_text
-    from bornline.formats.files import replacing
+    from bornline.formats.files import atomic_write
     from bornline.formats.samples import EXTENSIONS, write_samples
-    from bornline.idqnn.inputs import DEFAULT_MAX_WIDTH, too_wide, training_rows
-    from bornline.idqnn.model import IDQNN
-    from bornline.seeds import rng_for
+    from bornline.models.idqnn.inputs import DEFAULT_MAX_WIDTH, training_rows, why_zeros_are_too_costly
+    from bornline.models.idqnn.model import IDQNN
+    from bornline.runtime.seeds import rng_for
 
     common.check_target(args.output, EXTENSIONS, args.graph)
     common.check_target(args.truth, [".json"], args.graph)
     seed = common.seed_of(args)
     truth = IDQNN.random(common.graph_of(args), rng_for(seed, "truth"), signed=args.angles == "signed")
-    reason = too_wide(truth.graph, DEFAULT_MAX_WIDTH if args.max_width is None else args.max_width)
+    reason = why_zeros_are_too_costly(truth.graph, DEFAULT_MAX_WIDTH if args.max_width is None else args.max_width)
     provenance = {"device": "exact", "simulated": True, "seed": seed, "rows_drawn": args.rows}
-    with replacing(args.truth) as pending:  # so that a failure leaves neither file changed
+    with atomic_write(args.truth) as pending:  # so that a failure leaves neither file changed
         pending.write_text(json_text(truth.to_json()))
         rows = training_rows(truth, args.rows, rng_for(seed, "rows"), with_zeros=reason is None)
         written = write_samples(args.output, rows, provenance=provenance)
@@ -193,9 +193,9 @@ def generate(args: Args) -> None:
 def graph(args: Args) -> None:
     """Say what a graph costs to simulate at x = 0."""
     from bornline.formats.graphs import write_graph
-    from bornline.idqnn.kernel.engine import state_bytes
-    from bornline.idqnn.model import frontier_width
-    from bornline.resources import size_text
+    from bornline.models.idqnn.kernel.engine import state_bytes
+    from bornline.models.idqnn.model import frontier_width
+    from bornline.runtime.resources import size_text
 
     if args.output:
         common.check_target(args.output, [".json"], args.graph)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
-from bornline.tasks import SHARED_STAGES, STAGES
+from bornline.workspace.stages import SHARED_STAGES, STAGES
 
 
 def _add_workers(parser: argparse.ArgumentParser) -> None:
@@ -137,7 +137,7 @@ def serve(args: Args) -> None:
 
 def init(args: Args) -> None:
     """Make a workspace: params.yaml, dvc.yaml and data/, under DVC and git."""
-    from bornline.tasks.scaffold import init_workspace
+    from bornline.workspace.scaffold import init_workspace
 
     root = init_workspace(args.directory)
     print(f"Made the workspace {root}. Edit params.yaml there if you like, then: bornline run")
@@ -145,8 +145,8 @@ def init(args: Args) -> None:
 
 def ui(args: Args) -> None:
     """Open the workspace's MLflow dashboard, and log any results that it lacks."""
-    from bornline.tasks.tracking.dashboard import serve_dashboard
-    from bornline.tasks.workspace import Workspace
+    from bornline.workspace.layout import Workspace
+    from bornline.workspace.tracking.dashboard import serve_dashboard
 
     with contextlib.suppress(KeyboardInterrupt):
         serve_dashboard(Workspace.around(Path.cwd()), args.host, args.port)
@@ -154,7 +154,7 @@ def ui(args: Args) -> None:
 
 def stage(args: Args) -> None:
     """Run one stage for one experiment. This is what dvc.yaml calls."""
-    from bornline.tasks.stage import run_stage
+    from bornline.tasks import run_stage
 
     # DVC gives the stage's name in the environment, so no name from params.yaml passes through a shell.
     experiment = args.experiment or os.environ.get("DVC_STAGE", "").partition("@")[2]

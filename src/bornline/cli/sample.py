@@ -7,7 +7,7 @@ from pathlib import Path
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_device, device_of
-from bornline.errors import InputError
+from bornline.runtime.errors import InputError
 
 
 def register(commands: Commands) -> None:
@@ -47,10 +47,11 @@ def sample(args: Args) -> None:
 
     Jobs sent to a service are recorded first. The same command again collects them, and never pays twice.
     """
-    from bornline.formats.files import about
-    from bornline.formats.models import load_model, write_shots
+    from bornline.core.sampling import checked_inputs
+    from bornline.formats.files import prefix_errors
+    from bornline.formats.models import load_model
     from bornline.formats.samples import EXTENSIONS, read_inputs
-    from bornline.model import inputs_for
+    from bornline.formats.shots import write_shots
 
     if not args.dry_run:
         if args.output is None:
@@ -59,10 +60,10 @@ def sample(args: Args) -> None:
     model, device = load_model(args.model), device_of(args)
     seed = (args.seed or 0) if device.jobs else common.seed_of(args)
     if args.inputs:
-        with about(args.inputs):
-            inputs = inputs_for(model, read_inputs(args.inputs))
+        with prefix_errors(args.inputs):
+            inputs = checked_inputs(model, read_inputs(args.inputs))
     else:
-        inputs = inputs_for(model, args.x, "--x")
+        inputs = checked_inputs(model, args.x, "--x")
     plan = device.plan(model, args.shots, inputs, seed=seed)
     if args.dry_run:
         common.show(args, vars(plan) | {"budget": device.budget}, plan.lines(), plan.notes)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
-from bornline.errors import InputError
+from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from bornline.model import Model
-    from bornline.scoring.card import Card
+    from bornline.core.protocols import Model
+    from bornline.scoring.report import ScoreReport
 
 
 def register(commands: Commands) -> None:
@@ -79,11 +79,11 @@ def score(args: Args) -> None:
     common.show(args, card.to_json() | extra | origin, lines, card.notes)
 
 
-def _against_ideal(args: Args, model: Model | None) -> Card:
+def _against_ideal(args: Args, model: Model | None) -> ScoreReport:
     from bornline.formats.ideals import read_ideal
+    from bornline.runtime.seeds import rng_for
     from bornline.scoring.files import score_file
     from bornline.scoring.models import score_model
-    from bornline.seeds import rng_for
 
     rng, ideal = rng_for(args.seed, "score"), read_ideal(args.ideal)
     if model is None:
@@ -95,20 +95,20 @@ def _against_ideal(args: Args, model: Model | None) -> Card:
     return score_model(model, ideal, args.shots, rng)
 
 
-def _against_data(args: Args, model: Model | None) -> tuple[Card, dict[str, Any], list[str]]:
-    from bornline.baselines.uniform import Uniform
+def _against_data(args: Args, model: Model | None) -> tuple[ScoreReport, dict[str, Any], list[str]]:
+    from bornline.core.samples import Samples
     from bornline.formats.binary import read_labelled
-    from bornline.formats.files import about
-    from bornline.samples import Samples
-    from bornline.scoring.card import Card
+    from bornline.formats.files import prefix_errors
+    from bornline.models.baselines.uniform import Uniform
+    from bornline.runtime.seeds import rng_for
     from bornline.scoring.mmd import bandwidths, mean_mmd2
-    from bornline.seeds import rng_for
+    from bornline.scoring.report import ScoreReport
 
     data, notes = read_labelled(args.data, **(common.reading(args) if model else {"bits": args.bits}))
     source, more = (model, []) if model else read_labelled(args.samples, **common.reading(args))
     sigmas, rng = args.sigma or bandwidths(data)[:1], rng_for(args.seed, "score")
-    card = Card(shots=source.shots if isinstance(source, Samples) else None, notes=[*more, *notes])
-    with about(f"{args.samples} against {args.data}"):
+    card = ScoreReport(shots=source.shots if isinstance(source, Samples) else None, notes=[*more, *notes])
+    with prefix_errors(f"{args.samples} against {args.data}"):
         card.put("mmd2", mean_mmd2(source, data, sigmas, rng, shots=args.shots, chunks=args.chunks))
         card.put("uniform_mmd2", mean_mmd2(Uniform(data.n), data, sigmas, rng))
     sigma_line = f"{'sigma':<12}{', '.join(f'{sigma:g}' for sigma in sigmas)}" + " (from the data)" * (not args.sigma)

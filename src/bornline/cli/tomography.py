@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_device, device_of
-from bornline.errors import InputError, NoShallowFormError
+from bornline.runtime.errors import InputError, NoShallowFormError
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from bornline.tomography.learned import Learned
+    from bornline.tomography.learned import LearnedCircuit
 
 
 def register(commands: Commands) -> None:
@@ -124,7 +124,7 @@ def measure(args: Args) -> None:
     """
     from bornline.devices.device import is_simulated
     from bornline.formats.circuits import read_program
-    from bornline.formats.files import about
+    from bornline.formats.files import prefix_errors
     from bornline.formats.measurements import write_measurements
     from bornline.formats.samples import EXTENSIONS, write_samples
     from bornline.tomography.measure import stream_measurements, system_of
@@ -133,7 +133,7 @@ def measure(args: Args) -> None:
     common.check_target(args.output, EXTENSIONS, args.circuit)
     program, device = read_program(args.circuit), device_of(args)
     seed = (args.seed or 0) if device.jobs else common.seed_of(args)
-    with about(args.circuit):
+    with prefix_errors(args.circuit):
         gates, n = system_of(program, args.qubits)
     origin: dict[str, Any] = {"device": args.device, "simulated": is_simulated(device), "seed": seed}
     origin |= {"noise": vars(device.noise)} if args.device == "noisy" else {}
@@ -154,13 +154,13 @@ def verify(args: Args) -> None:
     It exits 0 on PASS and 1 on FAIL. With too few rows it exits 2, and says how many are needed.
     """
     from bornline.formats.circuits import read_program
-    from bornline.formats.files import about
+    from bornline.formats.files import prefix_errors
     from bornline.formats.measurements import read_measurements
     from bornline.tomography.verify import check_epsilon, verify
 
     check_epsilon(args.epsilon)
     program, data = read_program(args.circuit), read_measurements(args.data, **common.reading(args))
-    with about(f"{args.circuit} against {args.data}"):
+    with prefix_errors(f"{args.circuit} against {args.data}"):
         found = verify(program, data, args.epsilon)
     ancillas = f"The data have {data.n} qubits, so the circuit's last {program.qubits - data.n} were taken as ancillas."
     common.show(args, found.to_json(), [str(found)], [ancillas] * (program.qubits > data.n))
@@ -178,11 +178,11 @@ def _settings(args: Args, *more: str) -> dict[str, Any]:
 
 @contextmanager
 def _fitting(args: Args) -> Iterator[None]:
-    from bornline.formats.files import about
+    from bornline.formats.files import prefix_errors
     from bornline.tomography.learner import NoFitError
 
     try:
-        with about(args.data):
+        with prefix_errors(args.data):
             yield
     except NoFitError as answer:
         if args.json:
@@ -194,7 +194,7 @@ def _fitting(args: Args) -> Iterator[None]:
         raise NoShallowFormError(f"{answer}\nNothing was written. --allow-misfit writes the best one.") from None
 
 
-def _learn(args: Args, fit: Callable[..., Learned], *more: str) -> None:
+def _learn(args: Args, fit: Callable[..., LearnedCircuit], *more: str) -> None:
     from bornline.formats.circuits import EXTENSIONS, write_program
     from bornline.formats.measurements import read_measurements
 
@@ -229,7 +229,7 @@ def state(args: Args) -> None:
 
 def qnn(args: Args) -> None:
     """Learn a tomographically complete QNN from rows whose x has 5 random bits for each qubit."""
-    from bornline.formats.models import save_model
+    from bornline.formats.model_file import save_model
     from bornline.formats.samples import stream_samples
     from bornline.tomography.qnn import fit_qnn
 

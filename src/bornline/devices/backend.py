@@ -9,14 +9,13 @@ from dataclasses import dataclass
 
 import cirq
 
-from bornline.devices.chip import Chip
-from bornline.errors import InputError, shown
-from bornline.resources import memory_limit
+from bornline.circuits.chip import Chip
+from bornline.runtime.errors import InputError, quoted
 
-Points = list[dict[str, float]]
+SweepValues = list[dict[str, float]]
 
 
-class PassingError(Exception):
+class TransientError(Exception):
     """A fault that waiting may cure, such as a rate limit. A request that raised it may still have arrived."""
 
 
@@ -29,7 +28,7 @@ class JobFailedError(Exception):
 
 
 @dataclass(frozen=True)
-class Limits:
+class JobLimits:
     """The most that one job may hold, and the jobs that may wait at once."""
 
     circuits: int
@@ -38,12 +37,7 @@ class Limits:
     moments: float = math.inf
 
 
-LOCAL_LIMITS = Limits(circuits=25, shots=1_000_000)  # small jobs, so that progress shows and is kept
-
-
-def simulated_qubits() -> int:
-    """The qubits whose state vector, and a working copy, fit the memory limit in single precision."""
-    return (memory_limit() // 16).bit_length() - 1
+LOCAL_LIMITS = JobLimits(circuits=25, shots=1_000_000)  # small jobs, so that progress shows and is kept
 
 
 class Backend(ABC):
@@ -53,19 +47,19 @@ class Backend(ABC):
     simulated: bool  # how results are labelled
     local: bool  # a simulator in this process: a lost job costs nothing to run again
     remote: bool  # a service that keeps jobs, to be asked for them later
-    limits: Limits
+    limits: JobLimits
     chip: Chip
 
-    def validate(self, circuit: cirq.Circuit, points: Points) -> None:
+    def validate(self, circuit: cirq.Circuit, points: SweepValues) -> None:
         """Raise InputError unless the device would take this job."""
         try:
             if self.chip.device is not None:
                 self.chip.device.validate_circuit(circuit)
         except ValueError as error:
-            raise InputError(f"{self.name} does not accept the circuit: {shown(str(error), 200)}") from None
+            raise InputError(f"{self.name} does not accept the circuit: {quoted(str(error), 200)}") from None
 
     @abstractmethod
-    def submit(self, job_id: str, circuit: cirq.Circuit, points: Points, repetitions: int) -> str:
+    def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
         """Send a job under our own id, and return the service's handle for it."""
 
     @abstractmethod
@@ -84,9 +78,9 @@ class SamplerBackend(Backend):
         self.name, self.chip, self.limits = name, chip, LOCAL_LIMITS
         self.simulated, self.local, self.remote = simulated, simulated, False
         self._sampler_for = sampler_for
-        self._waiting: dict[str, tuple[cirq.Circuit, Points, int]] = {}
+        self._waiting: dict[str, tuple[cirq.Circuit, SweepValues, int]] = {}
 
-    def submit(self, job_id: str, circuit: cirq.Circuit, points: Points, repetitions: int) -> str:
+    def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
         self._waiting[job_id] = circuit, points, repetitions
         return job_id
 

@@ -12,47 +12,33 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from bornline.arrays import Bits
-from bornline.devices.names import check_name, is_remote, takes_jobs
-from bornline.devices.noise import Noise
-from bornline.devices.plan import Plan
-from bornline.errors import DeviceError, InputError, shown
+from bornline.circuits.runnable import Runnable
+from bornline.core.noise import Noise
+from bornline.core.protocols import Model, QuantumModel, StateVectorModel, UnconditionalModel
+from bornline.core.registry import load_connector
+from bornline.core.samples import Samples, join_batches
+from bornline.core.sampling import checked_inputs, sample_batches
+from bornline.devices.names import check_name, device_entry, is_remote, takes_jobs
+from bornline.devices.plan import SamplingPlan
+from bornline.devices.settings import BUDGET, CIRCUITS, DECOUPLE, TIMEOUT
 from bornline.formats.files import PathLike
-from bornline.idqnn.model import IDQNN
-from bornline.iqp.born import BornMachine
-from bornline.iqp.walsh import check_fits
-from bornline.model import CircuitModel, Model, draw, inputs_for
-from bornline.samples import Samples, joined
-from bornline.seeds import rng_for
+from bornline.runtime.arrays import Bits
+from bornline.runtime.errors import DeviceError, InputError, quoted
+from bornline.runtime.seeds import rng_for
 
 if TYPE_CHECKING:
     import cirq
 
     from bornline.devices.backend import Backend
-    from bornline.devices.jobs import Request
-    from bornline.devices.subjects import Subject
+    from bornline.devices.jobs import Placements, Request
 
 
 def _named_backend(name: str) -> Backend:
-    vendor, _, target = name.partition(":")
-    if vendor == "qsim":
-        import cirq
-        import qsimcirq
-
-        from bornline.devices.backend import SamplerBackend
-        from bornline.devices.chip import Chip
-
-        chip = Chip(tuple(cirq.LineQubit.range(1000)), decouples=False)
-        return SamplerBackend(name, lambda seed: qsimcirq.QSimSimulator(seed=seed % 2**32), chip, simulated=True)
-    if vendor == "ionq":
-        try:
-            from bornline.devices.ionq import IonQBackend
-        except ModuleNotFoundError:
-            raise InputError("ionq: devices need cirq-ionq. Install bornline with its [ionq] extra.") from None
-        return IonQBackend(target)
-    from bornline.devices import google
-
-    return google.virtual_device(target) if vendor == "qvm" else google.google_device(target)
+    entry = device_entry(name)
+    connect = load_connector(entry)
+    backend: Backend = connect(name.partition(":")[2]) if entry.target else connect()
+    backend.name = name  # jobs and budgets are recorded under the name that the user wrote
+    return backend
 
 
 @dataclass(frozen=True)
@@ -72,11 +58,11 @@ class Device:
 
     target: str | cirq.Sampler = "exact"
     noise: Noise = field(default_factory=Noise, kw_only=True)
-    circuits: int = field(default=100, kw_only=True)
-    decouple: bool = field(default=True, kw_only=True)
+    circuits: int = field(default=CIRCUITS.default, kw_only=True)
+    decouple: bool = field(default=DECOUPLE.default, kw_only=True)
     jobs: PathLike | None = field(default=None, kw_only=True)
-    budget: int | None = field(default=None, kw_only=True)
-    timeout: float = field(default=3600, kw_only=True)
+    budget: int | None = field(default=BUDGET.default, kw_only=True)
+    timeout: float = field(default=TIMEOUT.default, kw_only=True)
     constraints: cirq.Device | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -89,37 +75,43 @@ class Device:
     def _backend(self) -> Backend:
         import cirq
 
+        from bornline.circuits.chip import Chip
         from bornline.devices.backend import Backend, RefusedError, SamplerBackend
-        from bornline.devices.chip import Chip
-        from bornline.devices.runner import Patience, scrubbed
+        from bornline.devices.runner import Retry, without_secrets
 
         target = self.target
         if isinstance(target, Backend):
             return target
         if isinstance(target, str):
             try:
-                connect = Patience(target, min(self.timeout, 60)).insist
+                connect = Retry(target, min(self.timeout, 60)).call
                 return connect(lambda: _named_backend(target)) if is_remote(target) else _named_backend(target)
             except RefusedError as error:
                 raise DeviceError(
-                    f"{target} refused a request: {scrubbed(error)}. Check the name and the credentials."
+                    f"{target} refused a request: {without_secrets(error)}. Check the name and the credentials."
                 ) from None
         if not isinstance(target, cirq.Sampler):
-            raise InputError(f"A device is a name or a cirq.Sampler, not {shown(target)}.")
+            raise InputError(f"A device is a name or a cirq.Sampler, not {quoted(target)}.")
         simulated = isinstance(target, cirq.SimulatesSamples)
         chip = Chip.of(self.constraints or cirq.UNCONSTRAINED_DEVICE)
         return SamplerBackend(type(target).__name__, lambda _: target, chip, simulated=simulated)
 
+    @cached_property
+    def _placements(self) -> Placements:
+        from bornline.devices.jobs import Placements
+
+        return Placements(self._backend, self.decouple)
+
     def _checked(self, model: Model, shots: int, x: ArrayLike | None) -> Bits:
-        if self.target != "exact" and not isinstance(model, IDQNN | BornMachine | CircuitModel):
+        if self.target != "exact" and not isinstance(model, QuantumModel):
             raise InputError("A classical model has no circuit, so only the device 'exact' can sample it.")
         if shots < 1:
             raise InputError(f"shots is {shots}. It must be 1 or more.")
-        inputs = inputs_for(model, x)
-        if isinstance(model, BornMachine):
-            model.no_input(inputs)
-            if not takes_jobs(self.target):
-                check_fits(model.n)
+        inputs = checked_inputs(model, x)
+        if isinstance(model, UnconditionalModel):
+            model.check_no_input(inputs)
+        if isinstance(model, StateVectorModel) and not takes_jobs(self.target):
+            model.check_fits_in_memory()
         return inputs
 
     @contextmanager
@@ -130,27 +122,29 @@ class Device:
         with tempfile.TemporaryDirectory() as name:
             yield Path(name)
 
-    def _request(self, subject: Subject, inputs: Bits, shots: int, seed: int, root: Path) -> Request:
+    def _request(self, runnable: Runnable, inputs: Bits, shots: int, seed: int, root: Path) -> Request:
         from bornline.devices.jobs import Request
 
-        return Request(subject, self._backend, inputs, shots, self.circuits, seed, self.decouple, root)
+        return Request(
+            runnable, self._backend, inputs, shots, self.circuits, seed, self.decouple, root, self._placements
+        )
 
-    def plan(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Plan:
+    def plan(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> SamplingPlan:
         """What `sample` would do with the same arguments. Nothing is sent or written."""
         inputs = self._checked(model, shots, x)
         if not takes_jobs(self.target):
-            return Plan(str(self.target), True, len(inputs) * shots)
+            return SamplingPlan(str(self.target), True, len(inputs) * shots)
         with self._folder() as root:
-            return self._request(_subject(model), inputs, shots, seed, root).plan()
+            return self._request(_runnable(model), inputs, shots, seed, root).plan()
 
-    def provenance(self, plan: Plan, seed: int) -> dict[str, Any]:
+    def provenance(self, plan: SamplingPlan, seed: int) -> dict[str, Any]:
         """What to store with the shots of this plan."""
         origin = {"device": plan.device, "simulated": plan.simulated, "seed": seed}
         if plan.forms:
             return origin | {"forms": plan.forms, "qubits": plan.qubits, "predicted_fidelity": plan.predicted_fidelity}
         return origin | ({"noise": vars(self.noise)} if self.target == "noisy" else {})
 
-    def check_budget(self, plan: Plan) -> None:
+    def check_budget(self, plan: SamplingPlan) -> None:
         """Raise InputError if the plan would pass the budget."""
         if self.budget is not None and plan.new_shots and plan.spent + plan.new_shots > self.budget:
             raise InputError(
@@ -162,20 +156,14 @@ class Device:
         """Like `sample`, in batches. The exact and noisy devices then need little memory for any number of shots."""
         inputs = self._checked(model, shots, x)
         if takes_jobs(self.target):
-            yield run_jobs(self, _subject(model), inputs, shots, seed)
+            yield run_jobs(self, _runnable(model), inputs, shots, seed)
             return
         noise_rng = rng_for(seed, "noise")
-        for batch in draw(model, inputs, shots, rng_for(seed, "sample")):
-            if self.target == "exact":
+        for batch in sample_batches(model, inputs, shots, rng_for(seed, "sample")):
+            if self.target == "noisy" and isinstance(model, QuantumModel):
+                yield model.add_noise(batch, self.noise, noise_rng)
+            else:
                 yield batch
-            elif isinstance(model, IDQNN):
-                yield self.noise.apply(batch, model.graph, noise_rng)
-            elif isinstance(model, CircuitModel):
-                yield model.sample_noisily(batch.x, noise_rng, self.noise)
-            elif isinstance(model, BornMachine):
-                from bornline.devices.trajectories import with_errors
-
-                yield with_errors(model, batch, self.noise, noise_rng)
 
     def sample(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Samples:
         """`shots` rows for each row of x (all zeros by default). A short reply from a service gives fewer.
@@ -186,19 +174,16 @@ class Device:
         Raises:
             DeviceError: If a job failed, or the service refused or kept us waiting past the timeout.
         """
-        return joined(self.stream(model, shots, x, seed=seed))
+        return join_batches(self.stream(model, shots, x, seed=seed))
 
 
-def _subject(model: Model) -> Subject:
-    from bornline.devices.subjects import Born, Network, Prepared
-
-    if isinstance(model, CircuitModel):
-        return Prepared(model)
-    assert isinstance(model, IDQNN | BornMachine)
-    return Network(model) if isinstance(model, IDQNN) else Born(model)
+def _runnable(model: Model) -> Runnable:
+    if not isinstance(model, Runnable):
+        raise InputError(f"A {type(model).__name__} cannot be run as jobs. Use the device 'exact' or 'noisy'.")
+    return model
 
 
-def run_jobs(device: Device, subject: Subject, inputs: Bits, shots: int, seed: int) -> Samples:
+def run_jobs(device: Device, runnable: Runnable, inputs: Bits, shots: int, seed: int) -> Samples:
     """Sample on a device that takes jobs, within its budget, and with every job on record."""
     from filelock import FileLock
 
@@ -212,7 +197,7 @@ def run_jobs(device: Device, subject: Subject, inputs: Bits, shots: int, seed: i
         if not backend.local or device.budget is not None:  # one buyer at a time, or two could both fit the budget
             root.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(f"{device_folder(root, backend.name)}.lock"))
-        request = device._request(subject, inputs, shots, seed, root)
+        request = device._request(runnable, inputs, shots, seed, root)
         device.check_budget(request.plan())
         request.record()
         Runner(backend, device.timeout).run(request.orders)

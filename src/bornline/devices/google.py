@@ -17,9 +17,17 @@ from cirq_google.engine.engine import EngineContext
 from cirq_google.engine.engine_client import EngineClient, EngineException
 from google.auth.exceptions import GoogleAuthError, TransportError
 
-from bornline.devices.backend import LOCAL_LIMITS, Backend, JobFailedError, Limits, PassingError, Points, RefusedError
-from bornline.devices.chip import Chip, Errors
-from bornline.errors import InputError, shown, suggestion
+from bornline.circuits.chip import Calibration, Chip
+from bornline.devices.backend import (
+    LOCAL_LIMITS,
+    Backend,
+    JobFailedError,
+    JobLimits,
+    RefusedError,
+    SweepValues,
+    TransientError,
+)
+from bornline.runtime.errors import InputError, quoted, suggestion
 
 _PASSING_CODES = (408, 429, 500, 502, 503, 504)
 _POLL_SECONDS = 5
@@ -41,7 +49,7 @@ def _calibrated(chip: Chip, calibration: Any) -> Chip:
     pairs = {gate: metric(f"two_qubit_{gate}_gate_xeb_pauli_error_per_cycle", couplers) for gate in _GATES}
     for gate, pair_errors in pairs.items():
         if gates and zeros and ones and pair_errors:
-            errors = Errors(gates, pair_errors, {qubit: (zeros[qubit] + ones[qubit]) / 2 for qubit in qubits})
+            errors = Calibration(gates, pair_errors, {qubit: (zeros[qubit] + ones[qubit]) / 2 for qubit in qubits})
             note = f"The calibration has no CZ errors, so placement and prediction use those of the {gate} gate."
             return replace(chip, errors=errors, notes=() if "cz" in gate else (note,))
     return chip
@@ -52,9 +60,9 @@ def _translated() -> Iterator[None]:
     try:
         yield
     except EngineException as error:
-        raise (PassingError if error.code in _PASSING_CODES else RefusedError)(f"{error} ({error.code})") from None
+        raise (TransientError if error.code in _PASSING_CODES else RefusedError)(f"{error} ({error.code})") from None
     except (TimeoutError, ConnectionError, TransportError) as error:
-        raise PassingError(str(error) or type(error).__name__) from None
+        raise TransientError(str(error) or type(error).__name__) from None
     except (GoogleAuthError, RuntimeError, ValueError) as error:
         raise RefusedError(str(error)) from None
 
@@ -69,20 +77,20 @@ class EngineBackend(Backend):
         self.simulated = self.local = simulator_state is not None
         self.remote = not self.local
         # Well inside the service's 5 million repetitions; `validate` checks its limit on size.
-        remote = Limits(circuits=200, shots=1_000_000, in_flight=10)
+        remote = JobLimits(circuits=200, shots=1_000_000, in_flight=10)
         self.limits = replace(LOCAL_LIMITS if self.local else remote, moments=engine_validator.MAX_MOMENTS)
         with _translated():
             self._processor = engine.get_processor(processor_id)
             self.chip = _calibrated(Chip.of(self._processor.get_device()), self._processor.get_current_calibration())
 
-    def validate(self, circuit: cirq.Circuit, points: Points) -> None:
+    def validate(self, circuit: cirq.Circuit, points: SweepValues) -> None:
         super().validate(circuit, points)
         sweep = cirq_google.api.v2.sweep_to_proto(cirq.ListSweep(points))
         size = cirq_google.CIRCUIT_SERIALIZER.serialize(circuit).ByteSize() + sweep.ByteSize()
         if size > engine_validator.MAX_MESSAGE_SIZE:
             raise InputError(f"A job for {self.name} would take {size:,} bytes, past its limit. Use fewer circuits.")
 
-    def submit(self, job_id: str, circuit: cirq.Circuit, points: Points, repetitions: int) -> str:
+    def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
         with _translated():
             try:
                 self._processor.run_sweep(
@@ -137,7 +145,7 @@ def virtual_device(processor_id: str) -> EngineBackend:
 
     known = cirq_google.engine.list_virtual_processors()
     if processor_id not in known:
-        raise InputError(f"There is no virtual device {shown(processor_id)}. {suggestion(processor_id, known)}")
+        raise InputError(f"There is no virtual device {quoted(processor_id)}. {suggestion(processor_id, known)}")
     state = np.random.RandomState(0)
     engine = cirq_google.engine.create_default_noisy_quantum_virtual_machine(
         processor_id, qsimcirq.QSimSimulator, seed=state

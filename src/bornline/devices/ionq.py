@@ -11,9 +11,9 @@ from typing import Any
 import cirq
 import cirq_ionq
 
-from bornline.devices.backend import Backend, JobFailedError, Limits, PassingError, Points, RefusedError
-from bornline.devices.chip import Chip, Errors
-from bornline.errors import InputError
+from bornline.circuits.chip import Calibration, Chip
+from bornline.devices.backend import Backend, JobFailedError, JobLimits, RefusedError, SweepValues, TransientError
+from bornline.runtime.errors import InputError
 
 _QUBITS_IF_UNKNOWN = 25
 _JOBS_SEARCHED = 1000
@@ -26,9 +26,9 @@ def _translated() -> Iterator[None]:
     except cirq_ionq.IonQException as error:
         # The SDK's message repeats the whole request, and takes a gateway's timeout for a refusal.
         reason = f"status {error.status_code}: {str(error).rpartition('Response Body:')[2].strip()}"
-        raise (PassingError if error.status_code in (408, 504) else RefusedError)(reason) from None
+        raise (TransientError if error.status_code in (408, 504) else RefusedError)(reason) from None
     except (TimeoutError, OSError) as error:
-        raise PassingError(str(error)) from None
+        raise TransientError(str(error)) from None
 
 
 def _in_ionq_gates(circuit: cirq.Circuit, point: dict[str, float]) -> cirq.Circuit:
@@ -56,7 +56,7 @@ class IonQBackend(Backend):
             raise InputError("ionq: devices need an API key. Put it in the environment variable IONQ_API_KEY.")
         self.name, self._target = f"ionq:{target}", target
         self.simulated, self.local, self.remote = target == "simulator", False, True
-        self.limits = Limits(circuits=1, shots=10_000, in_flight=10)
+        self.limits = JobLimits(circuits=1, shots=10_000, in_flight=10)
         # The SDK would repeat a failed POST by itself, which can buy a job twice.
         self._service = cirq_ionq.Service(max_retry_seconds=0)
         self.chip = self._chip()
@@ -70,14 +70,14 @@ class IonQBackend(Backend):
                 means = {name: 1 - entry["mean"] for name, entry in calibration.fidelities().items()}
         qubits, errors = cirq.LineQubit.range(count), None
         if {"1q", "2q"} <= means.keys():  # average infidelities; Pauli errors are 3/2 and 5/4 of them
-            errors = Errors(
+            errors = Calibration(
                 dict.fromkeys(qubits, 1.5 * means["1q"]),
                 dict.fromkeys(map(frozenset, itertools.combinations(qubits, 2)), 1.25 * means["2q"]),
                 dict.fromkeys(qubits, means.get("spam", 0.0)),
             )
         return Chip(tuple(qubits), can_reset=False, decouples=False, errors=errors)
 
-    def validate(self, circuit: cirq.Circuit, points: Points) -> None:
+    def validate(self, circuit: cirq.Circuit, points: SweepValues) -> None:
         native = _in_ionq_gates(circuit, points[0])
         try:
             cirq_ionq.IonQAPIDevice(len(self.chip.qubits)).validate_circuit(native)
@@ -85,7 +85,7 @@ class IonQBackend(Backend):
         except ValueError as error:
             raise InputError(f"{self.name} does not accept the circuit: {error}") from None
 
-    def submit(self, job_id: str, circuit: cirq.Circuit, points: Points, repetitions: int) -> str:
+    def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
         try:
             with _translated():
                 native = _in_ionq_gates(circuit, points[0])

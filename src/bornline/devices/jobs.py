@@ -12,28 +12,28 @@ from typing import Any
 
 import numpy as np
 
-from bornline.arrays import Bits
-from bornline.devices.backend import Backend, Limits
-from bornline.devices.circuit import SweptCircuit
+from bornline.circuits.runnable import Runnable
+from bornline.circuits.swept import SweptCircuit
+from bornline.core.samples import Samples, bitstrings, join_batches, number_distinct_rows
+from bornline.devices.backend import Backend, JobLimits
 from bornline.devices.ledger import Job, device_folder, shots_spent
-from bornline.devices.plan import Plan
+from bornline.devices.plan import SamplingPlan
 from bornline.devices.runner import Order
-from bornline.devices.subjects import Subject
-from bornline.errors import InputError, TooLargeError
-from bornline.formats.documents import read_stamped, stamped, write_json
-from bornline.resources import memory_limit, size_text, spans
-from bornline.samples import Samples, bitstrings, joined, label_rows
-from bornline.seeds import rng_for
+from bornline.formats.documents import read_versioned, versioned, write_json
+from bornline.runtime.arrays import Bits
+from bornline.runtime.errors import InputError, TooLargeError
+from bornline.runtime.resources import batch_slices, memory_limit, size_text
+from bornline.runtime.seeds import rng_for
 
 _MAX_JOBS = 100_000
 
 
-def _batches(shots: int, circuits: int, limits: Limits) -> Iterator[tuple[slice, int]]:
+def _batches(shots: int, circuits: int, limits: JobLimits) -> Iterator[tuple[slice, int]]:
     """Each job's circuits and their repetitions. The shots are shared out as evenly as can be, with none added."""
     repetitions, extra = divmod(shots, circuits)
     for first, count, each in ((0, extra, repetitions + 1), (extra, circuits - extra, repetitions)):
         size = min(limits.circuits, max(1, limits.shots // each))
-        yield from ((slice(first + span.start, first + span.stop), each) for span in spans(count, size))
+        yield from ((slice(first + span.start, first + span.stop), each) for span in batch_slices(count, size))
 
 
 def _random_bits(circuits: int, n: int, swept: SweptCircuit, rng: np.random.Generator) -> Bits:
@@ -46,12 +46,30 @@ def _random_bits(circuits: int, n: int, swept: SweptCircuit, rng: np.random.Gene
     return bits
 
 
+class Placements:
+    """Circuits that are placed on one device's qubits. Placing is slow, so those of the latest model are kept."""
+
+    def __init__(self, backend: Backend, decouple: bool) -> None:
+        self._backend = backend
+        self._decouple = decouple
+        self._by_model: dict[str, dict[bytes, tuple[SweptCircuit, dict[str, float]]]] = {}
+
+    def of(self, model: Runnable, x: Bits) -> tuple[SweptCircuit, dict[str, float]]:
+        """Return what `model.place_on` gives for the input x."""
+        definition = json.dumps(model.job_definition())
+        by_input = self._by_model.get(definition, {})
+        self._by_model = {definition: by_input}
+        if x.tobytes() not in by_input:
+            by_input[x.tobytes()] = model.place_on(self._backend, x, decouple=self._decouple)
+        return by_input[x.tobytes()]
+
+
 class Request:
     """Some shots of a model on a device. Making one spends nothing and writes nothing."""
 
     def __init__(
         self,
-        model: Subject,
+        model: Runnable,
         backend: Backend,
         inputs: Bits,
         shots: int,
@@ -59,31 +77,35 @@ class Request:
         seed: int,
         decouple: bool,
         root: Path,
+        placements: Placements,
     ) -> None:
         if (size := 4 * len(inputs) * shots * (model.n + 8)) > memory_limit():
             raise TooLargeError(
                 f"{len(inputs) * shots:,} shots of {model.n:,} bits need {size_text(size)} to gather; the limit is "
                 f"{size_text(memory_limit())}. Take fewer at a time, or raise BORNLINE_MEMORY_GIB."
             )
+        self._placements = placements
         self._model, self._backend, self._root, self._seed = model, backend, root, seed
-        circuits = circuits if model.has_coins else min(circuits, 2)  # enough to flip each readout in half of the shots
-        self._definition: dict[str, Any] = model.definition()
+        circuits = (
+            circuits if model.has_random_circuits else min(circuits, 2)
+        )  # enough to flip each readout in half of the shots
+        self._definition: dict[str, Any] = model.job_definition()
         self._definition |= {"x": bitstrings(inputs), "shots": shots, "circuits": circuits, "seed": seed}
         self._definition["decouple"] = decouple
         digest = hashlib.sha256(json.dumps(self._definition).encode()).hexdigest()
         self.folder, self._limits = device_folder(root, backend.name) / digest[:16], backend.limits
         if (self.folder / "request.json").exists():  # keep its split, even if the limits have changed since
-            earlier = read_stamped(self.folder / "request.json", "request")
+            earlier = read_versioned(self.folder / "request.json", "request")
             self._limits = replace(backend.limits, circuits=earlier["job_circuits"], shots=earlier["job_shots"])
         self._swept: list[SweptCircuit] = []
         self._orders: list[Order] = []
-        first, labels = label_rows(inputs)
+        first, labels = number_distinct_rows(inputs)
         for x, repeats in zip(inputs[first], np.bincount(labels).tolist(), strict=True):
-            self._add(x, shots * repeats, circuits, decouple)
+            self._add(x, shots * repeats, circuits)
 
-    def _add(self, x: Bits, shots: int, circuits: int, decouple: bool) -> None:
+    def _add(self, x: Bits, shots: int, circuits: int) -> None:
         model, backend = self._model, self._backend
-        swept, exponents = model.placed(x, backend, decouple)
+        swept, exponents = self._placements.of(model, x)
         moments = len(swept.circuit)
         if moments > backend.limits.moments:
             raise InputError(
@@ -108,18 +130,18 @@ class Request:
         """Write down what was asked for, and how it was split, before the first job is sent."""
         if not (self.folder / "request.json").exists():
             split = {"job_circuits": self._limits.circuits, "job_shots": self._limits.shots}
-            write_json(self.folder / "request.json", stamped("request", self._definition | split))
+            write_json(self.folder / "request.json", versioned("request", self._definition | split))
 
     @property
     def orders(self) -> list[Order]:
         """The jobs that need the device. An input with no active site is all coins, and needs none."""
         return [order for order in self._orders if order.job.measured]
 
-    def plan(self) -> Plan:
+    def plan(self) -> SamplingPlan:
         backend, errors = self._backend, self._backend.chip.errors
         jobs = [order.job for order in self.orders]
         largest = max((swept.circuit for swept in self._swept), key=lambda circuit: len(circuit.all_qubits()))
-        return Plan(
+        return SamplingPlan(
             device=backend.name,
             simulated=backend.simulated,
             shots=sum(order.job.shots for order in self._orders),
@@ -140,10 +162,10 @@ class Request:
         for job in (order.job for order in self._orders):
             part = job.rows(groups)
             # Inactive sites never reach the device, so each shot gets coins of its own there.
-            has_coins = self._model.has_coins
-            coins = rng.integers(2, size=part.y.shape, dtype=np.uint8) & part.x if has_coins else np.uint8(0)
-            group = part.group if has_coins else None
+            has_random_circuits = self._model.has_random_circuits
+            coins = rng.integers(2, size=part.y.shape, dtype=np.uint8) & part.x if has_random_circuits else np.uint8(0)
+            group = part.group if has_random_circuits else None
             parts.append(Samples(part.y ^ coins, part.x, group=group, independent=group is None))
             groups += len(job.bits)
-        rows = joined(parts)
+        rows = join_batches(parts)
         return rows[rng.permutation(len(rows))]

@@ -14,11 +14,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bornline.arrays import Bits
-from bornline.errors import InputError
-from bornline.formats.documents import read_stamped, stamped, write_json
+from bornline.core.samples import Samples, as_bits
+from bornline.formats.documents import read_versioned, versioned, write_json
 from bornline.formats.samples import read_samples, write_samples
-from bornline.samples import Samples, as_bits
+from bornline.runtime.arrays import Bits
+from bornline.runtime.errors import InputError
 
 State = Literal["sending", "sent", "collected", "refused", "failed"]
 
@@ -49,14 +49,14 @@ class Job:
 
     @classmethod
     def read(cls, path: Path) -> Job:
-        content = read_stamped(path, "job")
+        content = read_versioned(path, "job")
         try:
             return cls(path, **{name: content[name] for name in cls.__dataclass_fields__ if name != "path"})
         except KeyError as error:
             raise InputError(f"{path}: the key {error} is missing. Restore the file; it records paid work.") from None
 
     def save(self) -> None:
-        write_json(self.path, stamped("job", {name: value for name, value in vars(self).items() if name != "path"}))
+        write_json(self.path, versioned("job", {name: value for name, value in vars(self).items() if name != "path"}))
 
     @property
     def shots(self) -> int:

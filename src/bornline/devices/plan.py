@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bornline.errors import listed
+from bornline.runtime.errors import short_list
 
 
 @dataclass(frozen=True)
-class Plan:
+class SamplingPlan:
     """With several inputs, the figures are those of the largest and worst circuit.
 
     Attributes:
@@ -56,7 +56,7 @@ class Plan:
             rows |= {
                 "shots": f"{self.shots:,}, of which {self.new_shots:,} are still to send; {self.spent:,} spent so far",
                 "circuit": " or ".join(self.forms),
-                "qubits": f"{len(self.qubits)}: {listed(self.qubits, 16)}",
+                "qubits": f"{len(self.qubits)}: {short_list(self.qubits, 16)}",
                 "depth": f"{self.depth:,} moments",
                 "jobs": f"{self.jobs:,}, with {self.circuits:,} circuits in all",
                 "fidelity": "absent: there is no calibration"
@@ -66,3 +66,6 @@ class Plan:
         else:
             rows["jobs"] = "none: the shots are drawn here, with no circuit"
         return [f"{name:<10}{text}" for name, text in rows.items()]
+
+
+Plan = SamplingPlan  # an older name, which stays valid

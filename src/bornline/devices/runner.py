@@ -13,17 +13,17 @@ from typing import NamedTuple, TypeVar
 import cirq
 import numpy as np
 
-from bornline.devices.backend import Backend, JobFailedError, PassingError, RefusedError
+from bornline.core.registry import DEVICES
+from bornline.core.samples import Samples
+from bornline.devices.backend import Backend, JobFailedError, RefusedError, TransientError
 from bornline.devices.ledger import Job
-from bornline.errors import DeviceError
-from bornline.progress import progress
-from bornline.samples import Samples
+from bornline.runtime.errors import DeviceError
+from bornline.runtime.progress import progress
 
 T = TypeVar("T")
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0
 _SHORTEST_CALL = 10.0  # seconds that one request may take, however little of the time limit is left
-_SECRETS = ("IONQ_API_KEY", "CIRQ_IONQ_API_KEY")
 
 
 class Order(NamedTuple):
@@ -35,15 +35,16 @@ class Order(NamedTuple):
     seed: int
 
 
-def scrubbed(error: Exception) -> str:
+def without_secrets(error: Exception) -> str:
     """An error's text, cut short and without credentials, which a service may echo."""
     text = str(error)
-    for secret in filter(None, (os.environ.get(name, "").strip() for name in _SECRETS)):
+    secrets = [os.environ.get(name, "").strip() for entry in DEVICES for name in entry.secret_variables]
+    for secret in filter(None, secrets):
         text = text.replace(secret, "[hidden]")
     return " ".join(text.split())[:300].rstrip(".")
 
 
-class Patience:
+class Retry:
     """Backing off, and the time limit. The limit counts from the last job that arrived."""
 
     def __init__(self, device: str, seconds: float) -> None:
@@ -66,13 +67,13 @@ class Patience:
         time.sleep(min(self._pause, left))
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
-    def once(self, call: Callable[[], T]) -> T:
+    def once(self, request: Callable[[], T]) -> T:
         """SDKs set no time limit on a request, so it runs on a thread that can be left behind."""
         outcome: Future[T] = Future()
 
         def run() -> None:
             try:
-                outcome.set_result(call())
+                outcome.set_result(request())
             except BaseException as error:  # noqa: BLE001  (raised again in the caller's thread)
                 outcome.set_exception(error)
 
@@ -81,22 +82,22 @@ class Patience:
             raise self._give_up("a request is hanging")
         return outcome.result()
 
-    def insist(self, call: Callable[[], T]) -> T:
+    def call(self, request: Callable[[], T]) -> T:
         """Repeat a request that is safe to repeat until it gets past any passing faults."""
         while True:
             try:
-                return self.once(call)
-            except PassingError as error:
-                self.wait(scrubbed(error))
+                return self.once(request)
+            except TransientError as error:
+                self.wait(without_secrets(error))
 
 
 class Runner:
     def __init__(self, backend: Backend, timeout: float) -> None:
-        self._backend, self._patience = backend, Patience(backend.name, timeout)
+        self._backend, self._retry = backend, Retry(backend.name, timeout)
 
-    def _ask(self, call: Callable[[], T]) -> T:
+    def _ask(self, request: Callable[[], T]) -> T:
         # A sampler that is running cannot be asked for its shots later, so it is never left behind.
-        return self._patience.insist(call) if self._backend.remote else call()
+        return self._retry.call(request) if self._backend.remote else request()
 
     def run(self, orders: Sequence[Order]) -> None:
         """Bring in every job's shots. After a failure, nothing more is sent, but what was sent is collected."""
@@ -114,17 +115,19 @@ class Runner:
                         self._send(order)
                         flying.append(order)
                     elif self._collect(order):
-                        self._patience.renew()
+                        self._retry.renew()
                         advance(order.job.shots)
                     else:
                         flying.append(order)
-                        self._patience.wait("its jobs are still queued or running")
+                        self._retry.wait("its jobs are still queued or running")
                 except (JobFailedError, RefusedError) as error:
                     new.clear()
-                    failure = f"{self._backend.name} refused a request or answered it wrongly: {scrubbed(error)}."
+                    failure = (
+                        f"{self._backend.name} refused a request or answered it wrongly: {without_secrets(error)}."
+                    )
                     if isinstance(error, JobFailedError):
-                        order.job.mark("failed", reason=scrubbed(error))
-                        failure = f"The job {order.job.attempts[-1]['id']} failed: {scrubbed(error)}."
+                        order.job.mark("failed", reason=without_secrets(error))
+                        failure = f"The job {order.job.attempts[-1]['id']} failed: {without_secrets(error)}."
         if failure:
             raise DeviceError(
                 f"{failure}\nThe other jobs and their shots are on record. Running the same command again "
@@ -149,16 +152,14 @@ class Runner:
             job.measured, job.exponents, job.qubits = order.fresh.measured, order.fresh.exponents, order.fresh.qubits
             job.save()
             try:
-                handle = self._patience.once(
-                    lambda: backend.submit(job_id, order.circuit, job.points(), job.repetitions)
-                )
+                handle = self._retry.once(lambda: backend.submit(job_id, order.circuit, job.points(), job.repetitions))
                 break
-            except PassingError as error:
+            except TransientError as error:
                 unsure = True
-                self._patience.wait(scrubbed(error))
+                self._retry.wait(without_secrets(error))
             except RefusedError as error:
                 if not unsure:  # an earlier try may yet turn up
-                    job.mark("refused", reason=scrubbed(error))
+                    job.mark("refused", reason=without_secrets(error))
                 raise
         job.mark("sent", handle=handle)
 

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bornline.arrays import Bits
-from bornline.errors import InputError, listed, shown
+from bornline.core.samples import Samples, as_bits
 from bornline.formats.cells import MISSING, Column, bare, is_bitstring, number_in
-from bornline.formats.files import PathLike, about, empty, extension
+from bornline.formats.files import PathLike, empty, extension, prefix_errors
 from bornline.formats.grids import Grid, read_grid
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES
 from bornline.formats.results import read_npy_samples
 from bornline.formats.samples import COUNT_HEADERS, Y_HEADERS, BitOrder, order_step, read_samples
 from bornline.formats.tables import is_parquet
-from bornline.resources import memory_limit
-from bornline.samples import Samples, as_bits
+from bornline.runtime.arrays import Bits
+from bornline.runtime.errors import InputError, quoted, short_list
+from bornline.runtime.resources import memory_limit
 
 _ZERO, _ONE, _MINUS, _MISSING, _NUMBER, _TEXT = range(6)
 _VALUES = {0.0: _ZERO, 1.0: _ONE, -1.0: _MINUS}
@@ -56,7 +56,7 @@ class _Table:
 
     def name(self, k: int) -> str:
         named = self.header and bare(self.header[k])
-        return f"column {k + 1}" + (f" ({shown(named, 24)})" if named else "")
+        return f"column {k + 1}" + (f" ({quoted(named, 24)})" if named else "")
 
     def heading(self, k: int) -> str:
         return bare(self.header[k]).lower() if self.header else ""
@@ -108,8 +108,8 @@ def _refuse_other_cells(table: _Table, columns: list[int]) -> None:
             raise InputError(f"{place} is missing. Fill it in, or delete the row.")
         cell = next(cells[k] for own, cells in read_grid(table.path, _is_value).rows if own == number)
         raise InputError(
-            f"{place} is {shown(cell)}, so the column is neither bits nor plainly labels. Use 0 and 1, ±1, or true and "
-            "false; or delete the column, or give it the header 'label'."
+            f"{place} is {quoted(cell)}, so the column is neither bits nor plainly labels. Use 0 and 1, ±1, or true "
+            "and false; or delete the column, or give it the header 'label'."
         )
     if len(zeros) and len(minuses):
         rarer = _MINUS if (codes == _MINUS).sum() < (codes == _ZERO).sum() else _ZERO
@@ -150,7 +150,7 @@ def read_labelled(
     path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first"
 ) -> tuple[Samples, list[str]]:
     """The rows, and sentences on how the file was understood."""
-    with about(path):
+    with prefix_errors(path):
         if extension(path) == ".npy":
             rows, notes = read_npy_samples(path, bits, spins=True), list[str]()
         elif _is_samples_file(path):
@@ -166,7 +166,7 @@ def _from_table(table: _Table, bits: int | None) -> tuple[Samples, list[str]]:
     counts = [k for k in every if table.heading(k) in COUNT_HEADERS and k in table.kept][:1]
     labels = [k for k in every if k not in counts and table.is_label(k) and len(every) > 1]
     columns = sorted(set(every).difference(counts, labels))
-    notes = [f"{table.path}: labels were ignored in {listed(map(table.name, labels), 6)}."] * bool(labels)
+    notes = [f"{table.path}: labels were ignored in {short_list(map(table.name, labels), 6)}."] * bool(labels)
     if not columns:
         raise InputError("every column holds labels, and none bits. Use 0 and 1, ±1, or true and false.")
     if len(columns) == 1 and table.is_strings(columns[0]):
@@ -181,7 +181,9 @@ def _from_table(table: _Table, bits: int | None) -> tuple[Samples, list[str]]:
     return rows, notes
 
 
-def read_any(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> tuple[Samples, list[str]]:
+def read_samples_or_binary(
+    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first"
+) -> tuple[Samples, list[str]]:
     """A samples file if it reads as one, with its inputs, and otherwise binary data."""
     try:
         return read_samples(path, bits=bits, bit_order=bit_order), []

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bornline.arrays import Bits, Floats, Ints
-from bornline.errors import InputError, shown
 from bornline.formats.files import PathLike
 from bornline.formats.limits import MAX_COUNT
+from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.runtime.errors import InputError, quoted
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "?", ".", "-", "<na>")
 _SPREADSHEET_DIGITS = 15  # a spreadsheet keeps no more of a number
@@ -99,10 +99,10 @@ class Column:
             if re.fullmatch(r"[01]([.,][0-9]+)?[eE]\+?[0-9]+|[01]+[.,]0+|1[01]{0,2}([,. ][01]{3})+", cell):
                 raise self.error(
                     k,
-                    f"is {shown(cell)}: a spreadsheet has turned the bitstring into a number.\n"
+                    f"is {quoted(cell)}: a spreadsheet has turned the bitstring into a number.\n"
                     "Import the original again with the column as text.",
                 )
-            raise self.error(k, f"is {shown(cell)}, with {cell.strip('01')[0]!r} in it. Use only 0 and 1.")
+            raise self.error(k, f"is {quoted(cell)}, with {cell.strip('01')[0]!r} in it. Use only 0 and 1.")
         if len(cell) == width or (pad and len(cell) < width <= _SPREADSHEET_DIGITS):
             return cell.zfill(width)
         full = max(width, *(len(bare(other)) for other in self.cells if is_bitstring(other)))
@@ -130,7 +130,7 @@ class Column:
                 cells[k] = cells[k].replace(mark, "")
             elif mark == "," and whole and not decimals:
                 raise self.error(
-                    k, f"is {shown(cells[k])}, which may or may not be thousands. Drop the comma, or use a point."
+                    k, f"is {quoted(cells[k])}, which may or may not be thousands. Drop the comma, or use a point."
                 )
         return cells
 
@@ -142,7 +142,7 @@ class Column:
         else:
             values = np.array([number_in(cell) for cell in self._ungrouped()], np.float64)
         for k in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise self.error(k, f"is {shown(str(self.cells[k]))}. It must be a finite number.")
+            raise self.error(k, f"is {quoted(str(self.cells[k]))}. It must be a finite number.")
         return values
 
     def whole_numbers(self) -> Ints:
@@ -152,7 +152,7 @@ class Column:
         else:
             values = np.array([self._whole(k, bare(cell)) for k, cell in enumerate(self.cells)])
         for k in np.flatnonzero(~((values >= 0) & (values <= MAX_COUNT) & (values == np.floor(values))))[:1]:
-            raise self.error(k, f"is {shown(str(self.cells[k]))}. It must be a whole number from 0 to 10^12.")
+            raise self.error(k, f"is {quoted(str(self.cells[k]))}. It must be a whole number from 0 to 10^12.")
         return values.astype(np.int64)
 
     def _whole(self, k: int, cell: str) -> float:
@@ -161,7 +161,7 @@ class Column:
             # Files with commas between cells write 1.5; files with semicolons write 1,5; tabs leave it open.
             decimal_marks = {",": ".", ";": ","}.get(self.separator, ",.")
             if one_group and mark in ",." and cell.endswith("000") and self.separator != ",":
-                raise self.error(k, f"is {shown(cell)}, which may or may not be thousands. Write digits only.")
+                raise self.error(k, f"is {quoted(cell)}, which may or may not be thousands. Write digits only.")
             if not (one_group and decimal_marks == mark):
                 return float(cell.replace(mark, ""))
         value = number_in(cell)

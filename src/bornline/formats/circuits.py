@@ -7,14 +7,14 @@ from typing import Any
 
 import cirq
 
-from bornline.errors import InputError
+from bornline.circuits.program import Program
 from bornline.formats.cirq_json import cirq_errors, cirq_object
 from bornline.formats.documents import read_json
-from bornline.formats.files import PathLike, about, check_output, extension, write_text
+from bornline.formats.files import PathLike, check_output, extension, prefix_errors, write_text
 from bornline.formats.qasm.gates import KNOWN
 from bornline.formats.qasm.parser import parse_qasm
 from bornline.formats.text import read_text
-from bornline.program import Program
+from bornline.runtime.errors import InputError
 
 EXTENSIONS = (".qasm", ".json")
 _KEYWORDS = "q pi if gate qreg creg measure reset barrier opaque include sin cos tan exp ln sqrt"
@@ -34,7 +34,7 @@ def read_program(path: PathLike) -> Program:
         raise InputError(f"{path}: a circuit must be OpenQASM (.qasm) or Cirq JSON (.json).")
     if kind == ".qasm":
         return parse_qasm(read_text(path), path)
-    with about(path):
+    with prefix_errors(path):
         return program_from(read_json(path))
 
 

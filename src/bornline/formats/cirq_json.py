@@ -18,8 +18,8 @@ from typing import Any
 import cirq
 import sympy
 
-from bornline.errors import InputError, TooLargeError, shown
 from bornline.formats.limits import MAX_BITS, MAX_OPERATIONS, MAX_VALUES
+from bornline.runtime.errors import InputError, TooLargeError, quoted
 
 _VENDORS = ("cirq_google", "cirq_ionq")  # importing one registers its gates and results
 _BASES = (
@@ -47,11 +47,11 @@ _FAILURES = (
 
 def _check_field(kind: str, key: str, value: Any) -> None:
     if key in _SIZES and isinstance(value, int | float) and value > MAX_BITS:
-        raise TooLargeError(f"{key} is {shown(value)}, and the limit is {MAX_BITS:,}.")
+        raise TooLargeError(f"{key} is {quoted(value)}, and the limit is {MAX_BITS:,}.")
     if key in ("x", "row", "col") and kind.startswith(("Line", "Grid")) and type(value) is not int:
-        raise InputError(f"a qubit's {key} is {shown(value)}. It must be a whole number.")
+        raise InputError(f"a qubit's {key} is {quoted(value)}. It must be a whole number.")
     if (value is None or isinstance(value, str | list)) and _ANGLE.fullmatch(key):
-        raise InputError(f"a gate's {key} is {shown(value)}. It must be a number.")
+        raise InputError(f"a gate's {key} is {quoted(value)}. It must be a number.")
 
 
 def _measure(node: Any, named: dict[str, tuple[int, int]]) -> tuple[int, int]:
@@ -71,9 +71,9 @@ def _measure(node: Any, named: dict[str, tuple[int, int]]) -> tuple[int, int]:
     for key, value in fields.items() if kind else ():
         _check_field(kind, key, value)
     if "packed_digits" in fields and not re.fullmatch(r"bool|u?int[0-9]*|float[0-9]*", str(fields.get("dtype"))):
-        raise InputError(f"a record's dtype is {shown(fields.get('dtype'))}. It must be that of bits.")
+        raise InputError(f"a record's dtype is {quoted(fields.get('dtype'))}. It must be that of bits.")
     if "packed_digits" in fields and not 0 <= math.prod(map(int, fields["shape"])) <= 4 * len(fields["packed_digits"]):
-        raise InputError(f"a record's shape is {shown(fields['shape'])}, and it has fewer bits. Save it again.")
+        raise InputError(f"a record's shape is {quoted(fields['shape'])}, and it has fewer bits. Save it again.")
     if kind == "CircuitOperation":
         repetitions = fields["repetitions"]
         if not isinstance(repetitions, int | float):
@@ -99,7 +99,7 @@ def _number(value: Any) -> Any:
     if isinstance(value, sympy.Expr) and value.free_symbols:
         return value
     if not isinstance(value, int | float | sympy.Expr) or not math.isfinite(value):
-        raise InputError(f"an expression holds {shown(value)}, which is no finite number or symbol. Replace it.")
+        raise InputError(f"an expression holds {quoted(value)}, which is no finite number or symbol. Replace it.")
     return float(value)
 
 
@@ -136,7 +136,7 @@ def _resolve(name: str) -> Any:
                 importlib.import_module(vendor)
     factory = _registered(name)
     if factory is None:
-        raise InputError(f"Cirq knows no type {shown(name)}. Decompose it into Cirq's own gates, and save again.")
+        raise InputError(f"Cirq knows no type {quoted(name)}. Decompose it into Cirq's own gates, and save again.")
     if name.startswith("BooleanHamiltonian"):
         raise InputError(f"a {name} holds formulas as text, which are not read. Save it after cirq.decompose.")
     if not (_OTHERS.fullmatch(name) or (isinstance(factory, type) and issubclass(factory, _BASES))):
@@ -155,7 +155,7 @@ def cirq_errors() -> Iterator[None]:
         raise TooLargeError("its subcircuits are nested too deeply. Save it after cirq.unroll_circuit_op.") from None
     except _FAILURES as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"Cirq cannot read it: {shown(problem, 200)}. Save it with cirq.to_json.") from None
+        raise InputError(f"Cirq cannot read it: {quoted(problem, 200)}. Save it with cirq.to_json.") from None
 
 
 def cirq_object(content: Any) -> Any:

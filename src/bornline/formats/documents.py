@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from bornline.errors import InputError, TooLargeError, shown
 from bornline.formats.files import PathLike, remedy, write_text
 from bornline.formats.limits import MAX_NESTING, MAX_VALUES
 from bornline.formats.text import read_text
+from bornline.runtime.errors import InputError, TooLargeError, quoted
 
 
 def _is_too_deep(content: Any) -> bool:
@@ -36,7 +36,7 @@ def read_json(path: PathLike) -> Any:
         content: dict[str, Any] = {}
         for key, value in pairs:
             if key in content and content[key] != value:
-                raise InputError(f"{path}: the key {shown(key)} appears twice with different values. Keep one.")
+                raise InputError(f"{path}: the key {quoted(key)} appears twice with different values. Keep one.")
             content[key] = value
         return content
 
@@ -47,7 +47,7 @@ def read_json(path: PathLike) -> Any:
     try:
         content = json.loads(text, object_pairs_hook=once_each)
     except json.JSONDecodeError as error:
-        near, fix = shown(text[max(0, error.pos - 15) : error.pos + 15]), remedy(path, _advice(text, error.pos))
+        near, fix = quoted(text[max(0, error.pos - 15) : error.pos + 15]), remedy(path, _advice(text, error.pos))
         raise InputError(f"{path}, line {error.lineno}: not valid JSON near {near}. {error.msg}. {fix}") from None
     except RecursionError:
         raise too_deep from None
@@ -79,30 +79,30 @@ def check_version(content: dict[str, Any], newest: int, path: PathLike) -> None:
     if version is None:
         raise InputError(f'{path}: the key "format_version" is missing. Add "format_version": {newest}.')
     if type(version) not in (int, float) or not 1 <= version < 1e9 or version % 1:
-        raise InputError(f"{path}: format_version is {shown(version)}. It must be a whole number, such as 1.")
+        raise InputError(f"{path}: format_version is {quoted(version)}. It must be a whole number, such as 1.")
     if version > newest:
         raise InputError(
             f"{path}: format_version is {version}, and this bornline reads up to {newest}. Upgrade bornline."
         )
 
 
-def stamped(kind: str, content: dict[str, Any], version: int = 1) -> dict[str, Any]:
+def versioned(kind: str, content: dict[str, Any], version: int = 1) -> dict[str, Any]:
     return {"kind": kind, "format_version": version, **content}
 
 
 @contextmanager
-def intact(path: PathLike) -> Iterator[None]:
+def reporting_damage(path: PathLike) -> Iterator[None]:
     """Around the use of a stamped file's content, which an edit or a merge may have spoiled."""
     try:
         yield
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        cause = f"the key {error} is missing" if isinstance(error, KeyError) else shown(str(error), 120)
+        cause = f"the key {error} is missing" if isinstance(error, KeyError) else quoted(str(error), 120)
         raise InputError(f"{path} is damaged: {cause}. {remedy(path, 'Restore it from a copy.')}") from None
 
 
-def read_stamped(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
+def read_versioned(path: PathLike, kind: str, newest: int = 1) -> dict[str, Any]:
     """Read a file that was written with `stamped`."""
     content = read_json(path)
     if not isinstance(content, dict) or content.get("kind") != kind:

@@ -10,15 +10,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bornline.errors import InputError
 from bornline.formats.packing import PathLike as PathLike
 from bornline.formats.packing import only_member, reading
+from bornline.runtime.errors import InputError
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` if the block ends without an error."""
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{secrets.token_hex(4)}.part")
@@ -48,7 +48,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
@@ -93,7 +93,7 @@ def check_output(path: PathLike, extensions: Sequence[str]) -> str:
 
 
 @contextmanager
-def about(path: PathLike) -> Iterator[None]:
+def prefix_errors(path: PathLike) -> Iterator[None]:
     """Start the message of any InputError with the file that it concerns."""
     try:
         yield

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from bornline.errors import InputError, shown
+from bornline.core.graph import Graph
 from bornline.formats.cells import number_in
-from bornline.formats.documents import check_version, read_json, stamped, write_json
-from bornline.formats.files import PathLike, about, check_output, extension
+from bornline.formats.documents import check_version, read_json, versioned, write_json
+from bornline.formats.files import PathLike, check_output, extension, prefix_errors
 from bornline.formats.limits import check_memory
-from bornline.formats.tables import Layout, read_table
-from bornline.idqnn.graph import Graph
+from bornline.formats.tables import TableColumns, read_table
+from bornline.runtime.errors import InputError, quoted
 
 _BYTES_PER_EDGE = 200
 
@@ -20,7 +20,7 @@ def _guess(cells: list[str]) -> list[str] | None:
     return ["source", "target", ""][: len(cells)] if unweighted and number_in(cells[0]) is not None else None
 
 
-_EDGES = Layout(
+_EDGES = TableColumns(
     {
         "source": ("source", "a", "u", "i", "from", "src", "site1", "sitea", "node1", "qubit1"),
         "target": ("target", "b", "v", "j", "to", "dst", "site2", "siteb", "node2", "qubit2"),
@@ -32,7 +32,7 @@ _EDGES = Layout(
 
 def read_graph(path: PathLike) -> Graph:
     """Read a graph or a model's graph from JSON, or a table with one edge a row, its sites counted from 0."""
-    with about(path):
+    with prefix_errors(path):
         content = read_json(path) if extension(path) == ".json" else _edge_rows(path)
         if isinstance(content, list):
             sites = [site for edge in content if isinstance(edge, list) for site in edge if type(site) in (int, float)]
@@ -43,7 +43,7 @@ def read_graph(path: PathLike) -> Graph:
         if "format_version" in content:
             check_version(content, 1, path)
         if not isinstance(content["edges"], list):
-            raise InputError(f"edges is {shown(content['edges'])}. It must be a list such as [[0, 1], [1, 2]].")
+            raise InputError(f"edges is {quoted(content['edges'])}. It must be a list such as [[0, 1], [1, 2]].")
         return Graph(content["n"], content["edges"])
 
 
@@ -62,4 +62,4 @@ def _edge_rows(path: PathLike) -> list[Any]:
 
 def write_graph(path: PathLike, graph: Graph) -> None:
     check_output(path, [".json"])
-    write_json(path, stamped("graph", {"n": graph.n, "edges": graph.edges}))
+    write_json(path, versioned("graph", {"n": graph.n, "edges": graph.edges}))

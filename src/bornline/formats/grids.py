@@ -7,17 +7,17 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from bornline.errors import InputError, shown
 from bornline.formats.files import PathLike, check_rereadable, empty
 from bornline.formats.lines import HEAD_LINES, cells_of, filled_lines, is_comment, separator_of
 from bornline.formats.tables import is_parquet
+from bornline.runtime.errors import InputError, quoted
 
-Row = tuple[int, list[str]]  # its number, and its cells
+TextRow = tuple[int, list[str]]  # its number, and its cells
 
 
 class Grid(NamedTuple):
     header: list[str] | None
-    rows: Iterator[Row]
+    rows: Iterator[TextRow]
     separator: str
 
 
@@ -53,13 +53,13 @@ def read_grid(path: PathLike, is_value: Callable[[str], bool]) -> Grid:
     if start is None:
         number, line = head[min(1, len(head) - 1)]
         raise InputError(
-            f"{path}, row {number}: {shown(line.strip())} holds no bits. Use 0 and 1, ±1, or true and false."
+            f"{path}, row {number}: {quoted(line.strip())} holds no bits. Use 0 and 1, ±1, or true and false."
         )
     above = split[start - 1] if start else []
     header = ["", *above] if len(above) == usual - 1 > 1 else above  # R names no column of row names
     width = len(header) if len(header) >= usual and (separator != " " or len(header) == usual) else usual
 
-    def rows_of_cells() -> Iterator[Row]:
+    def rows_of_cells() -> Iterator[TextRow]:
         for number, line in itertools.chain(head[start:], lines):
             cells = cells_of(line, separator)
             if start and cells == above:

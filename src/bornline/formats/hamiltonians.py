@@ -8,13 +8,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from bornline.errors import InputError, TooLargeError, shown
+from bornline.core.paulis import Hamiltonian, Term, parse_term, term_text
 from bornline.formats.cells import Column, bare, is_date, number_in
 from bornline.formats.files import PathLike
 from bornline.formats.limits import MAX_TERMS
 from bornline.formats.lines import HEAD_LINES, cells_of, filled_lines, is_comment, separator_of
 from bornline.formats.tables import plain_header
-from bornline.paulis import Hamiltonian, Term, parse_term, term_text
+from bornline.runtime.errors import InputError, TooLargeError, quoted
 
 _Entry = tuple[int, str, str]  # a line's number, its coefficient and its term
 
@@ -55,7 +55,7 @@ def _written_entries(lines: Iterator[tuple[int, str]], path: PathLike) -> Iterat
         started = True
         coefficient, term = _split(line)
         if coefficient in ("", "-") and not re.search(r"[A-Za-z\[]", term):
-            raise InputError(f"{path}, line {number}: {shown(line)} is not a term. Write one as in -0.25 X0 Z1.")
+            raise InputError(f"{path}, line {number}: {quoted(line)} is not a term. Write one as in -0.25 X0 Z1.")
         yield number, f"{coefficient}1" if coefficient in ("", "-") else coefficient, term
 
 
@@ -94,7 +94,7 @@ def _entries(path: PathLike) -> Iterator[_Entry]:
                     raise InputError(f"{path}, line {number}: it has more cells than the header. Correct the row.")
                 if re.fullmatch(rf"\(({_GROUPED}|{_REAL})\)", cells[at]):  # as a spreadsheet may write a negative
                     raise InputError(
-                        f"{path}, line {number}: the coefficient is {shown(cells[at])}, which may or may not be "
+                        f"{path}, line {number}: the coefficient is {quoted(cells[at])}, which may or may not be "
                         "negative. Drop the brackets, and write any minus sign."
                     )
                 yield number, bare(cells[at]), " ".join(cells[term:]) if term == len(header) - 1 else cells[term]
@@ -106,18 +106,18 @@ def _complex(text: str) -> complex:
     coefficient, rest = _split(text)
     digits = re.sub(r"\s", "", coefficient).replace(",", ".").replace("i", "j")
     if rest or digits in ("", "-") or re.search(r"\.[0-9]*\.", digits):
-        raise InputError(f"the coefficient is {shown(text)}. It must be a number.")
+        raise InputError(f"the coefficient is {quoted(text)}. It must be a number.")
     return -complex(digits[1:]) if digits.startswith("-(") else complex(digits)
 
 
 def _parse(coefficient: str, text: str) -> tuple[Term, complex | None, int]:
     """The term, its coefficient unless that is a plain number, and the last qubit that it names, even with an I."""
     if re.search(r"[0-9\]]\s*[+-]\s*\S", text):
-        raise InputError(f"{shown(f'{coefficient} {text.strip()}')} holds several terms. Put each on its own line.")
+        raise InputError(f"{quoted(f'{coefficient} {text.strip()}')} holds several terms. Put each on its own line.")
     plain = number_in(coefficient)
     value = _complex(coefficient) if plain is None else complex(plain)
     if not cmath.isfinite(value) or max(abs(value.real), abs(value.imag)) > 1e300:
-        raise InputError(f"the coefficient {shown(coefficient)} is too large to be a number.")
+        raise InputError(f"the coefficient {quoted(coefficient)} is too large to be a number.")
     text = re.sub(r"[\[\]\"';]", " ", text)
     return parse_term(text), value if plain is None else None, max(map(int, re.findall("[0-9]+", text)), default=0)
 

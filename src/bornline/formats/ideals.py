@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from bornline.errors import InputError
+from bornline.core.ideals import Ideal, ProbabilityTable
 from bornline.formats.cells import is_bitstring
 from bornline.formats.documents import is_cirq, read_json
-from bornline.formats.files import PathLike, about, extension
+from bornline.formats.files import PathLike, extension, prefix_errors
 from bornline.formats.models import model_from
 from bornline.formats.samples import Y_HEADERS
-from bornline.formats.tables import Block, Layout, read_table
-from bornline.scoring.ideals import Ideal, ProbabilityTable
+from bornline.formats.tables import Block, TableColumns, read_table
+from bornline.runtime.errors import InputError
 
 
 def _guess(cells: list[str]) -> list[str] | None:
     return {2: ["bitstring", "p"], 3: ["bitstring", "re", "im"]}.get(len(cells)) if is_bitstring(cells[0]) else None
 
 
-_TABLE = Layout(
+_TABLE = TableColumns(
     {
         "bitstring": ("bitstring", *Y_HEADERS),
         "p": ("p", "prob", "probability"),
@@ -44,14 +44,14 @@ def _probabilities(block: Block) -> np.ndarray:
 
 def read_ideal(path: PathLike) -> Ideal:
     """Read a model or a Cirq circuit (.json), OpenQASM (.qasm), or a table (anything else)."""
-    with about(path):
+    with prefix_errors(path):
         kind = extension(path)
         content = read_json(path) if kind == ".json" else None
         if kind == ".json" and not is_cirq(content):
             return model_from(content, path)
         if kind in (".json", ".qasm"):
+            from bornline.circuits.ideal import CircuitIdeal
             from bornline.formats.circuits import program_from, read_program
-            from bornline.scoring.circuits import CircuitIdeal
 
             return CircuitIdeal(program_from(content) if content else read_program(path))
         strings: list[np.ndarray] = []

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 
-from bornline.errors import TooLargeError
-from bornline.resources import memory_limit, size_text
+from bornline.runtime.errors import TooLargeError
+from bornline.runtime.resources import memory_limit, size_text
 
 MAX_LINE = 1 << 21  # characters
 MAX_DOCUMENT = 1 << 29  # bytes in a file that is read at once: a model, a circuit

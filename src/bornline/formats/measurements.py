@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from bornline.arrays import Bits
-from bornline.errors import InputError, shown
+from bornline.core.measurements import Measurements
 from bornline.formats.cells import Column, bare
-from bornline.formats.files import PathLike, about, check_output
+from bornline.formats.files import PathLike, check_output, prefix_errors
 from bornline.formats.lines import cells_of, separator_of
 from bornline.formats.samples import COUNT_HEADERS, EXTENSIONS, BitOrder, as_text, order_step, write_table
-from bornline.formats.tables import Block, Layout, read_table
-from bornline.resources import batch_rows, spans
-from bornline.tomography.measurements import Measurements
+from bornline.formats.tables import Block, TableColumns, read_table
+from bornline.runtime.arrays import Bits
+from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.resources import batch_rows, batch_slices
 
 _PROCESS = ("in_basis", "in_bits", "out_basis", "out_bits")
 
@@ -38,7 +38,7 @@ def _headers(sides: str, words: str) -> list[str]:
 
 
 _IN, _OUT = "in,input,prep", ",out,output,meas,measurement"
-_LAYOUT = Layout(
+_LAYOUT = TableColumns(
     {
         "out_basis": _headers(_OUT, "basis,bases"),
         "out_bits": _headers(_OUT, "bits,bitstring,outcome"),
@@ -66,7 +66,7 @@ def _bases(column: Column, width: int) -> Bits:
         cells = [bare(cell).upper() for cell in cells]
         for k, cell in enumerate(cells):
             if stray := cell.strip("XYZ"):
-                raise column.error(k, f"is {shown(column.cells[k])}, with {stray[0]!r} in it. Use only X, Y and Z.")
+                raise column.error(k, f"is {quoted(column.cells[k])}, with {stray[0]!r} in it. Use only X, Y and Z.")
             if not cell:
                 raise column.error(k, "is empty. Fill it in, or delete the row.")
             if len(cell) != width:
@@ -109,7 +109,7 @@ def _batches(path: PathLike, bits: int | None, bit_order: BitOrder) -> Iterator[
 
 def read_measurements(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Measurements:
     """Read randomised measurements, as text or Parquet. The arguments are those of `stream_samples`."""
-    with about(path):
+    with prefix_errors(path):
         return Measurements.joined(_batches(path, bits, bit_order))
 
 
@@ -128,7 +128,7 @@ def write_measurements(
             if (part.n, part.is_state, part.count is None) != (first.n, first.is_state, first.count is None):
                 raise InputError(f"{path} was not written: the batches differ in their width or their columns.")
             shots += part.shots
-            for batch in (part[span] for span in spans(len(part), batch_rows(part.n))):
+            for batch in (part[span] for span in batch_slices(len(part), batch_rows(part.n))):
                 columns: dict[str, np.ndarray] = dict(batch.columns())
                 for name in (name for name in columns if "basis" in name):
                     columns[name] = as_text(columns[name], "X")

@@ -7,15 +7,15 @@ import re
 
 import numpy as np
 
-from bornline.errors import InputError, listed, printable, shown
+from bornline.core.numbers import NumericData
 from bornline.formats.cells import MISSING, Column, bare, is_date, number_in
-from bornline.formats.files import PathLike, about, check_rereadable
+from bornline.formats.files import PathLike, check_rereadable, prefix_errors
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES, filled_lines, is_comment
 from bornline.formats.samples import COUNT_HEADERS
-from bornline.formats.tables import Layout, is_parquet, plain_header, read_table
-from bornline.iqp.extended.target import Numbers
-from bornline.resources import memory_limit
+from bornline.formats.tables import TableColumns, is_parquet, plain_header, read_table
+from bornline.runtime.errors import InputError, printable, quoted, short_list
+from bornline.runtime.resources import memory_limit
 
 _BYTES_PER_ROW = 100
 _WEIGHTS = {"count": COUNT_HEADERS, "p": ("p", "prob", "probability", "weight"), "density": ("density", "pdf")}
@@ -58,7 +58,7 @@ def _lone_column(path: PathLike, column: str | None) -> Column | None:
     if start is None or re.search("[,;\t|]", heading) or (column and plain_header(heading) != plain_header(column)):
         return None
     if not heading and all("," in text and not text.startswith('"') for text in head):
-        raise InputError(f"{shown(head[0])} may be one number or two. Add a header: value, or value,count.")
+        raise InputError(f"{quoted(head[0])} may be one number or two. Add a header: value, or value,count.")
     if 2 * sum(
         number_in(text) is None and bool(re.search(r"[,;\t|]|\s[-+]?[0-9]", text)) for text in head[start:]
     ) > len(head):
@@ -73,23 +73,23 @@ def _lone_column(path: PathLike, column: str | None) -> Column | None:
     return Column(path, printable(bare(heading)[:40]) or "value", numbers, cells)
 
 
-def read_numbers(path: PathLike, column: str | None = None) -> Numbers:
+def read_numbers(path: PathLike, column: str | None = None) -> NumericData:
     """Read the column `value`, or the one named, with its `count`, `p` or `density` if it has one.
 
     A file of one column may have any header, or none. A `p` at evenly spaced real values is taken as a density.
     """
-    layout = Layout(
+    layout = TableColumns(
         {"value": (plain_header(column),) if column else ("value", "values"), **_WEIGHTS},
         _guess,
         "value,count, or choose one with --column",
     )
     values, weights, kind = [], [], ""
-    with about(path):
+    with prefix_errors(path):
         lone = _lone_column(path, column)
         for block in [{"value": lone}] if lone else read_table(path, layout, held=True):
             kinds = [name for name in _WEIGHTS if name in block]
             if len(kinds) > 1:
-                raise InputError(f"the columns {listed(kinds)} all weigh the values. Keep one.")
+                raise InputError(f"the columns {short_list(kinds)} all weigh the values. Keep one.")
             values.append(block["value"].numbers())
             for kind in kinds:
                 weights.append(block[kind].whole_numbers() if kind == "count" else block[kind].numbers())
@@ -98,4 +98,4 @@ def read_numbers(path: PathLike, column: str | None = None) -> Numbers:
         numbers = np.concatenate(values)
         gaps = np.diff(np.sort(numbers))
         is_grid = kind == "p" and (numbers % 1).any() and len(gaps) > 7 and np.ptp(gaps) < 0.02 * gaps.mean()
-        return Numbers(numbers, np.concatenate(weights) if weights else None, kind == "density" or bool(is_grid))
+        return NumericData(numbers, np.concatenate(weights) if weights else None, kind == "density" or bool(is_grid))

@@ -14,9 +14,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from bornline.errors import InputError, TooLargeError, listed, shown
 from bornline.formats.limits import MAX_DOCUMENT, MAX_RATIO, is_bomb
-from bornline.resources import size_text
+from bornline.runtime.errors import InputError, TooLargeError, quoted, short_list
+from bornline.runtime.resources import size_text
 
 PathLike = str | os.PathLike[str]
 
@@ -52,7 +52,7 @@ def only_member(archive: zipfile.ZipFile, path: PathLike) -> zipfile.ZipInfo:
         raise InputError(f"{path} is {_WORKBOOK}.")
     members = [member for member in archive.infolist() if member.filename.rpartition("/")[2][:1] not in ("", ".")]
     if len(members) != 1:
-        names = listed((shown(member.filename) for member in members), 4)
+        names = short_list((quoted(member.filename) for member in members), 4)
         raise InputError(f"{path} holds {len(members)} files ({names}). Unzip it and name the one to read.")
     if members[0].flag_bits & 1:
         raise InputError(f"{path} has a password. Unzip it and name the file inside.")

@@ -14,16 +14,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bornline.errors import InputError, TooLargeError
 from bornline.formats.cells import Column
-from bornline.formats.documents import check_version, stamped
+from bornline.formats.documents import check_version, versioned
 from bornline.formats.files import PathLike, remedy
 from bornline.formats.limits import MAX_RATIO, check_memory, is_bomb
 from bornline.formats.packing import open_seekable
-from bornline.resources import batch_rows
+from bornline.runtime.errors import InputError, TooLargeError
+from bornline.runtime.resources import batch_rows
 
 if TYPE_CHECKING:
-    from bornline.formats.tables import Block, Layout
+    from bornline.formats.tables import Block, TableColumns
 
 FORMAT_VERSION = 1
 _KEY = b"bornline"
@@ -123,7 +123,7 @@ def _cells(array: Any, n: Any, column: Column) -> Any:
     return [cell.strip() for cell in array.cast(pa.large_string()).to_pylist()]
 
 
-def parquet_blocks(path: PathLike, layout: Layout, *, held: bool = False) -> Iterator[Block]:
+def parquet_blocks(path: PathLike, layout: TableColumns, *, held: bool = False) -> Iterator[Block]:
     with _opened(path) as (file, metadata):
         headers, n = file.schema_arrow.names, metadata.get("n")
         wanted = {name: header for name, header in zip(layout.columns_for(headers, path), headers, strict=True) if name}
@@ -168,7 +168,7 @@ def write_parquet(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], kind: 
         for block in blocks:
             batch = pa.RecordBatch.from_arrays([_array(values) for values in block.values()], list(block))
             if writer is None:
-                schema = batch.schema.with_metadata({_KEY: json.dumps(stamped(kind, metadata, FORMAT_VERSION))})
+                schema = batch.schema.with_metadata({_KEY: json.dumps(versioned(kind, metadata, FORMAT_VERSION))})
                 writer = pq.ParquetWriter(
                     path,
                     schema,

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from bornline.errors import InputError, listed, shown
+from bornline.core.samples import Samples, as_bits
 from bornline.formats.documents import is_cirq, read_json
-from bornline.formats.files import PathLike, about
+from bornline.formats.files import PathLike, prefix_errors
 from bornline.formats.limits import MAX_BITS, MAX_COUNT, check_memory
 from bornline.formats.packing import open_seekable
-from bornline.samples import Samples, as_bits
+from bornline.runtime.errors import InputError, quoted, short_list
 
 _WRAPPERS = ("counts", "measurementcounts", "measurement_counts", "results", "data")
 _WIDTHS = ("memory_slots", "num_clbits", "num_bits", "n_bits", "width", "num_qubits", "n_qubits")
@@ -36,7 +36,7 @@ def _is_rows(content: Any) -> bool:
 
 def read_json_samples(path: PathLike, bits: int | None) -> Samples:
     content = read_json(path)
-    with about(path):
+    with prefix_errors(path):
         if is_model(content):
             raise InputError("this is a model, not samples. `bornline sample` draws samples from it.")
         while (
@@ -58,7 +58,7 @@ def read_json_samples(path: PathLike, bits: int | None) -> Samples:
             if type(count) not in (int, float) or not 0 <= count <= MAX_COUNT or count % 1:
                 why = ": frequencies do not say how many there were" * (type(count) is float and 0 < count < 1)
                 raise InputError(
-                    f"the count of {shown(key)} is {shown(count)}. It must be a whole number of shots{why}."
+                    f"the count of {quoted(key)} is {quoted(count)}. It must be a whole number of shots{why}."
                 )
         return Samples(_strings(list(counts), bits or stated, path), count=np.array(list(counts.values()), np.int64))
 
@@ -85,12 +85,12 @@ def _string(key: str, width: int | None) -> str:
     text = key.strip().lower()
     if re.fullmatch(r"0x[0-9a-f]+", text):
         if width is None:
-            raise InputError(f"the key {shown(key)} is hexadecimal, which hides the width. State it with --bits.")
+            raise InputError(f"the key {quoted(key)} is hexadecimal, which hides the width. State it with --bits.")
         return f"{int(text, 16):0{width}b}"
     if "," not in text or not re.search("[01]{2}", text):  # (0, 10) is no list of bits
         text = re.sub(r"[\s_,()\[\]]", "", text.removeprefix("0b"))
     if not text or text.strip("01"):
-        raise InputError(f"the key {shown(key)} is not a bitstring. Write it as 0110, 01 10, (0, 1, 1, 0) or 0x6.")
+        raise InputError(f"the key {quoted(key)} is not a bitstring. Write it as 0110, 01 10, (0, 1, 1, 0) or 0x6.")
     return text
 
 
@@ -102,7 +102,7 @@ def _strings(keys: list[str], width: int | None, path: PathLike) -> np.ndarray:
     for key, text in zip(keys, strings, strict=True):
         if len(text) != expected:
             raise InputError(
-                f"the key {shown(key)} has {len(text)} bits, where {expected} are expected. Check the width."
+                f"the key {quoted(key)} has {len(text)} bits, where {expected} are expected. Check the width."
             )
     return np.frombuffer("".join(strings).encode(), np.uint8).reshape(-1, expected) - np.uint8(ord("0"))
 
@@ -119,8 +119,10 @@ def _from_cirq(content: dict[str, Any]) -> Samples:
             raise InputError(
                 f"it holds a {type(result).__name__} with no measurements. Save a result with cirq.to_json."
             )
-        if repeated := [shown(key) for key, record in result.records.items() if record.shape[1] != 1]:
-            raise InputError(f"the keys {listed(repeated)} are measured more than once. Give each measurement its own.")
+        if repeated := [quoted(key) for key, record in result.records.items() if record.shape[1] != 1]:
+            raise InputError(
+                f"the keys {short_list(repeated)} are measured more than once. Give each measurement its own."
+            )
         keys = sorted(result.records, key=lambda key: re.sub(r"[0-9]+", lambda number: number[0].zfill(12), key))
         return Samples(np.hstack([result.records[key][:, 0] for key in keys]))
 
@@ -148,7 +150,7 @@ def _array_in(file: io.BufferedIOBase, path: PathLike) -> np.ndarray:
 
 def read_npy_samples(path: PathLike, bits: int | None, *, spins: bool = False) -> Samples:
     """An array of (shots, bits), of bitstrings, or, with `bits`, of whole numbers. With `spins`, ±1 will do too."""
-    with open_seekable(path) as file, about(path):
+    with open_seekable(path) as file, prefix_errors(path):
         array = _array_in(file, path)
         array = array[:, 0] if array.ndim == 3 and array.shape[1] == 1 else array
         if not array.size or array.ndim not in (1, 2):

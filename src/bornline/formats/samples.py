@@ -9,12 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bornline.arrays import Bits, Floats
-from bornline.errors import InputError, shown
+from bornline.core.samples import SETTING_BITS, Rows, Samples, batches_of, bitstrings, join_batches, reverse_qubit_order
 from bornline.formats.cells import Column, bare, is_bitstring, number_in
-from bornline.formats.files import PathLike, about, check_output, extension, replacing
-from bornline.formats.tables import Layout, is_parquet, read_table
-from bornline.samples import SETTING_BITS, Rows, Samples, batches_of, bitstrings, joined, reversed_qubits
+from bornline.formats.files import PathLike, atomic_write, check_output, extension, prefix_errors
+from bornline.formats.tables import TableColumns, is_parquet, read_table
+from bornline.runtime.arrays import Bits, Floats
+from bornline.runtime.errors import InputError, quoted
 
 BitOrder = Literal["q0-first", "q0-last"]
 EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")
@@ -40,12 +40,12 @@ def _guess_samples(cells: list[str]) -> list[str] | None:
     return ["y", "", ""] if amplitude else None
 
 
-_SAMPLES = Layout(
+_SAMPLES = TableColumns(
     {"y": Y_HEADERS, "x": _X_HEADERS, "count": COUNT_HEADERS, "group": ("group",)},
     _guess_samples,
     "x,y,count (x and count are optional)",
 )
-_INPUTS = Layout({"x": _X_HEADERS}, lambda cells: ["x"] if len(cells) == 1 else None, "x")
+_INPUTS = TableColumns({"x": _X_HEADERS}, lambda cells: ["x"] if len(cells) == 1 else None, "x")
 
 
 def read_provenance(path: PathLike) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def read_provenance(path: PathLike) -> dict[str, Any]:
 
 def order_step(bit_order: BitOrder) -> int:
     if bit_order not in ("q0-first", "q0-last"):
-        raise InputError(f"The bit order is {shown(bit_order)}. It must be q0-first or q0-last.")
+        raise InputError(f"The bit order is {quoted(bit_order)}. It must be q0-first or q0-last.")
     return 1 if bit_order == "q0-first" else -1
 
 
@@ -88,7 +88,7 @@ def _batches(path: PathLike, bits: int | None, bit_order: BitOrder, *, held: boo
         width = width or block["y"].usual_width()
         y = block["y"].bits(width, pad=bits is not None)[:, ::step]
         x = _inputs_of(block["x"], width, pad=bits is not None) if "x" in block else None
-        x = reversed_qubits(x, width) if x is not None and step < 0 else x
+        x = reverse_qubit_order(x, width) if x is not None and step < 0 else x
         count = block["count"].whole_numbers() if "count" in block else None
         group = block["group"].labels(groups) if "group" in block else None
         yield Samples(y, x, count, group=group, independent=independent)
@@ -106,8 +106,8 @@ def _inputs_of(column: Column, width: int, *, pad: bool) -> Bits:
 
 def read_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Samples:
     """Read a whole file of samples. The arguments are those of `stream_samples`."""
-    with about(path):
-        return joined(_batches(path, bits, bit_order, held=True))
+    with prefix_errors(path):
+        return join_batches(_batches(path, bits, bit_order, held=True))
 
 
 def read_inputs(path: PathLike) -> Bits:
@@ -174,7 +174,7 @@ def write_table(
 ) -> None:
     """Columns are numbers, bytes for text, or two-dimensional for bits."""
     suffix = check_output(path, EXTENSIONS)
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         if suffix == ".parquet":
             from bornline.formats import parquet
 

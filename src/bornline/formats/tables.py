@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bornline.errors import InputError, listed, shown
 from bornline.formats.cells import Column, bare, is_bitstring, number_in
 from bornline.formats.files import PathLike, empty, extension
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES, SEPARATORS, cells_of, filled_lines, is_comment, separator_of
 from bornline.formats.packing import reading
+from bornline.runtime.errors import InputError, quoted, short_list
 
 Block = dict[str, Column]
 
@@ -34,7 +34,7 @@ def _is_data(line: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableColumns:
     """The columns that a kind of table may have.
 
     Attributes:
@@ -60,19 +60,19 @@ class Layout:
         required = next(iter(self.names))
         if required not in columns:
             raise InputError(
-                f"{path} has no column {self.names[required][0]}; its header is {listed(map(shown, headers), 6)}. "
+                f"{path} has no column {self.names[required][0]}; its header is {short_list(map(quoted, headers), 6)}. "
                 f"Name the columns as in {self.example}."
             )
         missing = [name for name in self.names if name not in columns and len(name) > 3]
         for header in (header for header, column in zip(headers, columns, strict=True) if not column):
             for name in difflib.get_close_matches(bare(header).lower(), missing, n=1, cutoff=0.66):
                 raise InputError(
-                    f"{path}: the column {shown(header)} would be ignored. Name it {name}, or something less like it."
+                    f"{path}: the column {quoted(header)} would be ignored. Name it {name}, or something less like it."
                 )
         for name in filter(None, columns):
             if columns.count(name) > 1:
-                twins = [shown(header) for header in headers if self.column_for(header) == name]
-                raise InputError(f"{path}: the columns {listed(twins)} all stand for {name}. Keep one.")
+                twins = [quoted(header) for header in headers if self.column_for(header) == name]
+                raise InputError(f"{path}: the columns {short_list(twins)} all stand for {name}. Keep one.")
         return columns
 
 
@@ -86,7 +86,7 @@ def is_parquet(path: PathLike) -> bool:
             return file.read(4) == b"PAR1"
 
 
-def read_table(path: PathLike, layout: Layout, *, held: bool = False) -> Iterator[Block]:
+def read_table(path: PathLike, layout: TableColumns, *, held: bool = False) -> Iterator[Block]:
     """Stream the columns of `layout` that the file has. With `held`, they must fit in memory all together."""
     if is_parquet(path):
         from bornline.formats.parquet import parquet_blocks
@@ -104,7 +104,7 @@ def read_table(path: PathLike, layout: Layout, *, held: bool = False) -> Iterato
         raise empty(path, "has no rows")
 
 
-def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> tuple[int, str, list[str]]:
+def _find_start(head: list[tuple[int, str]], layout: TableColumns, path: PathLike) -> tuple[int, str, list[str]]:
     """The index in `head` of the first row of data, the separator, and each cell's column."""
     required, found = next(iter(layout.names)), None
     first_row = next(
@@ -141,12 +141,12 @@ def _find_start(head: list[tuple[int, str]], layout: Layout, path: PathLike) -> 
         if guessed := layout.guess(cells):
             return first_row, separator, list(guessed)
     raise InputError(
-        f"{path}, row {number}: {shown(line.strip())} cannot be read without a header. "
+        f"{path}, row {number}: {quoted(line.strip())} cannot be read without a header. "
         f"Add one, as in {layout.example}, and check the row."
     )
 
 
-def _text_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
+def _text_blocks(path: PathLike, layout: TableColumns) -> Iterator[Block]:
     lines = filled_lines(path)
     head: list[tuple[int, str]] = []
     for entry in lines:
@@ -173,7 +173,7 @@ def _text_blocks(path: PathLike, layout: Layout) -> Iterator[Block]:
             cells += [""] * (needed - len(cells))
         if not needed <= len(cells) <= len(columns):
             raise InputError(
-                f"{path}, row {number}: {shown(line.strip())} has {len(cells)} cells, but the table has "
+                f"{path}, row {number}: {quoted(line.strip())} has {len(cells)} cells, but the table has "
                 f"{len(columns)} columns. Complete or delete the row."
             )
         if unusual and all(layout.column_for(cells[k]) == name for name, k in wanted.items()):

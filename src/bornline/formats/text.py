@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-from bornline.errors import InputError, TooLargeError
 from bornline.formats.files import PathLike, empty, remedy
 from bornline.formats.limits import MAX_DOCUMENT, MAX_LINE
 from bornline.formats.packing import open_bytes, too_long
+from bornline.runtime.errors import InputError, TooLargeError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from matplotlib.axes import Axes
 
-from bornline.reports.figures import nothing
-from bornline.reports.records import GATE_PERCENTILES
-from bornline.reports.summary import Row
+from bornline.reports.plots import nothing
+from bornline.reports.summary import SummaryRow
+from bornline.scoring.records import GATE_PERCENTILES
 
 _QUOTED_GATE_ERROR = 1e-3
 _QUOTED_SITES = 34_304
 _QUOTED_CLAIM = "quoted: at 34,304 sites, 67 qubits of\nhardware outscore Frontier\ngiven 18,000 years"
 
 
-def _circuits(rows: list[Row]) -> list[Row]:
-    return sorted((row for row in rows if "gate_infidelity" in row.figures), key=lambda row: row.sites)
+def _circuits(rows: list[SummaryRow]) -> list[SummaryRow]:
+    return sorted((row for row in rows if "gate_infidelity" in row.metrics), key=lambda row: row.sites)
 
 
-def plot_gate_errors(axes: Axes, rows: list[Row]) -> None:
+def plot_gate_errors(axes: Axes, rows: list[SummaryRow]) -> None:
     if not _circuits(rows):
         return nothing(axes, "No circuit has a two-qubit gate.")
     row = _circuits(rows)[-1]
@@ -38,9 +38,9 @@ def plot_gate_errors(axes: Axes, rows: list[Row]) -> None:
     return None
 
 
-def plot_beyond_classical(axes: Axes, rows: list[Row]) -> None:
+def plot_beyond_classical(axes: Axes, rows: list[SummaryRow]) -> None:
     circuits = _circuits(rows)
-    sites, fidelities = [row.sites for row in circuits], [row.figures["fidelity"].value for row in circuits]
+    sites, fidelities = [row.sites for row in circuits], [row.metrics["fidelity"].value for row in circuits]
     axes.plot(sites, fidelities, "o-", color="#0072B2", label="learned model (simulated)")
     for row in circuits[-1:]:
         axes.annotate(row.experiment, (row.sites, fidelities[-1]), (6, -3), textcoords="offset points", fontsize=9)

@@ -6,18 +6,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bornline.reports.figures import COLOURS, new_axes
 from bornline.reports.panels import Panel
-from bornline.reports.records import Record
+from bornline.reports.plots import COLOURS, new_axes
+from bornline.scoring.records import ScoreRecord
 
 
-def panels(records: Sequence[Record]) -> Iterator[Panel]:
+def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     result = records[-1]
-    if not result.card.figures:
+    if not result.scores.metrics:
         return
     figure, both = new_axes(2, (5.4, 1.6))
     for axes, name in zip(both, ("two_qubit_depth", "two_qubit_gates"), strict=True):
-        values = [record.card.figures[name].value for record in records]
+        values = [record.scores.metrics[name].value for record in records]
         bars = axes.barh([record.title for record in records], values, color=[COLOURS[7], COLOURS[0]])
         axes.bar_label(bars, fmt="{:,.0f}", padding=3)
         axes.set(xlabel=name.replace("_", " ").replace("two ", "two-"))

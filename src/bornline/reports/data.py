@@ -9,36 +9,36 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bornline.reports.figures import colour_of, new_axes
+from bornline.core.samples import as_bits
 from bornline.reports.panels import Panel
-from bornline.reports.records import Record
+from bornline.reports.plots import new_axes, style_of
 from bornline.reports.summary import summarise
-from bornline.samples import as_bits
+from bornline.scoring.records import ScoreRecord
 
 _TITLES = {"mmd2": "MMD² against the held-out rows", "total_variation": "total variation distance"}
 
 
-def _scores(records: Sequence[Record]) -> Figure:
+def _scores(records: Sequence[ScoreRecord]) -> Figure:
     rows = summarise(records)
-    names = [name for name in _TITLES if any(name in row.figures for row in rows)]
+    names = [name for name in _TITLES if any(name in row.metrics for row in rows)]
     figure, axes = new_axes(max(1, len(names)), (10.8 / max(1, len(names)), 2.9))
     for one, name in zip(axes, names, strict=False):
-        scored = [row for row in rows if name in row.figures]
+        scored = [row for row in rows if name in row.metrics]
         for place, row in enumerate(scored):
-            value, colour = row.figures[name], colour_of(row.model)
+            value, colour = row.metrics[name], style_of(row.model)[0]
             face = colour if row.records[0].device in ("exact", "classical") else "white"
             one.errorbar(value.value, place, xerr=value.stderr or 0, color=colour, mfc=face, marker="o", capsize=3)
         one.set_yticks(range(len(scored)), [row.label for row in scored])
         one.set_xscale("symlog", linthresh=1e-3 if name == "mmd2" else 1e-2)
         one.axvline(0, color="#888888", lw=0.8)
-        ends = [row.figures[name].value + side * (row.figures[name].stderr or 0) for row in scored for side in (-1, 1)]
+        ends = [row.metrics[name].value + side * (row.metrics[name].stderr or 0) for row in scored for side in (-1, 1)]
         one.set(
             xlabel=_TITLES[name], ylim=(len(scored) - 0.5, -0.5), xlim=(min(0, 1.3 * min(ends)), 2 * max(*ends, 1e-3))
         )
     return figure
 
 
-def _drawn(records: Sequence[Record], name: str) -> list[tuple[str, Any]]:
+def _drawn(records: Sequence[ScoreRecord], name: str) -> list[tuple[str, Any]]:
     """The held-out rows' picture, and then each model's."""
     test = [
         ("Held-out rows", record.pictures[f"test_{name}"]) for record in records if f"test_{name}" in record.pictures
@@ -90,7 +90,7 @@ def _histograms(pictures: list[tuple[str, Any]]) -> Figure:
     return figure
 
 
-def panels(records: Sequence[Record]) -> Iterator[Panel]:
+def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     sigma = records[0].params["sigma"]
     caption = f"Lower is better. MMD² is at σ = {sigma:g}; being unbiased, it may be negative."
     yield Panel("scores", _scores(records), caption)

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
-from bornline.formats.documents import intact, read_stamped, stamped, write_json
+from bornline.core.estimate import Estimate
+from bornline.formats.documents import read_versioned, reporting_damage, versioned, write_json
 from bornline.formats.files import PathLike
-from bornline.reports.records import Record
-from bornline.scoring.estimate import Estimate
+from bornline.scoring.records import ScoreRecord
 
 REMEMBERED = 7  # the earlier nights that a night is compared with
 _FALSE_ALARM = statistics.NormalDist().cdf(-3)  # for a whole night
@@ -24,29 +24,29 @@ class Night:
     """One experiment's records from one scheduled run. Each has the hash `ideal`, of what it was scored against."""
 
     time: datetime
-    records: list[Record]
+    records: list[ScoreRecord]
 
 
 def write_night(path: PathLike, night: Night) -> None:
     records = [record.to_json() for record in night.records]
-    write_json(path, stamped("night", {"time": night.time.isoformat(), "records": records}))
+    write_json(path, versioned("night", {"time": night.time.isoformat(), "records": records}))
 
 
 def read_night(path: PathLike) -> Night:
-    content = read_stamped(path, "night")
-    with intact(path):
-        return Night(datetime.fromisoformat(content["time"]), list(map(Record.from_json, content["records"])))
+    content = read_versioned(path, "night")
+    with reporting_damage(path):
+        return Night(datetime.fromisoformat(content["time"]), list(map(ScoreRecord.from_json, content["records"])))
 
 
 @dataclass(frozen=True)
-class Point:
+class NightScore:
     """One model, device and input on one night, averaged over the seeds.
 
     `usual` is the mean of the earlier nights that had the same ideal; the first night has none.
     """
 
     time: datetime
-    records: list[Record]
+    records: list[ScoreRecord]
     figure: str
     score: Estimate
     usual: Estimate | None = None
@@ -82,23 +82,23 @@ def _mean(figures: Sequence[Estimate]) -> Estimate:
     return Estimate(statistics.fmean(figure.value for figure in figures), error)
 
 
-def _points_of(night: Night) -> Iterable[Point]:
-    groups: dict[str, list[Record]] = defaultdict(list)
+def _points_of(night: Night) -> Iterable[NightScore]:
+    groups: dict[str, list[ScoreRecord]] = defaultdict(list)
     for record in night.records:
         groups[record.key].append(record)
     for records in groups.values():
-        shared = [name for name in ("xeb", "linear_xeb") if all(name in record.card.figures for record in records)]
+        shared = [name for name in ("xeb", "linear_xeb") if all(name in record.scores.metrics for record in records)]
         for name in shared[:1]:
-            yield Point(night.time, records, name, _mean([record.card.figures[name] for record in records]))
+            yield NightScore(night.time, records, name, _mean([record.scores.metrics[name] for record in records]))
 
 
-def trend(nights: Iterable[Night]) -> list[Point]:
+def trend(nights: Iterable[Night]) -> list[NightScore]:
     """Every point in order of time, each judged against those before it.
 
     A drop is a fall of more than three standard errors of the difference. Where a night has several series, the
     threshold rises (Bonferroni), so that a steady device still raises about one false alarm in 740 nights.
     """
-    by_time: dict[datetime, list[Point]] = defaultdict(list)
+    by_time: dict[datetime, list[NightScore]] = defaultdict(list)
     for night in nights:
         by_time[night.time] += _points_of(night)
     history: dict[tuple[str, ...], list[Estimate]] = defaultdict(list)

@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 import jinja2
 from matplotlib.axes import Axes
 
-from bornline.reports import circuits, figures
-from bornline.reports.nights import REMEMBERED, Point
+from bornline.reports import circuits
+from bornline.reports import plots as figures
+from bornline.reports.nights import REMEMBERED, NightScore
 from bornline.reports.panels import Panel
-from bornline.reports.summary import Row
+from bornline.reports.summary import SummaryRow
 from bornline.reports.table import families, remarks, table_cells
 from bornline.reports.trend import trend_figure
 
@@ -37,10 +38,10 @@ def _drawn(name: str, plot: Callable[[Axes], None]) -> str:
 
 def report_page(
     title: str,
-    rows: list[Row],
+    rows: list[SummaryRow],
     seconds: Mapping[str, Mapping[str, float]],
     panels: Mapping[str, Sequence[Panel]],
-    nights: Sequence[Point] = (),
+    nights: Sequence[NightScore] = (),
 ) -> str:
     """`panels` holds the figures of each experiment that has its own."""
     plots: dict[str, Callable[[Axes], None]] = {"times": lambda axes: figures.plot_times(axes, seconds)}

@@ -8,12 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bornline.reports.records import IDQNN_KINDS, Record
-from bornline.scoring.estimate import Estimate
+from bornline.core.estimate import Estimate
+from bornline.scoring.records import IDQNN_KINDS, ScoreRecord
 
 
 @dataclass(frozen=True)
-class Row:
+class SummaryRow:
     """One model on one experiment."""
 
     experiment: str
@@ -21,8 +21,13 @@ class Row:
     sites: int
     model: str
     label: str
-    figures: dict[str, Estimate]
-    records: list[Record]
+    metrics: dict[str, Estimate]
+    records: list[ScoreRecord]
+
+    @property
+    def figures(self) -> dict[str, Estimate]:
+        """Another name for `metrics`."""
+        return self.metrics
 
     @property
     def key(self) -> str:
@@ -37,26 +42,38 @@ class Row:
         return self.records[0].skipped
 
 
-def across_seeds(figures: list[Estimate]) -> Estimate:
+def across_seeds(metrics: list[Estimate]) -> Estimate:
     """The mean. Its error is the larger of the spread between seeds and the shot noise.
 
     The spread includes the shot noise, but from a few seeds it can come out smaller by chance.
     """
-    values, k = [figure.value for figure in figures], len(figures)
+    values, k = [metric.value for metric in metrics], len(metrics)
     if k == 1:
-        return figures[0]
-    shot_noise = math.hypot(*(figure.stderr or 0 for figure in figures)) / k
+        return metrics[0]
+    shot_noise = math.hypot(*(metric.stderr or 0 for metric in metrics)) / k
     return Estimate(statistics.fmean(values), max(shot_noise, statistics.stdev(values) / math.sqrt(k)))
 
 
-def summarise(records: Iterable[Record]) -> list[Row]:
-    groups: dict[tuple[str, str], list[Record]] = defaultdict(list)
+def summarise(records: Iterable[ScoreRecord]) -> list[SummaryRow]:
+    groups: dict[tuple[str, str], list[ScoreRecord]] = defaultdict(list)
     for record in records:
         groups[record.experiment, record.key].append(record)
     rows = []
     for group in groups.values():
         first = group[0]
-        shared = [name for name in first.card.figures if all(name in record.card.figures for record in group)]
-        figures = {name: across_seeds([record.card.figures[name] for record in group]) for name in shared}
-        rows.append(Row(first.experiment, first.kind, first.sites, first.model, first.label, figures, group))
+        shared = [name for name in first.scores.metrics if all(name in record.scores.metrics for record in group)]
+        metrics = {name: across_seeds([record.scores.metrics[name] for record in group]) for name in shared}
+        rows.append(SummaryRow(first.experiment, first.kind, first.sites, first.model, first.label, metrics, group))
     return sorted(rows, key=lambda row: (not row.is_idqnn, row.kind != "size", row.sites * (row.kind == "size")))
+
+
+def metrics_of(rows: list[SummaryRow]) -> dict[str, dict[str, dict[str, float]]]:
+    """experiment → model → metric. Figures that are absent have no key."""
+    by_experiment: dict[str, dict[str, dict[str, float]]] = {}
+    for row in rows:
+        for name, metric in row.metrics.items():
+            values = by_experiment.setdefault(row.experiment, {}).setdefault(row.key, {})
+            values[name] = metric.value
+            if metric.stderr:
+                values[f"{name}_stderr"] = metric.stderr
+    return by_experiment

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.figure import Figure
 
-from bornline.reports.figures import COLOURS, new_axes
-from bornline.reports.nights import Point
+from bornline.reports.nights import NightScore
+from bornline.reports.plots import COLOURS, new_axes
 
 
-def trend_figure(points: Sequence[Point]) -> Figure:
+def trend_figure(points: Sequence[NightScore]) -> Figure:
     figure, (axes,) = new_axes(size=(10.8, 4.2))
     styles = itertools.cycle(itertools.product("os^D", COLOURS))
     for series, name in dict.fromkeys((point.series, point.figure) for point in points):

@@ -7,16 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bornline.arrays import Floats
-from bornline.idqnn.model import IDQNN
-from bornline.model import Model
-from bornline.samples import Rows, Samples, even_batches
-from bornline.scoring.estimate import Estimate
+from bornline.core.estimate import Estimate
+from bornline.core.protocols import CostlyModel, Model
+from bornline.core.samples import Rows, Samples, even_batches
+from bornline.runtime.arrays import Floats
 from bornline.scoring.running import RunningMean, evaluated
 
 
 def _mean(function: Callable[[Samples], Floats], rows: Rows, *models: Model) -> Estimate:
-    mean, costly = RunningMean(), all(isinstance(model, IDQNN) for model in models)
+    mean, costly = RunningMean(), all(isinstance(model, CostlyModel) for model in models)
     for batch, values in evaluated(function, even_batches(rows), costly=costly):
         if not np.isfinite(values).all():
             return Estimate(math.inf, None)

@@ -8,24 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from bornline.arrays import Floats
-from bornline.errors import InputError
-from bornline.formats.files import PathLike, about
+from bornline.core.ideals import Ideal
+from bornline.core.protocols import CostlyModel, Model
+from bornline.core.samples import Samples, batches_of
+from bornline.formats.files import PathLike, prefix_errors
 from bornline.formats.samples import read_provenance, stream_samples, write_samples
-from bornline.idqnn.model import IDQNN
-from bornline.model import Model
-from bornline.progress import progress
-from bornline.samples import Samples, batches_of
-from bornline.scoring.card import Card
-from bornline.scoring.ideals import Ideal
+from bornline.runtime.arrays import Floats
+from bornline.runtime.errors import InputError
+from bornline.runtime.progress import progress
+from bornline.scoring.report import ScoreReport
 from bornline.scoring.running import evaluated
 from bornline.scoring.xeb import score_samples
 
 
-def score_file(path: PathLike, ideal: Ideal, rng: np.random.Generator, subject: str, **reading: Any) -> Card:
+def score_file(path: PathLike, ideal: Ideal, rng: np.random.Generator, subject: str, **reading: Any) -> ScoreReport:
     """An error starts with `subject`, unless it is about the file's own content."""
     try:
-        return Card.of(score_samples(stream_samples(path, **reading), ideal, rng))
+        return ScoreReport.of(score_samples(stream_samples(path, **reading), ideal, rng))
     except InputError as error:
         if str(error).startswith(str(path)):
             raise
@@ -38,8 +37,8 @@ def write_log2_probs(output: PathLike, path: PathLike, model: Model, **reading: 
 
     def rows() -> Iterator[Samples]:
         batches = batches_of(stream_samples(path, **reading))
-        with progress("Scoring", None) as advance, about(path):
-            for batch, log2_p in evaluated(model.log2_prob, batches, costly=isinstance(model, IDQNN)):
+        with progress("Scoring", None) as advance, prefix_errors(path):
+            for batch, log2_p in evaluated(model.log2_prob, batches, costly=isinstance(model, CostlyModel)):
                 ready.append(log2_p)
                 yield batch
                 advance(len(batch))

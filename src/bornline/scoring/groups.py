@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.arrays import Floats
-from bornline.idqnn.graph import Graph
-from bornline.samples import Samples, row_keys
+from bornline.core.samples import Samples, row_keys
+from bornline.runtime.arrays import Floats
 from bornline.scoring.running import Totals
 
 
@@ -25,8 +24,8 @@ def _pairs(shots: Floats) -> Floats:
 class Coins:
     """The y′ of a stream of shots, on a graph with several layers."""
 
-    def __init__(self, graph: Graph) -> None:
-        self._wires, self._inputs = graph.wires, Totals()
+    def __init__(self, wires: int) -> None:
+        self._wires, self._inputs = wires, Totals()
 
     def keys(self, samples: Samples) -> NDArray[Any]:
         """Each row's (x, y′). The rows count towards `shared`."""

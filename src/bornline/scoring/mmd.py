@@ -7,26 +7,22 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.arrays import Bits, Floats, Ints
-from bornline.baselines.uniform import Uniform
-from bornline.errors import InputError, shown
-from bornline.idqnn.kernel.bits import count_ones
-from bornline.iqp import walsh
-from bornline.iqp.born import CHEAP_QUBITS, BornMachine
-from bornline.iqp.dense import string_chances
-from bornline.iqp.model import IQP
-from bornline.iqp.strings import Parities, Strings, join_chance
-from bornline.jit import compiled
-from bornline.model import Model, draw
-from bornline.resources import in_threads, spans
-from bornline.samples import Rows, Samples, joined, zeros
-from bornline.scoring.estimate import Estimate, mean_of
+from bornline.core import walsh
+from bornline.core.estimate import Estimate, Estimates, mean_of
+from bornline.core.protocols import HasMmd2, Model
+from bornline.core.samples import Rows, Samples, join_batches, zeros
+from bornline.core.sampling import sample_batches
+from bornline.core.z_strings import PackedRows, ZStrings, inclusion_probability, mmd_weights
+from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.jit import compiled, count_ones
+from bornline.runtime.resources import batch_slices, thread_map
 
 _BLOCK = 1 << 15  # distinct rows compared pair by pair; more are split at random, to keep the time linear
 _PROBES = 2048  # rows that stand for the data where only a median or a variance is needed
@@ -35,7 +31,7 @@ _STRING_COST, _FEWEST_STRINGS, _MOST_STRINGS = 2**23, 4000, 200_000
 
 def check_sigma(sigma: float) -> float:
     if not isinstance(sigma, int | float | np.number) or not 1e-3 <= sigma <= 1e6:
-        raise InputError(f"sigma is {shown(sigma)}. A bandwidth must lie between 0.001 and 1,000,000.")
+        raise InputError(f"sigma is {quoted(sigma)}. A bandwidth must lie between 0.001 and 1,000,000.")
     return float(sigma)
 
 
@@ -62,7 +58,7 @@ def _closeness(rows: Samples, others: Samples, sigma: float) -> Floats:
     """Each row's mean kernel to the shots of `others`, leaving itself out if they are the same."""
     kernel, own, theirs = np.exp(-np.arange(rows.n + 1) / (2 * sigma**2)), _words(rows.y), _words(others.y)
     count, same = others.count.astype(np.float64), rows is others
-    sums = in_threads(lambda span: _kernel_sums(own[span], theirs, count, kernel), spans(len(own), 1024))
+    sums = thread_map(lambda span: _kernel_sums(own[span], theirs, count, kernel), batch_slices(len(own), 1024))
     return np.asarray((np.concatenate(sums) - same) / (others.shots - same))
 
 
@@ -98,9 +94,9 @@ def _in_chunks(shots: Samples, data: Samples, sigma: float, chunks: int, rng: np
     return mean_of(np.array(values), np.ones(chunks, np.int64))
 
 
-def _from_distribution(p: Floats, data: Samples, sigma: float) -> Estimate:
+def mmd2_of_distribution(p: Floats, data: Samples, sigma: float) -> Estimate:
     def smoothed(shares: Floats) -> Floats:
-        return walsh.walsh(walsh.walsh(shares) * string_chances(data.n, sigma))
+        return walsh.walsh_hadamard(walsh.walsh_hadamard(shares) * mmd_weights(data.n, sigma))
 
     at, to_model = walsh.indices_of(data.y), smoothed(p)
     to_data = (data.shots * smoothed(walsh.histogram(data))[at] - 1) / (data.shots - 1)
@@ -108,12 +104,12 @@ def _from_distribution(p: Floats, data: Samples, sigma: float) -> Estimate:
     return Estimate(side.value + float(p @ to_model - to_model[at] @ data.count / data.shots), 2 * (side.stderr or 0))
 
 
-def _from_uniform(data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
+def mmd2_of_uniform(data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
     """Every string is equally close to the uniform distribution."""
     blocks = list(_blocks(data, rng))
     closeness = np.concatenate([_closeness(block, block, sigma) for block in blocks])
     own = mean_of(closeness, np.concatenate([block.count for block in blocks]))
-    return Estimate(own.value - (1 - join_chance(sigma)) ** data.n, 2 * (own.stderr or 0))
+    return Estimate(own.value - (1 - inclusion_probability(sigma)) ** data.n, 2 * (own.stderr or 0))
 
 
 def _probes(rows: Samples, rng: np.random.Generator) -> Samples:
@@ -127,18 +123,21 @@ def squared_gaps(model: Floats, model_variance: Floats | float, data: Floats, sh
     return (model - data) ** 2 - model_variance - (1 - data**2) / (shots - 1)
 
 
-def _from_strings(model: IQP, data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
-    chance = join_chance(sigma)
-    count = int(np.clip(_STRING_COST / (1 + chance * model.n) ** 3, _FEWEST_STRINGS, _MOST_STRINGS))
-    strings = Strings.random(count, model.n, chance, rng)
-    own, theirs = model.expectations(strings, rng, draws=8), Parities(data).means(strings)
+def mmd2_of_parities(
+    expectations: Callable[[ZStrings], Estimates], data: Samples, sigma: float, rng: np.random.Generator
+) -> Estimate:
+    """MMD² for a model of any size, from its ⟨Z_a⟩ on random sets a of bits, which `expectations` estimates."""
+    chance = inclusion_probability(sigma)
+    count = int(np.clip(_STRING_COST / (1 + chance * data.n) ** 3, _FEWEST_STRINGS, _MOST_STRINGS))
+    strings = ZStrings.random(count, data.n, chance, rng)
+    own, theirs = expectations(strings), PackedRows(data).means(strings)
     gaps = mean_of(squared_gaps(own.values, own.stderr**2, theirs, data.shots), np.ones(count, np.int64))
-    witness = Parities(_probes(data, rng)).combination(strings, (theirs - own.values) / count)
+    witness = PackedRows(_probes(data, rng)).combination(strings, (theirs - own.values) / count)
     return Estimate(gaps.value, math.hypot(gaps.stderr or 0, 2 * witness.std(ddof=1) / math.sqrt(data.shots)))
 
 
 def _unconditional(rows: Rows, name: str) -> Samples:
-    rows = joined(rows)
+    rows = join_batches(rows)
     if rows.shots < 2:
         raise InputError(f"The {name} hold one row, and MMD² needs two or more.")
     return rows.without_inputs(name)
@@ -169,13 +168,13 @@ def mmd2(
     source = source if isinstance(source, Model) else _unconditional(source, "samples")
     if source.n != data.n:
         raise InputError(f"The data have {data.n:,} bits a row, against {source.n:,}. Check that they belong together.")
-    if isinstance(source, Uniform) and chunks is None:
-        return _from_uniform(data, sigma, rng)
-    if isinstance(source, BornMachine) and chunks is None:
-        if isinstance(source, IQP) and source.n > CHEAP_QUBITS:
-            return _from_strings(source, data, sigma, rng)
-        return _from_distribution(source.distribution, data, sigma)
-    rows = source if isinstance(source, Samples) else joined(draw(source, zeros(data.n), max(2, shots), rng))
+    if isinstance(source, HasMmd2) and chunks is None:
+        return source.mmd2_to(data, sigma, rng)
+    rows = (
+        source
+        if isinstance(source, Samples)
+        else join_batches(sample_batches(source, zeros(data.n), max(2, shots), rng))
+    )
     return _between_rows(rows, data, sigma, rng) if chunks is None else _in_chunks(rows, data, sigma, chunks, rng)
 
 
@@ -193,7 +192,7 @@ def bandwidths(data: Rows) -> list[float]:
     The first is the median heuristic: 2σ² is the median distance between different rows. Each next one halves σ²,
     which doubles the number of bits in the correlations that MMD² looks at.
     """
-    words = _words(_probes(joined(data).tallied(), np.random.default_rng(0)).y)
+    words = _words(_probes(join_batches(data).tallied(), np.random.default_rng(0)).y)
     distances = np.concatenate([np.bitwise_count(words[:k] ^ row).sum(axis=1) for k, row in enumerate(words)])
     median = float(np.median(distances[distances > 0])) if distances.any() else 1.0
     return [round(math.sqrt(median / 2**halvings), 3) for halvings in (1, 2, 3)]

@@ -6,24 +6,22 @@ import itertools
 
 import numpy as np
 
-from bornline.arrays import Floats
-from bornline.iqp.born import CHEAP_QUBITS
-from bornline.iqp.extended.model import ExtendedIQP
-from bornline.iqp.model import IQP, matrix_of
-from bornline.model import Model
-from bornline.samples import Samples, label_rows
-from bornline.scoring.estimate import Estimate, mean_of
+from bornline.core.estimate import Estimate, mean_of
+from bornline.core.protocols import EstimatesProbabilities, HasParities, Model
+from bornline.core.samples import Samples, number_distinct_rows
+from bornline.core.walsh import CHEAP_QUBITS
+from bornline.runtime.arrays import Floats
 
 
-def covariance(source: IQP | Samples, most: int) -> Floats:
-    """Of the first `most` bits. An IQP model's is exact, at any width."""
+def covariance(source: HasParities | Samples, most: int) -> Floats:
+    """Of the first `most` bits. A model's comes from its parities, at any width."""
     n = min(source.n, most)
     if isinstance(source, Samples):
         return np.atleast_2d(np.cov(source.y[:, :n].T, fweights=source.count, ddof=0))
-    strings = [*([qubit] for qubit in range(n)), *itertools.combinations(range(n), 2)]
-    moments = matrix_of(source.expectations(strings).values, n)
-    means = np.diagonal(moments).copy()
-    np.fill_diagonal(moments, 1)
+    parities = source.expectations([*([bit] for bit in range(n)), *itertools.combinations(range(n), 2)]).values
+    means, first, second = parities[:n], *np.triu_indices(n, 1)
+    moments = np.eye(n)  # ⟨Z_i Z_j⟩
+    moments[first, second] = moments[second, first] = parities[n:]
     return np.asarray((moments - np.outer(means, means)) / 4)
 
 
@@ -33,13 +31,13 @@ def total_variation(source: Model | Samples, support: Samples, p: Floats, rng: n
     That of shots is the distance of their histogram, which their own noise raises.
     """
     if isinstance(source, Samples):
-        _, labels = label_rows(np.vstack([support.y, source.y]))
+        _, labels = number_distinct_rows(np.vstack([support.y, source.y]))
         own, theirs = labels[len(support) :], labels[: len(support)]
         short = np.zeros(labels.max() + 1, bool)
         short[theirs] = np.bincount(own, source.count, len(short))[theirs] / source.shots < p
         found = mean_of(short[own].astype(np.float64), source.count)
         return Estimate(float(p @ short[theirs]) - found.value, found.stderr)
-    if isinstance(source, ExtendedIQP) and source.n > CHEAP_QUBITS:
+    if isinstance(source, EstimatesProbabilities) and source.n > CHEAP_QUBITS:
         q = source.probabilities(support.y, rng)
         return Estimate(float((p - q.values).clip(0).sum()), float(q.stderr[q.values < p].sum()))
     return Estimate(float((p - np.exp2(source.log2_prob(support))).clip(0).sum()), 0.0)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.arrays import Floats, Ints
-from bornline.cluster import spread
-from bornline.samples import Samples
-from bornline.scoring.estimate import Estimate
+from bornline.core.estimate import Estimate
+from bornline.core.samples import Samples
+from bornline.runtime.arrays import Floats, Ints
+from bornline.runtime.cluster import parallel_map
 
 
 def evaluated(
@@ -28,7 +28,7 @@ def evaluated(
             waiting.append(batch)
             yield batch
 
-    for values in spread(function, noted()) if costly else map(function, noted()):
+    for values in parallel_map(function, noted()) if costly else map(function, noted()):
         yield waiting.popleft(), values
 
 

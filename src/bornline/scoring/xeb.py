@@ -13,16 +13,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bornline.arrays import Bits, Floats, Ints
-from bornline.errors import InputError
-from bornline.idqnn.model import IDQNN, own_log2_prob
-from bornline.model import Model, in_shards
-from bornline.resources import batch_rows, spans
-from bornline.samples import Rows, Samples, as_bits, even_batches, label_rows, reversed_qubits
-from bornline.scoring.estimate import Estimate, mean_of
-from bornline.scoring.ideals import FixedIdeal, Ideal
+from bornline.core.estimate import Estimate, mean_of
+from bornline.core.ideals import FixedIdeal, Ideal
+from bornline.core.protocols import CostlyModel, LayeredModel, Model
+from bornline.core.samples import Rows, Samples, as_bits, even_batches, number_distinct_rows, reverse_qubit_order
+from bornline.core.sampling import map_shards, sample_log2_prob
+from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.runtime.errors import InputError
+from bornline.runtime.resources import batch_rows, batch_slices
+from bornline.scoring.accumulator import XebAccumulator
 from bornline.scoring.running import evaluated
-from bornline.scoring.tally import Tally
 
 _ENUMERATED = 1 << 18  # the most (x, y) for which L(ideal) is summed exactly
 _REFERENCE_SHOTS = (2_000, 200_000)  # otherwise it comes from twice the samples' shots, within these bounds
@@ -31,7 +31,7 @@ _REVERSAL_ROWS = 10_000
 
 
 @dataclass(frozen=True)
-class Score:
+class XebScore:
     """The benchmarks of a set of shots.
 
     Attributes:
@@ -74,7 +74,7 @@ def _scaled(value: float, stderr: float | None, shift: int) -> Estimate | None:
         return None
 
 
-def _model_reference(tally: Tally, ideal: Model, rng: np.random.Generator) -> _Linear:
+def _model_reference(tally: XebAccumulator, ideal: Model, rng: np.random.Generator) -> _Linear:
     """L(ideal) at the samples' own inputs."""
     n, width, (keys, count) = ideal.n, tally.input_bits, tally.inputs()
     _, first, labels = np.unique(keys, True, True)
@@ -90,12 +90,12 @@ def _model_reference(tally: Tally, ideal: Model, rng: np.random.Generator) -> _L
         return _Linear.of(n + np.log2(collision)[labels], count).exactly()
     shots = int(np.clip(2 * tally.shots, *_REFERENCE_SHOTS))
     rows = np.searchsorted(np.cumsum(count), (np.arange(shots) + 0.5) * (tally.shots / shots))
-    shards = (inputs(rows[span]) for span in spans(shots, batch_rows(n)))
-    fresh = list(in_shards(ideal, functools.partial(own_log2_prob, ideal), shards, rng))
+    shards = (inputs(rows[span]) for span in batch_slices(shots, batch_rows(n)))
+    fresh = list(map_shards(ideal, functools.partial(sample_log2_prob, ideal), shards, rng))
     return _Linear.of(n + np.concatenate(fresh), np.ones(shots, np.int64))
 
 
-def _reference(tally: Tally, ideal: Ideal, rng: np.random.Generator) -> _Linear | str:
+def _reference(tally: XebAccumulator, ideal: Ideal, rng: np.random.Generator) -> _Linear | str:
     """L(ideal), or the reason that it cannot serve."""
     if not isinstance(ideal, FixedIdeal):
         reference = _model_reference(tally, ideal, rng)
@@ -115,14 +115,14 @@ def _checked(samples: Rows, ideal: Ideal) -> Iterator[Samples]:
     for batch in even_batches(samples):
         if isinstance(ideal, FixedIdeal):
             ones = np.flatnonzero(batch.x[0]) if ones is None else ones
-            if len(label_rows(batch.x)[0]) > 1 or not np.array_equal(ones, np.flatnonzero(batch.x[0])):
+            if len(number_distinct_rows(batch.x)[0]) > 1 or not np.array_equal(ones, np.flatnonzero(batch.x[0])):
                 raise InputError("The samples have several inputs x, but a circuit or a table describes only one.")
             batch = ideal.aligned(batch)
         if batch.n != ideal.n:
             raise InputError(
                 f"The samples have {batch.n} bits, but the ideal has {ideal.n}. Check that they belong together."
             )
-        if isinstance(ideal, IDQNN):
+        if isinstance(ideal, LayeredModel):
             as_bits(batch.x, "x", ideal.n)
         yield batch
 
@@ -132,7 +132,7 @@ def _better_reversed(samples: Samples, forward: Floats, ideal: Ideal) -> bool:
     step = 1 if isinstance(ideal, FixedIdeal) else math.ceil(len(samples) / _REVERSAL_ROWS)
     rows = samples[::step]
     try:
-        backward = rows.n + ideal.log2_prob(Samples(rows.y[:, ::-1], reversed_qubits(rows.x, rows.n)))
+        backward = rows.n + ideal.log2_prob(Samples(rows.y[:, ::-1], reverse_qubit_order(rows.x, rows.n)))
     except InputError:  # a partial table lacks those strings, or the reversed inputs are too wide
         return False
     # Capping the ratios keeps a few huge ones from hiding the difference.
@@ -140,15 +140,15 @@ def _better_reversed(samples: Samples, forward: Floats, ideal: Ideal) -> bool:
     return gain.stderr is not None and gain.value > max(5 * gain.stderr, 1e-6)
 
 
-def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> Score:
+def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> XebScore:
     """Score shots against a model, a `CircuitIdeal` or a `ProbabilityTable`.
 
     The errors allow for shots that are correlated: those with one `group` label or, against an IDQNN, those
     that share y′ more often than chance allows. `rng` draws the ideal's own shots where its score cannot be
     summed exactly; by default it is seeded with 0. A stream is read once, and is not held in memory.
     """
-    tally = Tally(ideal)
-    for batch, log2_p in evaluated(ideal.log2_prob, _checked(samples, ideal), costly=isinstance(ideal, IDQNN)):
+    tally = XebAccumulator(ideal)
+    for batch, log2_p in evaluated(ideal.log2_prob, _checked(samples, ideal), costly=isinstance(ideal, CostlyModel)):
         tally.add(batch, batch.n + log2_p)
     tally.finish()
     mean, notes = tally.ratios.estimate(), []
@@ -169,7 +169,7 @@ def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None =
     plain = _scaled(linear.value, linear.stderr, linear.shift)
     overflow = "It is too large for a floating-point number."
     absent = {} if normalised else {"xeb": reference if isinstance(reference, str) else overflow}
-    return Score(normalised, plain, tally.shots, absent | ({} if plain else {"linear_xeb": overflow}), tuple(notes))
+    return XebScore(normalised, plain, tally.shots, absent | ({} if plain else {"linear_xeb": overflow}), tuple(notes))
 
 
 def xeb(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> Estimate:
@@ -178,3 +178,6 @@ def xeb(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> 
     if score.xeb is None:
         raise InputError(f"xeb is undefined. {score.absent['xeb']}")
     return score.xeb
+
+
+Score = XebScore  # an older name, which stays valid

@@ -13,8 +13,8 @@ import networkx as nx
 import numpy as np
 import scipy.sparse
 
-from bornline.errors import InputError, TooLargeError, shown, suggestion
-from bornline.shallow.observables import transfer
+from bornline.compression.observables import pauli_transfer_matrix
+from bornline.runtime.errors import InputError, TooLargeError, quoted, suggestion
 from bornline.tomography.layouts import ball
 
 GateSet = str | Iterable[str | cirq.Gate]
@@ -43,10 +43,10 @@ def gate_set_of(gates: GateSet) -> tuple[cirq.Gate, ...]:
     found = []
     for gate in gates.replace(",", " ").split() if isinstance(gates, str) else gates:
         if isinstance(gate, str) and gate.lower() not in _NAMED:
-            raise InputError(f"The gate set has {shown(gate)}, which is no gate. {suggestion(gate, _NAMED)}")
+            raise InputError(f"The gate set has {quoted(gate)}, which is no gate. {suggestion(gate, _NAMED)}")
         found.append(one := _NAMED[gate.lower()] if isinstance(gate, str) else gate)
         if not (isinstance(one, cirq.Gate) and cirq.has_unitary(one) and cirq.qid_shape(one) in ((2,), (2, 2))):
-            raise InputError(f"The gate set has {shown(gate)}. Give unitary gates on one or two qubits.")
+            raise InputError(f"The gate set has {quoted(gate)}. Give unitary gates on one or two qubits.")
     if not found:
         raise InputError("The gate set is empty. Name its gates, as in H,T,CNOT.")
     return tuple(dict.fromkeys(found))
@@ -59,7 +59,7 @@ class Move(NamedTuple):
     qubits: tuple[int, ...]
 
 
-class Step(NamedTuple):
+class CatalogueStep(NamedTuple):
     """From the entry `source`, one layer nearer to the output."""
 
     source: int
@@ -68,7 +68,7 @@ class Step(NamedTuple):
 
 @functools.cache
 def _columns(gate: cirq.Gate) -> list[list[tuple[int, float]]]:
-    matrix = transfer(cirq.unitary(gate))
+    matrix = pauli_transfer_matrix(cirq.unitary(gate))
     return [[(int(row), float(column[row])) for row in np.flatnonzero(np.abs(column) > 1e-12)] for column in matrix.T]
 
 
@@ -113,7 +113,7 @@ class Catalogue:
                 for qubit in place:
                     self._moves[qubit].append(Move(gate, place))
         entries: list[Images] = [{pauli | pauli << 2 + 2 * output: 1.0 for pauli in (1, 2, 3)}]
-        self.steps: list[list[list[Step]]] = []
+        self.steps: list[list[list[CatalogueStep]]] = []
         for done in range(depth):
             entries = self._deepened(entries, done)
         self.keys = sorted(set().union(*entries))
@@ -138,12 +138,12 @@ class Catalogue:
                 f"These gates make more than {MAX_STEPS:,} circuits in one light cone past depth {done}, too many to "
                 "list. Use a smaller set or depth, or fit without a gate set."
             )
-        found: dict[frozenset[tuple[int, int]], tuple[Images, list[Step]]] = {}
+        found: dict[frozenset[tuple[int, int]], tuple[Images, list[CatalogueStep]]] = {}
         for source, (start, support) in enumerate(zip(entries, supports, strict=True)):
             for moves in layers(support):
                 images = functools.reduce(_moved, moves, start)
                 name = frozenset((key, round(value * 1e7)) for key, value in images.items())
-                found.setdefault(name, (images, []))[1].append(Step(source, moves))
+                found.setdefault(name, (images, []))[1].append(CatalogueStep(source, moves))
         self.steps.append([ways for _, ways in found.values()])
         return [images for images, _ in found.values()]
 

@@ -6,18 +6,18 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
-from bornline.devices.fixed import compact
-from bornline.errors import InputError, shown
-from bornline.optimise import one_blas_thread
-from bornline.seeds import rng_for
-from bornline.shallow.gates import Gate
-from bornline.shallow.sewing import sewn
+from bornline.circuits.fixed import without_idle_ancillas
+from bornline.circuits.gates import Gate
+from bornline.compression.sewing import sew_inversions
+from bornline.core.measurements import Measurements
+from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.optimise import one_blas_thread
+from bornline.runtime.seeds import rng_for
 from bornline.tomography import finite, rounding
 from bornline.tomography.catalogue import GateSet, gate_set_of
 from bornline.tomography.covers import cells
-from bornline.tomography.learned import Learned
+from bornline.tomography.learned import LearnedCircuit
 from bornline.tomography.learner import EPSILON, Learner, check_cell, check_choice, check_cone, cone_size
-from bornline.tomography.measurements import Measurements
 from bornline.tomography.terms import process_terms
 from bornline.tomography.verify import judged
 
@@ -39,13 +39,13 @@ def _gates(learner: Learner, method: str, cell: int | None, support: int, seed: 
         return learner.gates(range(learner.n))
     if method == "sewn":
         blocks = _blocks(learner, cell)
-        return sewn(learner.n, blocks, learner.inversions(blocks))[0]
+        return sew_inversions(learner.n, blocks, learner.inversions(blocks))[0]
     if method == "paulis":
         return rounding.sewn_paulis(learner.moments, learner.ties)
     return rounding.sewn_unitaries(learner.moments, learner.ties, support, rng_for(seed, "wide"))
 
 
-def _verified(learner: Learner, found: Learned) -> Learned:
+def _verified(learner: Learner, found: LearnedCircuit) -> LearnedCircuit:
     terms = process_terms(found.gates, found.n, math.inf)
     return replace(found, verification=judged(terms, learner.held, learner.epsilon))
 
@@ -53,7 +53,7 @@ def _verified(learner: Learner, found: Learned) -> Learned:
 def _support(n: int, depth: int | None, geometry: str, method: str, support: int, finite_set: bool) -> int:
     """The most inputs on which to look for an output's operators."""
     if not 1 <= support <= rounding.MAX_SUPPORT:
-        raise InputError(f"support is {shown(support)}. It must be from 1 to {rounding.MAX_SUPPORT} qubits.")
+        raise InputError(f"support is {quoted(support)}. It must be from 1 to {rounding.MAX_SUPPORT} qubits.")
     if finite_set and method in ("paulis", "wide"):
         raise InputError(f"The method {method} takes no gate set. Leave one of the two out.")
     if method == "wide":
@@ -81,7 +81,7 @@ def fit_circuit(
     allow_misfit: bool = False,
     effort: float = 1.0,
     seed: int = 0,
-) -> Learned:
+) -> LearnedCircuit:
     """Find a circuit that does what a measured process does, and verify it on a fifth of the rows.
 
     Args:
@@ -109,8 +109,10 @@ def fit_circuit(
     gates = None if gate_set is None else gate_set_of(gate_set)
     learner = Learner(data, depth or 1, "unknown" if method == "wide" else geometry, most, epsilon, effort, seed)
 
-    def by(name: str, side: int | None) -> Learned:
-        return _verified(learner, Learned(name, n, compact(_gates(learner, name, side, support, seed), n)[0]))
+    def by(name: str, side: int | None) -> LearnedCircuit:
+        return _verified(
+            learner, LearnedCircuit(name, n, without_idle_ancillas(_gates(learner, name, side, support, seed), n)[0])
+        )
 
     remedy = f"The process is noisy, or needs a depth above {depth}, another geometry or the method wide."
     with one_blas_thread():

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from bornline.shallow.gates import Gate, inverse
-from bornline.shallow.geometry import Geometry
+from bornline.circuits.gates import Gate, inverse
+from bornline.compression.geometry import Geometry
 from bornline.tomography.layouts import ball, graph_of
 
 Inversion = Callable[[Sequence[int]], Sequence[Gate]]  # for a set of qubits, a circuit that takes them to |0⟩

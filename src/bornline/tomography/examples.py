@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.stats import unitary_group
 
-from bornline.arrays import Complex
-from bornline.errors import TooLargeError
-from bornline.resources import memory_limit, size_text
-from bornline.shallow.gates import Gate, inverse, merged
-from bornline.shallow.geometry import Geometry, Pair
+from bornline.circuits.gates import Gate, inverse, merge_two_qubit_runs
+from bornline.compression.geometry import Geometry, Pair
+from bornline.runtime.arrays import Complex
+from bornline.runtime.errors import TooLargeError
+from bornline.runtime.resources import memory_limit, size_text
 
 
 def _random_matching(geometry: Geometry, rng: np.random.Generator) -> Iterator[Pair]:
@@ -35,7 +35,7 @@ def shuffled(gates: Sequence[Gate], n: int, rng: np.random.Generator) -> list[Ga
     return [Gate(tuple(order[qubit] for qubit in qubits), matrix) for qubits, matrix in gates]
 
 
-def wide_czs(n: int, width: int, rng: np.random.Generator) -> list[Gate]:
+def many_qubit_czs(n: int, width: int, rng: np.random.Generator) -> list[Gate]:
     """A CZ on each run of `width` qubits, between layers of random one-qubit gates."""
     before, after = ([Gate((qubit,), unitary_group.rvs(2, random_state=rng)) for qubit in range(n)] for _ in range(2))
     matrix = np.diag([1] * (2**width - 1) + [-1 + 0j])
@@ -43,7 +43,7 @@ def wide_czs(n: int, width: int, rng: np.random.Generator) -> list[Gate]:
 
 
 def _applied(gates: Sequence[Gate], states: Complex) -> Complex:
-    for qubits, matrix in gates if any(len(gate.qubits) > 2 for gate in gates) else merged(gates)[0]:
+    for qubits, matrix in gates if any(len(gate.qubits) > 2 for gate in gates) else merge_two_qubit_runs(gates)[0]:
         k = len(qubits)
         product = np.tensordot(matrix.reshape([2] * 2 * k), states, (range(k, 2 * k), qubits))
         states = np.moveaxis(product, range(k), qubits)

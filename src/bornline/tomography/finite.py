@@ -10,14 +10,14 @@ import cirq
 import networkx as nx
 import numpy as np
 
-from bornline.arrays import Floats
-from bornline.devices.fixed import compact
-from bornline.errors import listed
-from bornline.shallow.sewing import sewn
-from bornline.shallow.synthesis import gates_of
+from bornline.circuits.fixed import without_idle_ancillas
+from bornline.circuits.synthesis import gates_of
+from bornline.compression.sewing import sew_inversions
+from bornline.runtime.arrays import Floats
+from bornline.runtime.errors import short_list
 from bornline.tomography.catalogue import Local, Move, catalogues, letters_of, operations_of
 from bornline.tomography.integer import Problem
-from bornline.tomography.learned import Learned
+from bornline.tomography.learned import LearnedCircuit
 from bornline.tomography.moments import Moments
 
 _MARGIN = 25  # in χ², of the best entry over the next: odds of 270,000 to 1
@@ -55,14 +55,16 @@ def _consistent(locals_: Sequence[Local], entries: Sequence[int]) -> list[Move] 
     return [move for layer in range(depth) for (own, move), k in used.items() if own == layer and values[k] > 0.5]
 
 
-def assembled(locals_: Sequence[Local], entries: Sequence[int], sew: bool) -> Learned:
+def assembled(locals_: Sequence[Local], entries: Sequence[int], sew: bool) -> LearnedCircuit:
     """One circuit of the set's gates if there is one, and otherwise the outputs' own circuits, sewn."""
     n = len(locals_)
     if not sew and (moves := _consistent(locals_, entries)) is not None:
         operations = operations_of(moves)
-        return Learned("finite", n, gates_of(operations), named=cirq.Circuit(operations))
+        return LearnedCircuit("finite", n, gates_of(operations), named=cirq.Circuit(operations))
     copies = [gates_of(local.operations(entry)) for local, entry in zip(locals_, entries, strict=True)]
-    return Learned("sewn", n, compact(sewn(n, [[qubit] for qubit in range(n)], copies)[0], n)[0])
+    return LearnedCircuit(
+        "sewn", n, without_idle_ancillas(sew_inversions(n, [[qubit] for qubit in range(n)], copies)[0], n)[0]
+    )
 
 
 def _misfits(moments: Moments, output: int, local: Local) -> Floats:
@@ -80,11 +82,11 @@ def _misfits(moments: Moments, output: int, local: Local) -> Floats:
     return np.asarray(table.power(2) @ matches - 2 * (table @ (matches * means)))
 
 
-def chosen(moments: Moments, graph: nx.Graph[int], gates: Sequence[cirq.Gate], depth: int, sew: bool) -> Learned:
+def chosen(moments: Moments, graph: nx.Graph[int], gates: Sequence[cirq.Gate], depth: int, sew: bool) -> LearnedCircuit:
     locals_, entries, doubtful = catalogues(graph, gates, depth), [], []
     for output, local in enumerate(locals_):
         misfits = _misfits(moments, output, local)
         entries.append(int(misfits.argmin()))
         doubtful += [output] * bool(np.count_nonzero(misfits < misfits.min() + _MARGIN) > 1)
-    note = f"The rows do not single out the gates before qubit {listed(doubtful)}, so the circuit may not be exact."
+    note = f"The rows do not single out the gates before qubit {short_list(doubtful)}, so the circuit may not be exact."
     return replace(assembled(locals_, entries, sew), notes=(note,) * bool(doubtful))

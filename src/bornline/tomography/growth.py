@@ -15,14 +15,14 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from bornline.shallow.ansatz import Adjustable, Free
-from bornline.shallow.cone import Cone, Point
-from bornline.shallow.descent import Misfit, marquardt
-from bornline.shallow.gates import Gate
-from bornline.shallow.geometry import Slot
+from bornline.circuits.gates import Gate
+from bornline.compression.ansatz import AdjustableGate, FreeUnitary
+from bornline.compression.cone import LightCone, Point
+from bornline.compression.descent import LightConeLoss, levenberg_marquardt
+from bornline.compression.geometry import GateSlot
 from bornline.tomography.layouts import Slots, Wiring, ball, layout_of
 from bornline.tomography.moments import Moments
-from bornline.tomography.targets import Measured, Weighted
+from bornline.tomography.targets import MeasuredObservables, Weighted
 
 _FLOOR = 0.004  # a misfit that is not worth chasing
 _RESTARTS = 4
@@ -35,7 +35,7 @@ _ALTERNATIVES = 4
 @dataclass(frozen=True, eq=False)
 class Attempt:
     slots: Slots
-    cones: dict[int, Cone]
+    cones: dict[int, LightCone]
     point: Point
     losses: dict[int, float]
 
@@ -57,32 +57,32 @@ class Attempt:
         return [Gate(slot.qubits, self.point[slot].matrix) for slot in sorted(self.point)]
 
 
-def _goal(cones: Sequence[Cone]) -> float:
+def _goal(cones: Sequence[LightCone]) -> float:
     return _FLOOR * len(cones) + math.hypot(*(cone.slack for cone in cones))
 
 
-def _slots(cones: Sequence[Cone]) -> list[Slot]:
+def _slots(cones: Sequence[LightCone]) -> list[GateSlot]:
     return list(dict.fromkeys(slot for cone in cones for slot in cone.slots))
 
 
-class Search:
+class GrowthSearch:
     """For some outputs of a process, or for the qubits of a state that its inverse circuit must take to |0⟩."""
 
     def __init__(
         self, moments: Moments, wiring: Wiring, outputs: Sequence[int], rng: np.random.Generator, effort: float
     ) -> None:
-        self._targets = {qubit: Measured(moments, qubit) for qubit in outputs}
+        self._targets = {qubit: MeasuredObservables(moments, qubit) for qubit in outputs}
         self._wiring, self._rng, self._effort = wiring, rng, effort
         self._region = ball(wiring.graph, outputs, wiring.depth)
         self._spent = 0.0
 
     def _descend(
-        self, cones: Sequence[Cone], active: Sequence[Slot], point: Point, least: float
+        self, cones: Sequence[LightCone], active: Sequence[GateSlot], point: Point, least: float
     ) -> tuple[Point, float]:
         """Until three steps gain less than `least` for each cone, or far less than is left to gain."""
-        surface, goal = Misfit(cones, active, point), _goal(cones)
+        surface, goal = LightConeLoss(cones, active, point), _goal(cones)
         losses = [float(surface.height(point)[0])]
-        for found, loss in itertools.islice(marquardt(surface, point), _STEPS):
+        for found, loss in itertools.islice(levenberg_marquardt(surface, point), _STEPS):
             self._spent += surface.work
             point = found
             losses.append(float(loss[0]))
@@ -91,14 +91,14 @@ class Search:
                 break
         return point, losses[-1]
 
-    def _extend(self, group: list[Cone], earlier: list[Cone], known: Point, restarts: int) -> Point:
+    def _extend(self, group: list[LightCone], earlier: list[LightCone], known: Point, restarts: int) -> Point:
         """Fit a group's outputs, and keep those of the earlier cones that share gates with it."""
         active = _slots(group)
         around = {slot: known[slot] for slot in _slots(earlier + group) if slot in known}
         best, lowest = around, math.inf
         for attempt in range(restarts):
             fresh = [slot for slot in active if slot not in known or attempt % 3 == 2]
-            point: Point = around | {slot: Free.drawn(len(slot.qubits), self._rng, True) for slot in fresh}
+            point: Point = around | {slot: FreeUnitary.drawn(len(slot.qubits), self._rng, True) for slot in fresh}
             if fresh and earlier:
                 point, _ = self._descend(group, fresh, point, 1e-3)
             point, loss = self._descend(earlier + group, active, point, 3e-4)
@@ -115,9 +115,9 @@ class Search:
         for qubit, target in self._targets.items():
             reaching = layout.cone(qubit)[0]
             same = old is not None and old.cones[qubit].slots == reaching
-            cones[qubit] = old.cones[qubit] if old and same else Cone(target, reaching, target.paulis)
+            cones[qubit] = old.cones[qubit] if old and same else LightCone(target, reaching, target.paulis)
             settled += [cones[qubit]] * (same and qubit not in redo)
-        known: dict[Slot, Adjustable] = {slot: old.point[slot] for slot in _slots(settled)} if old else {}
+        known: dict[GateSlot, AdjustableGate] = {slot: old.point[slot] for slot in _slots(settled)} if old else {}
         users, groups = defaultdict(list), defaultdict(list)
         for cone in settled:
             for slot in cone.slots:
@@ -125,7 +125,7 @@ class Search:
         order = {qubit: k for k, qubit in enumerate(_neighbourly(slots, list(cones)))}
         for cone in sorted((cone for cone in cones.values() if cone not in settled), key=lambda one: order[one.qubit]):
             groups[cone.slots[0]].append(cone)
-        touched, began = dict[Cone, None](), self._spent
+        touched, began = dict[LightCone, None](), self._spent
         for group in groups.values():
             earlier = list(dict.fromkeys(user for slot in _slots(group) for user in users[slot]))
             hurried = quick or self._spent - began > _PATIENCE * self._effort * max(1, len(groups) / 4)

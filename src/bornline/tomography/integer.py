@@ -8,7 +8,7 @@ import numpy as np
 import scipy.optimize
 import scipy.sparse
 
-from bornline.arrays import Floats
+from bornline.runtime.arrays import Floats
 
 _NODES = 200  # a limit on nodes, unlike one on time, gives the same answer in every run
 

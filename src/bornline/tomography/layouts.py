@@ -11,21 +11,21 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from bornline.shallow.geometry import Geometry, Layout, Slot
+from bornline.compression.geometry import GateLayout, GateSlot, Geometry
 from bornline.tomography.integer import Problem
 from bornline.tomography.supports import Ties
 
-Slots = frozenset[Slot]
+Slots = frozenset[GateSlot]
 
 _GATE_COST, _LEAST_REWARD = 0.002, 0.02
 _REGULAR, _REWIRED = 12, 12  # layouts
 
 
-def layout_of(slots: Iterable[Slot], depth: int) -> Layout:
+def layout_of(slots: Iterable[GateSlot], depth: int) -> GateLayout:
     partners: list[dict[int, tuple[int, ...]]] = [{} for _ in range(depth)]
     for layer, qubits in slots:
         partners[layer].update(dict.fromkeys(qubits, qubits))
-    return Layout(tuple(range(depth)), partners)
+    return GateLayout(tuple(range(depth)), partners)
 
 
 def graph_of(geometry: Geometry) -> nx.Graph[int]:
@@ -59,7 +59,7 @@ class Wiring:
         layers = list(range(self.depth))
         return layers + layers[-2::-1] if self.is_state else layers[::-1]
 
-    def _reward(self, problem: Problem, gates: Mapping[Slot, int], source: int) -> None:
+    def _reward(self, problem: Problem, gates: Mapping[GateSlot, int], source: int) -> None:
         """A qubit is reached if it was before, or through a gate from one that was."""
         wanted, walk = self.ties[source], self._walk()
         near = {source, *wanted} if self.geometry is None else self.graph
@@ -70,7 +70,7 @@ class Wiring:
             for start, variable in reached.items():
                 hops = []
                 for end in (end for end in self.graph[start] if end in near and end in useful):
-                    if (slot := Slot(layer, tuple(sorted((start, end))))) in gates:
+                    if (slot := GateSlot(layer, tuple(sorted((start, end))))) in gates:
                         hops.append(hop := problem.variable())
                         problem.at_most([hop], [gates[slot]])
                         ways.setdefault(end, []).append(hop)
@@ -90,7 +90,9 @@ class Wiring:
         problem = Problem()
         pairs = sorted(tuple(sorted(pair)) for pair in self.graph.subgraph(free).edges)
         chosen = {
-            Slot(layer, pair): problem.variable(_GATE_COST, whole=True) for layer in range(self.depth) for pair in pairs
+            GateSlot(layer, pair): problem.variable(_GATE_COST, whole=True)
+            for layer in range(self.depth)
+            for pair in pairs
         }
         gates = chosen | {slot: problem.variable(least=1) for slot in sorted(kept) if slot not in chosen}
         cells: dict[tuple[int, int], list[int]] = {}
@@ -115,17 +117,17 @@ class Wiring:
         taken = {(slot.layer, qubit) for slot in slots for qubit in slot.qubits}
         more = set(slots)
         for layer, (a, b) in itertools.product(range(self.depth), sorted(map(sorted, self.graph.subgraph(free).edges))):
-            repeats = any(Slot(layer + step, (a, b)) in more for step in (-1, 1))
+            repeats = any(GateSlot(layer + step, (a, b)) in more for step in (-1, 1))
             if not repeats and taken.isdisjoint(cells := [(layer, a), (layer, b)]):
                 taken.update(cells)
-                more.add(Slot(layer, (a, b)))
+                more.add(GateSlot(layer, (a, b)))
         return frozenset(more)
 
     def rewired(self, slots: Slots, qubit: int, free: Collection[int]) -> list[Slots]:
         """With one new gate in a qubit's light cone in place of those in its way, and any gaps filled."""
         cone, found = layout_of(slots, self.depth).cone(qubit)[1], dict[Slots, None]()
         pairs = sorted({tuple(sorted(pair)) for pair in self.graph.edges(cone) if set(pair) <= set(free)})
-        for new in (Slot(layer, pair) for layer in range(self.depth) for pair in pairs):
+        for new in (GateSlot(layer, pair) for layer in range(self.depth) for pair in pairs):
             kept = {slot for slot in slots if slot.layer != new.layer or set(slot.qubits).isdisjoint(new.qubits)}
             found[self.filled(frozenset({new, *kept}), ball(self.graph, new.qubits, 2) & set(free))] = None
         near = ball(self.graph, cone, self.depth) & set(free)

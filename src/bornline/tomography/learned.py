@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 import cirq
 
-from bornline.program import Program
-from bornline.shallow.gates import Gate, Size
-from bornline.shallow.synthesis import circuit_of, gates_of, is_idle, synthesised
+from bornline.circuits.gates import CircuitSize, Gate
+from bornline.circuits.program import Program
+from bornline.circuits.synthesis import circuit_of, gates_of, is_idle, synthesise
 from bornline.tomography.verify import Verification
 
 _HOW = {
@@ -26,7 +26,7 @@ _HOW = {
 
 
 @dataclass(frozen=True, eq=False)
-class Learned:
+class LearnedCircuit:
     """A circuit that reproduces a process or prepares a state, and how well.
 
     Attributes:
@@ -55,7 +55,7 @@ class Learned:
         width = self.n + self.ancillas
         if self.named is not None:
             return Program(self.named, width, tuple(range(width)))
-        return Program(circuit_of(g for g in synthesised(self.gates) if not is_idle(g)), width, tuple(range(width)))
+        return Program(circuit_of(g for g in synthesise(self.gates) if not is_idle(g)), width, tuple(range(width)))
 
     @property
     def circuit(self) -> cirq.Circuit:
@@ -63,9 +63,9 @@ class Learned:
         return self.program.circuit()
 
     @functools.cached_property
-    def size(self) -> Size:
+    def size(self) -> CircuitSize:
         """The circuit's qubits, depth, two_qubit_depth, gates and two_qubit_gates."""
-        return Size.of(gates_of(self.program.gates.all_operations()), self.program.qubits)
+        return CircuitSize.of(gates_of(self.program.gates.all_operations()), self.program.qubits)
 
     @property
     def complexity(self) -> Literal["low", "high", "undecided"]:
@@ -88,3 +88,6 @@ class Learned:
         if self.verification is not None:
             lines.append(f"On {self.verification.rows:,} held-out rows, {self.verification}")
         return "\n".join(lines + [f"It took {self.queries:,} queries."] * bool(self.queries))
+
+
+Learned = LearnedCircuit  # an older name, which stays valid

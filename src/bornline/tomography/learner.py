@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from bornline.cluster import spread
-from bornline.errors import InputError, NoShallowFormError, TooLargeError, shown, suggestion
-from bornline.optimise import one_blas_thread
-from bornline.progress import progress
-from bornline.seeds import rng_for
-from bornline.shallow.gates import Gate
-from bornline.shallow.geometry import Geometry
-from bornline.shallow.synthesis import rounded
-from bornline.tomography.growth import Search
+from bornline.circuits.gates import Gate
+from bornline.circuits.synthesis import with_czs_and_error
+from bornline.compression.geometry import Geometry
+from bornline.core.measurements import Measurements
+from bornline.runtime.cluster import parallel_map
+from bornline.runtime.errors import InputError, NoShallowFormError, TooLargeError, quoted, suggestion
+from bornline.runtime.optimise import one_blas_thread
+from bornline.runtime.progress import progress
+from bornline.runtime.seeds import rng_for
+from bornline.tomography.growth import GrowthSearch
 from bornline.tomography.layouts import Wiring, ball, graph_of
-from bornline.tomography.learned import Learned
-from bornline.tomography.measurements import Measurements
+from bornline.tomography.learned import LearnedCircuit
 from bornline.tomography.moments import MAX_CONE, Moments
 from bornline.tomography.supports import Ties, correlations_of, support_of
 from bornline.tomography.verify import Verification, check_epsilon
@@ -44,24 +44,24 @@ class NoFitError(NoShallowFormError):
 
 def check_choice(name: str, value: str, known: Sequence[str]) -> None:
     if value not in known:
-        raise InputError(f"{name} is {shown(value)}. {suggestion(str(value), known)}")
+        raise InputError(f"{name} is {quoted(value)}. {suggestion(str(value), known)}")
 
 
 def check_depth(depth: int) -> None:
     if not 1 <= depth <= MAX_DEPTH:
-        raise InputError(f"depth is {shown(depth)}. It counts layers of gates, from 1 to {MAX_DEPTH}.")
+        raise InputError(f"depth is {quoted(depth)}. It counts layers of gates, from 1 to {MAX_DEPTH}.")
 
 
 def check_cell(cell: int | None) -> None:
     if cell is not None and cell < 1:
-        raise InputError(f"cell is {shown(cell)}. It is a number of qubits, 1 or more.")
+        raise InputError(f"cell is {quoted(cell)}. It is a number of qubits, 1 or more.")
 
 
 def geometry_of(name: str, n: int) -> Geometry | None:
     if name == "unknown" and n > MAX_UNKNOWN:
         raise TooLargeError(f"The limit for an unknown geometry is {MAX_UNKNOWN} qubits, and the data have {n:,}.")
     if name not in ("unknown", "line", "ring") and not name[:1].isdigit():
-        raise InputError(f"The geometry is {shown(name)}. Write line, ring, unknown, or a grid such as 3x4.")
+        raise InputError(f"The geometry is {quoted(name)}. Write line, ring, unknown, or a grid such as 3x4.")
     return None if name == "unknown" else Geometry.named(name, n)
 
 
@@ -89,7 +89,9 @@ class _Inversion(NamedTuple):
 
 def _invert(moments: Moments, wiring: Wiring, effort: float, seed: int, outputs: tuple[int, ...]) -> _Inversion:
     with one_blas_thread():
-        found = Search(moments, wiring, outputs, rng_for(seed, "inversion", outputs[0], len(outputs)), effort).run()
+        found = GrowthSearch(
+            moments, wiring, outputs, rng_for(seed, "inversion", outputs[0], len(outputs)), effort
+        ).run()
     return _Inversion(found.gates, found.excess)
 
 
@@ -102,7 +104,7 @@ class Learner:
         """`most` is the largest support to look for."""
         check_epsilon(epsilon)
         if not 0 < effort <= 1000:
-            raise InputError(f"effort is {shown(effort)}. It must be above 0 and at most 1,000.")
+            raise InputError(f"effort is {quoted(effort)}. It must be above 0 and at most 1,000.")
         self.geometry = geometry_of(geometry, data.n)
         data.check_complete()
         training, self.held = data.split(_HELD_OUT, rng_for(seed, "held out"))
@@ -158,12 +160,12 @@ class Learner:
 
         A gate gets fewer than three CZs if the noise cannot tell the difference.
         """
-        return rounded(self.attempt(outputs).gates, min(0.02, 6 / math.sqrt(self.moments.data.shots)))[0]
+        return with_czs_and_error(self.attempt(outputs).gates, min(0.02, 6 / math.sqrt(self.moments.data.shots)))[0]
 
     def inversions(self, blocks: Sequence[Sequence[int]]) -> list[list[Gate]]:
         new = [key for key in dict.fromkeys(map(tuple, blocks)) if key not in self._attempts]
         with progress("Local inversions", len(new), "done") as advance:
-            for key, found in zip(new, spread(self._inverter, new), strict=True):
+            for key, found in zip(new, parallel_map(self._inverter, new), strict=True):
                 self._attempts[key] = found
                 advance(1)
         return list(map(self.gates, blocks))
@@ -175,7 +177,7 @@ class Learner:
             self.attempt([qubit]).excess for qubit in sorted(excess, key=lambda q: -excess[q])
         )
 
-    def accepted(self, found: Learned, remedy: str, allow_misfit: bool) -> Learned:
+    def accepted(self, found: LearnedCircuit, remedy: str, allow_misfit: bool) -> LearnedCircuit:
         """The result with its caveats. `remedy` is for one that the held-out rows contradict."""
         checked = found.verification
         assert checked is not None

@@ -9,20 +9,20 @@ from dataclasses import replace
 import cirq
 import numpy as np
 
-from bornline.cluster import spread
+from bornline.circuits.gates import Gate
+from bornline.circuits.program import Program
+from bornline.circuits.synthesis import gates_of, with_czs_and_error
+from bornline.core.measurements import Z_PLUS, Measurements, check_size
+from bornline.core.noise import NOISELESS
+from bornline.core.samples import zeros
 from bornline.devices.device import Device, run_jobs
 from bornline.devices.names import takes_jobs
-from bornline.devices.noise import QUIET
-from bornline.devices.randomised import Randomised
-from bornline.errors import InputError
-from bornline.program import Program
-from bornline.progress import progress
-from bornline.resources import batch_rows, spans
-from bornline.samples import zeros
-from bornline.seeds import rng_for
-from bornline.shallow.gates import Gate
-from bornline.shallow.synthesis import gates_of, rounded
-from bornline.tomography.measurements import Z_PLUS, Measurements, check_size
+from bornline.runtime.cluster import parallel_map
+from bornline.runtime.errors import InputError
+from bornline.runtime.progress import progress
+from bornline.runtime.resources import batch_rows, batch_slices
+from bornline.runtime.seeds import rng_for
+from bornline.tomography.randomised import RandomisedExperiment
 from bornline.tomography.sweep import Sweep
 
 CIRCUITS = 2000  # on a device that takes jobs
@@ -50,17 +50,17 @@ def stream_measurements(
     if shots < 1:
         raise InputError(f"shots is {shots}. It must be 1 or more.")
     if takes_jobs(device.target):
-        subject = Randomised(rounded(gates, 1e-12)[0], n, state)
+        subject = RandomisedExperiment(with_czs_and_error(gates, 1e-12)[0], n, state)
         device = replace(device, circuits=CIRCUITS if circuits is None else circuits)
         yield Measurements.of(*subject.columns(run_jobs(device, subject, zeros(subject.n), shots, seed).y))
         return
     if circuits is not None:
         raise InputError(f"On the {device.target} device every row has settings of its own. Leave circuits out.")
     noisy = device.target == "noisy"
-    sweep = Sweep(rounded(gates, 1e-12)[0] if noisy else gates, n, device.noise if noisy else QUIET)
+    sweep = Sweep(with_czs_and_error(gates, 1e-12)[0] if noisy else gates, n, device.noise if noisy else NOISELESS)
     sweep.check_work(shots, state)
     with progress("Measuring", shots) as advance:
-        for batch in spread(functools.partial(_shard, sweep, n, state, seed), spans(shots, batch_rows(n))):
+        for batch in parallel_map(functools.partial(_shard, sweep, n, state, seed), batch_slices(shots, batch_rows(n))):
             yield batch
             advance(len(batch))
 

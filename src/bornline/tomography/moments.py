@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bornline.arrays import Bits, Floats, Ints
-from bornline.jit import compiled
-from bornline.tomography.measurements import INPUT, OUTPUT, Measurements
+from bornline.core.measurements import INPUT, OUTPUT, Measurements
+from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.runtime.jit import compiled
 
 MAX_CONE = 8
 _BLOCK = 4096

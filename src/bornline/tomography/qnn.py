@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import cirq
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bornline.arrays import Bits, Floats
-from bornline.devices.noise import Noise
-from bornline.errors import InputError, shown
-from bornline.samples import SETTING_BITS, Rows, Samples, as_bits, as_inputs, batches_of, zeros
-from bornline.shallow.gates import Gate, fused
-from bornline.shallow.synthesis import circuit_of, is_idle, synthesised
+from bornline.circuits.gates import Gate, merge_one_qubit_runs
+from bornline.circuits.routing import routed_circuit
+from bornline.circuits.runnable import Processor, check_simulated_qubits, definition_from_file
+from bornline.circuits.swept import SweptCircuit
+from bornline.circuits.synthesis import circuit_of, is_idle, synthesise
+from bornline.core.measurements import Measurements, check_size
+from bornline.core.noise import Noise
+from bornline.core.samples import SETTING_BITS, Rows, Samples, as_bits, as_inputs, batches_of, zeros
+from bornline.runtime.arrays import Bits, Floats
+from bornline.runtime.errors import InputError, quoted
 from bornline.tomography.circuits import fit_circuit
 from bornline.tomography.learner import EPSILON
 from bornline.tomography.measure import system_of
-from bornline.tomography.measurements import Measurements, check_size
 from bornline.tomography.sweep import KETS, Sweep
 
-FORMAT_VERSION = 1
 _BASES = np.array([2, 0, 1, 2], np.uint8)  # 00 is Z, 01 is X, 10 is Y, and 11 is Z too, so that every x is valid
 _CODES = np.array([[0, 1], [1, 0], [0, 0]], np.uint8)
 
@@ -53,6 +55,9 @@ class QNN:
         fit: For a learned model, the verification of its circuit, with any notes.
     """
 
+    format_version: ClassVar[int] = 1
+    has_random_circuits: ClassVar[bool] = False
+
     def __init__(self, circuit: cirq.AbstractCircuit) -> None:
         self._gates, self.n = system_of(circuit, None)
         self.fit: dict[str, Any] | None = None
@@ -82,7 +87,11 @@ class QNN:
 
     def sample_noisily(self, x: ArrayLike, rng: np.random.Generator, noise: Noise) -> Samples:
         """As the noisy device does."""
-        return self._drawn(Sweep(synthesised(self._gates), self.n, noise), x, rng)
+        return self._drawn(Sweep(synthesise(self._gates), self.n, noise), x, rng)
+
+    def add_noise(self, exact: Samples, noise: Noise, rng: np.random.Generator) -> Samples:
+        """Return fresh samples for the inputs of `exact`, as a device with the error rates `noise` would give them."""
+        return self.sample_noisily(exact.x, rng, noise)
 
     def log2_prob(self, samples: Samples) -> Floats:
         """The exact log2 p(y|x) of each row."""
@@ -96,29 +105,42 @@ class QNN:
         (inputs,), (bases,) = settings_of(x)
         before = [Gate((q,), KETS[[code, code ^ 1]].T) for q, code in enumerate(inputs.tolist())]
         after = [Gate((q,), KETS[2 * basis : 2 * basis + 2].conj()) for q, basis in enumerate(bases.tolist())]
-        gates = [gate for gate in fused([*before, *synthesised(self._gates), *after]) if not is_idle(gate)]
+        gates = [
+            gate for gate in merge_one_qubit_runs([*before, *synthesise(self._gates), *after]) if not is_idle(gate)
+        ]
         return cirq.Circuit(circuit_of(gates), cirq.Moment(cirq.measure(*cirq.LineQubit.range(self.n), key="y")))
+
+    def job_definition(self) -> dict[str, Any]:
+        """Return everything that determines the model's shots. A device finds the jobs that it already ran by this."""
+        return definition_from_file(self, ignored=("fit",))
+
+    def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
+        """Return the circuit for the input x on the processor's qubits, and the value of each of its symbols."""
+        check_simulated_qubits(processor, self.n)
+        gates = self.circuit(x)[:-1].all_operations()  # without the measurement
+        swept = routed_circuit(gates, self.n, processor.chip, processor.name)
+        return swept, swept.exponents(np.zeros(self.n))
 
     def to_json(self) -> dict[str, Any]:
         """The content of the model's file."""
         gates = [
             {"qubits": list(q), "re": matrix.real.tolist(), "im": matrix.imag.tolist()} for q, matrix in self._gates
         ]
-        content = {"kind": "qnn", "format_version": FORMAT_VERSION, "n": self.n, "gates": gates}
+        content = {"kind": "qnn", "format_version": self.format_version, "n": self.n, "gates": gates}
         return content | ({"fit": self.fit} if self.fit else {})
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> QNN:
         """The inverse of `to_json`."""
         if type(n := content["n"]) is not int or n < 1:
-            raise InputError(f"n is {shown(n)}. It must be the number of qubits.")
+            raise InputError(f"n is {quoted(n)}. It must be the number of qubits.")
         check_size(0, n)
         gates = []
         for number, gate in enumerate(content["gates"]):
             qubits, matrix = tuple(gate["qubits"]), np.array(gate["re"], float) + 1j * np.array(gate["im"], float)
             if not 1 <= len(set(qubits)) == len(qubits) <= 2 or not all(type(q) is int and 0 <= q < n for q in qubits):
                 raise InputError(
-                    f"gates[{number}] is on {shown(gate['qubits'])}. Give one or two qubits from 0 to {n - 1}."
+                    f"gates[{number}] is on {quoted(gate['qubits'])}. Give one or two qubits from 0 to {n - 1}."
                 )
             if matrix.shape != (size := 2 ** len(qubits), size) or not cirq.is_unitary(matrix, atol=1e-6):
                 raise InputError(f"gates[{number}] is not a unitary {size}×{size} matrix. Copy or fit the model again.")

@@ -14,17 +14,17 @@ import cirq
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bornline.errors import InputError, NoShallowFormError, shown
-from bornline.samples import as_bits
-from bornline.seeds import rng_for
-from bornline.shallow.geometry import Geometry
-from bornline.shallow.sewing import rounds_of
+from bornline.compression.geometry import Geometry
+from bornline.compression.sewing import disjoint_rounds
+from bornline.core.measurements import check_size
+from bornline.core.samples import as_bits
+from bornline.runtime.errors import InputError, NoShallowFormError, quoted
+from bornline.runtime.seeds import rng_for
 from bornline.tomography.catalogue import GateSet, Local, catalogues, gate_set_of
 from bornline.tomography.finite import assembled
 from bornline.tomography.layouts import graph_of
-from bornline.tomography.learned import Learned
+from bornline.tomography.learned import LearnedCircuit
 from bornline.tomography.learner import check_depth
-from bornline.tomography.measurements import check_size
 
 Query = Callable[[cirq.Circuit, cirq.Circuit], ArrayLike]
 
@@ -83,7 +83,7 @@ def _ask(query: Query, contests: Sequence[_Contest], rng: np.random.Generator) -
 
 def fit_black_box(
     query: Query, qubits: int, depth: int, gate_set: GateSet, *, geometry: str = "line", seed: int = 0
-) -> Learned:
+) -> LearnedCircuit:
     """Recover a noiseless circuit over a finite gate set exactly, in a number of queries that does not grow with it.
 
     Args:
@@ -101,11 +101,11 @@ def fit_black_box(
     check_depth(depth)
     check_size(0, qubits)
     if qubits < 1:
-        raise InputError(f"qubits is {shown(qubits)}. It must be 1 or more.")
+        raise InputError(f"qubits is {quoted(qubits)}. It must be 1 or more.")
     locals_ = catalogues(graph_of(Geometry.named(geometry, qubits)), gate_set_of(gate_set), depth)
     contests = [_Contest(output, local, qubits) for output, local in enumerate(locals_)]
     rng, queries = rng_for(seed, "queries"), 0
-    for members in rounds_of([local.qubits for local in locals_]):
+    for members in disjoint_rounds([local.qubits for local in locals_]):
         while open_ := [contests[output] for output in members if not contests[output].settled]:
             _ask(query, open_, rng)
             queries += 1

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bornline.arrays import Complex
-from bornline.shallow.gates import Gate, swap
-from bornline.shallow.observables import PAULIS, restricted, to_matrices
-from bornline.shallow.sewing import rounds_of, sewn
+from bornline.circuits.gates import PAULIS, Gate, swap
+from bornline.compression.observables import restrict_to, to_matrices
+from bornline.compression.sewing import disjoint_rounds, sew_inversions
+from bornline.runtime.arrays import Complex
 from bornline.tomography.moments import Moments
 from bornline.tomography.supports import Ties
 from bornline.tomography.terms import X_Y_Z
@@ -32,7 +32,7 @@ def sewn_paulis(moments: Moments, ties: Mapping[int, Ties]) -> list[Gate]:
         evolved = to_matrices(moments.on(qubit, support).means)
         total = np.eye(2 << len(support)) + sum(map(np.kron, evolved, PAULIS[1:]))
         factors.append(Gate((*support, n + qubit), _nearest_unitary(total)))
-    ordered = [factors[number] for members in rounds_of([gate.qubits for gate in factors]) for number in members]
+    ordered = [factors[number] for members in disjoint_rounds([gate.qubits for gate in factors]) for number in members]
     return ordered + [gate for qubit in range(n) for gate in swap(qubit, n + qubit)]
 
 
@@ -47,8 +47,8 @@ def _inversion(
     size, sides = 1 << len(support), []
     for qubit in outputs:
         measured = sorted(ties[qubit]) or [qubit]
-        means = restricted(moments.on(qubit, measured).means, measured, support)
-        sides.append((to_matrices(restricted(X_Y_Z, [qubit], support)), to_matrices(means)))
+        means = restrict_to(moments.on(qubit, measured).means, measured, support)
+        sides.append((to_matrices(restrict_to(X_Y_Z, [qubit], support)), to_matrices(means)))
     found = _nearest_unitary(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
     for own, evolved in sides * 3:
         found = _nearest_unitary(found + (own @ found @ evolved).sum(axis=0))
@@ -75,4 +75,4 @@ def sewn_unitaries(moments: Moments, ties: Mapping[int, Ties], most: int, rng: n
         outputs.append(qubit)
         region |= support
     copies = [[_inversion(moments, outputs, sorted(region), ties, rng)] for outputs, region in groups]
-    return sewn(moments.data.n, [outputs for outputs, _ in groups], copies)[0]
+    return sew_inversions(moments.data.n, [outputs for outputs, _ in groups], copies)[0]

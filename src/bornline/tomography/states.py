@@ -7,13 +7,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bornline.errors import InputError
-from bornline.shallow.gates import IDENTITY, Gate, fused, inverse
+from bornline.circuits.gates import IDENTITY, Gate, inverse, merge_one_qubit_runs
+from bornline.core.measurements import Measurements
+from bornline.runtime.errors import InputError
 from bornline.tomography import covers
 from bornline.tomography.layouts import layout_of
-from bornline.tomography.learned import Learned
+from bornline.tomography.learned import LearnedCircuit
 from bornline.tomography.learner import EPSILON, Learner, check_cell, check_choice, check_cone
-from bornline.tomography.measurements import Measurements
 from bornline.tomography.moments import MAX_CONE
 from bornline.tomography.terms import state_terms
 from bornline.tomography.verify import judged
@@ -22,13 +22,15 @@ METHODS = ("auto", "direct", "cover", "strips")
 _UNION_BOUND = 4  # Gao's, for projectors that do not commute
 
 
-def _direct(learner: Learner) -> Learned:
+def _direct(learner: Learner) -> LearnedCircuit:
     n = learner.n
     gates = inverse(learner.gates(range(n)))
-    return Learned("direct", n, gates, judged(state_terms(gates, range(n), n, math.inf), learner.held, learner.epsilon))
+    return LearnedCircuit(
+        "direct", n, gates, judged(state_terms(gates, range(n), n, math.inf), learner.held, learner.epsilon)
+    )
 
 
-def _covered(learner: Learner, method: str, cell: int | None) -> Learned:
+def _covered(learner: Learner, method: str, cell: int | None) -> LearnedCircuit:
     """The smallest cover that closes: first with the layout that the correlations suggest, then with fitted gates."""
     geometry = learner.geometry
     assert geometry is not None
@@ -48,7 +50,9 @@ def _covered(learner: Learner, method: str, cell: int | None) -> Learned:
         fitted: dict[Sequence[int], list[Gate]] = dict(zip(sets, learner.inversions(sets), strict=True))
         if (gates := covers.reconstructed(n, patches, fitted.__getitem__)) is not None:
             terms = [term for qubits in sets for term in state_terms(inverse(fitted[qubits]), qubits, n, math.inf)]
-            return Learned(method, n, fused(gates), judged(terms, learner.held, learner.epsilon, _UNION_BOUND))
+            return LearnedCircuit(
+                method, n, merge_one_qubit_runs(gates), judged(terms, learner.held, learner.epsilon, _UNION_BOUND)
+            )
         least_margin = margin + 1
     note = "The lattice is too small for a cover of several patches, so it was inverted whole."
     return replace(_direct(learner), notes=(note,))
@@ -65,7 +69,7 @@ def fit_state(
     allow_misfit: bool = False,
     effort: float = 1.0,
     seed: int = 0,
-) -> Learned:
+) -> LearnedCircuit:
     """Find a circuit that prepares a measured state from |0…0⟩, and verify it on a fifth of the rows.
 
     Args:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from bornline.arrays import Ints
+from bornline.runtime.arrays import Ints
 from bornline.tomography.moments import Coefficients, Moments
 
 Ties = dict[int, float]  # for each other qubit, how much of the weight depends on it

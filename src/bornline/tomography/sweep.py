@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.arrays import Bits, Complex, Floats, Ints
-from bornline.devices.noise import QUIET, Noise
-from bornline.errors import TooLargeError
-from bornline.jit import compiled, inlined
-from bornline.resources import in_threads, memory_limit, size_text, spans, thread_count
-from bornline.shallow.gates import Gate, merged
-from bornline.shallow.observables import PAULIS
-from bornline.tomography.measurements import Z_PLUS
+from bornline.circuits.gates import PAULIS, Gate, merge_two_qubit_runs
+from bornline.core.measurements import Z_PLUS
+from bornline.core.noise import NOISELESS, Noise
+from bornline.runtime.arrays import Bits, Complex, Floats, Ints
+from bornline.runtime.errors import TooLargeError
+from bornline.runtime.jit import compiled, inlined
+from bornline.runtime.resources import batch_slices, memory_limit, size_text, thread_count, thread_map
 
 KETS: Complex = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j], [2**0.5, 0], [0, 2**0.5]]) / 2**0.5  # by code
 _ENTER, _ONE, _TWO, _READ = range(4)
@@ -183,8 +182,8 @@ class Sweep:
     With noise, give CZ and one-qubit gates: a random Pauli error may follow each.
     """
 
-    def __init__(self, gates: Sequence[Gate], n: int, noise: Noise = QUIET) -> None:
-        gates = reaching(gates if noise.one_qubit or noise.two_qubit else merged(gates)[0], range(n))
+    def __init__(self, gates: Sequence[Gate], n: int, noise: Noise = NOISELESS) -> None:
+        gates = reaching(gates if noise.one_qubit or noise.two_qubit else merge_two_qubit_runs(gates)[0], range(n))
         self._steps = np.array(_steps(gates, n, (memory_limit() // (32 * thread_count())).bit_length() - 1))
         self._matrices = np.zeros((len(gates), 4, 4), complex)
         for slot, (_, matrix) in zip(self._matrices, gates, strict=True):
@@ -205,12 +204,12 @@ class Sweep:
         same = bool((inputs == inputs[:1]).all())
         self.check_work(len(inputs), same)
         fixed = (self._steps, self._matrices, self._rates, int(self._widths.max()), self._before_reading * same)
-        tasks = list(spans(len(inputs), _TASK_ROWS))
+        tasks = list(batch_slices(len(inputs), _TASK_ROWS))
 
         def run(task: tuple[slice, np.random.Generator]) -> NDArray[Any]:
             return _run(*fixed, np.array(inputs[task[0]], order="C"), outputs[task[0]], task[1], draw)
 
-        return np.concatenate([[], *in_threads(run, zip(tasks, rng.spawn(len(tasks)), strict=True))])
+        return np.concatenate([[], *thread_map(run, zip(tasks, rng.spawn(len(tasks)), strict=True))])
 
     def sample(self, inputs: Bits, bases: Bits, rng: np.random.Generator) -> Bits:
         """The bits read, for input codes and output bases of shape (rows, n)."""

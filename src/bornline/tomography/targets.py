@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bornline.arrays import Floats
-from bornline.shallow.cone import Cone, Expansion, Point
-from bornline.shallow.geometry import Slot
+from bornline.compression.cone import Expansion, LightCone, Point
+from bornline.compression.geometry import GateSlot
+from bornline.runtime.arrays import Floats
 from bornline.tomography.moments import Moments
 from bornline.tomography.terms import ONLY_Z, X_Y_Z
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class MeasuredObservables:
     """A `Target`. The misfit is 2 Σ_P (1 − overlap) for a process, and 2 (1 − ⟨V†Z_iV⟩) for a state."""
 
     moments: Moments
@@ -45,7 +45,7 @@ class Measured:
         return 6 * math.sqrt(self.weight * self.moments.on(self.qubit, qubits).variances.mean())
 
 
-class Weighted(Cone):
+class Weighted(LightCone):
     """The misfit of a process, with each coefficient weighted by its precision. It needs under half the rows.
 
     Noise in a device shrinks all coefficients, so the target is first scaled to the size of the fit at `point`.
@@ -53,7 +53,7 @@ class Weighted(Cone):
 
     _pulls_back = False
 
-    def __init__(self, target: Measured, slots: Sequence[Slot], point: Point) -> None:
+    def __init__(self, target: MeasuredObservables, slots: Sequence[GateSlot], point: Point) -> None:
         super().__init__(target, slots, X_Y_Z)
         matches = target.moments.on(target.qubit, self._support).matches.ravel()
         self._precision = matches / matches.mean()
@@ -64,7 +64,7 @@ class Weighted(Cone):
     def loss(self, point: Point) -> float:
         return float(self._precision @ np.square(self._carried(point, ())[0].ravel() - self._wanted))
 
-    def expansion(self, point: Point, active: Collection[Slot], *, curved: bool) -> Expansion:
+    def expansion(self, point: Point, active: Collection[GateSlot], *, curved: bool) -> Expansion:
         tensor, tangents = self._carried(point, active)
         residual, weighted = tensor.ravel() - self._wanted, tangents * self._precision.astype(np.float32)
         slots = [slot for slot in self.slots if slot in active]

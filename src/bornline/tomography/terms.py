@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bornline.arrays import Floats
-from bornline.errors import TooLargeError
-from bornline.shallow.evolve import arrange
-from bornline.shallow.gates import Gate, inverse, merged
-from bornline.shallow.observables import Evolved, to_coefficients, to_matrices, transfer
+from bornline.circuits.gates import Gate, inverse, merge_two_qubit_runs
+from bornline.compression.evolve import arrange
+from bornline.compression.observables import EvolvedPaulis, pauli_transfer_matrix, to_coefficients, to_matrices
+from bornline.runtime.arrays import Floats
+from bornline.runtime.errors import TooLargeError
 from bornline.tomography.moments import MAX_CONE
 from bornline.tomography.sweep import reaching
 
@@ -33,7 +33,7 @@ class Term(NamedTuple):
         """Without the qubits that hold next to nothing, and without the lightest, until `most` are left."""
         term = self
         while True:
-            weights = Evolved(*term[:3]).weights
+            weights = EvolvedPaulis(*term[:3]).weights
             lightest = min(
                 (qubit for qubit in term.support if qubit not in spared), key=weights.__getitem__, default=None
             )
@@ -57,7 +57,7 @@ class Term(NamedTuple):
         order, columns, support = arrange(term.support, gate.qubits)
         flat = term.coefficients.transpose(order).reshape(-1, len(columns))
         if len(gate.qubits) <= 2:
-            flat = flat @ transfer(gate.matrix)[:, columns].T
+            flat = flat @ pauli_transfer_matrix(gate.matrix)[:, columns].T
         else:
             padded = np.zeros((len(flat), gate.matrix.size))
             padded[:, columns] = flat
@@ -87,7 +87,7 @@ def _term(gates: Sequence[Gate], output: int, n: int, paulis: Floats, allowance:
 
 
 def _blocks(gates: Sequence[Gate]) -> Sequence[Gate]:
-    return gates if any(len(gate.qubits) > 2 for gate in gates) else merged(gates)[0]
+    return gates if any(len(gate.qubits) > 2 for gate in gates) else merge_two_qubit_runs(gates)[0]
 
 
 def process_terms(gates: Sequence[Gate], n: int, allowance: float) -> list[Term]:

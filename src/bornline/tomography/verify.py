@@ -15,12 +15,12 @@ from typing import Any, Literal
 import cirq
 import numpy as np
 
-from bornline.arrays import Floats
-from bornline.errors import InputError, shown
-from bornline.program import Program
-from bornline.scoring.estimate import Estimate
-from bornline.shallow.synthesis import gates_of
-from bornline.tomography.measurements import Measurements
+from bornline.circuits.program import Program
+from bornline.circuits.synthesis import gates_of
+from bornline.core.estimate import Estimate
+from bornline.core.measurements import Measurements
+from bornline.runtime.arrays import Floats
+from bornline.runtime.errors import InputError, quoted
 from bornline.tomography.moments import Moments
 from bornline.tomography.terms import Term, process_terms, state_terms
 
@@ -76,7 +76,7 @@ class Verification:
 
 def check_epsilon(epsilon: float) -> None:
     if not 0 < epsilon <= 1:
-        raise InputError(f"epsilon is {shown(epsilon)}. It is an infidelity, so it must be above 0 and at most 1.")
+        raise InputError(f"epsilon is {quoted(epsilon)}. It is an infidelity, so it must be above 0 and at most 1.")
 
 
 def _rarity(term: Term, process: bool) -> Floats:

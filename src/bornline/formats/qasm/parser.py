@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import cirq
 
-from bornline.errors import TooLargeError, shown
+from bornline.circuits.program import Program
 from bornline.formats.files import PathLike
 from bornline.formats.limits import MAX_BITS, MAX_NESTING, MAX_OPERATIONS, MAX_VALUES
 from bornline.formats.qasm.gates import KNOWN, LIBRARIES, Known
 from bornline.formats.qasm.tokens import Angle, Tokens
-from bornline.program import Program
+from bornline.runtime.errors import TooLargeError, quoted
 
 
 class _Cost(NamedTuple):
@@ -98,7 +98,7 @@ class _Parser:
             tokens.take()
         elif word == "include":
             if (library := tokens.take().strip('"“”')) not in LIBRARIES:
-                raise tokens.error(f"{shown(library)} is not a known library. Paste its gates into this file.")
+                raise tokens.error(f"{quoted(library)} is not a known library. Paste its gates into this file.")
         elif word in ("qreg", "creg"):
             self._declare("quantum" if word == "qreg" else "classical", tokens.name(), tokens.index())
         elif word in ("qubit", "bit"):
@@ -126,7 +126,7 @@ class _Parser:
 
     def _declare(self, kind: str, name: str, size: int) -> None:
         if any(name in registers for registers in self.registers.values()):
-            raise self.tokens.error(f"the register {shown(name)} is declared twice. Rename one.")
+            raise self.tokens.error(f"the register {quoted(name)} is declared twice. Rename one.")
         self.registers[kind][name] = range(self.sizes[kind], self.sizes[kind] + size)
         self.sizes[kind] += size
         if self.sizes[kind] > MAX_BITS:
@@ -135,7 +135,7 @@ class _Parser:
     def _argument(self, kind: str) -> range:
         name = self.tokens.name()
         if name not in self.registers[kind]:
-            raise self.tokens.error(f"{shown(name)} is not a {kind} register. Declare it first.")
+            raise self.tokens.error(f"{quoted(name)} is not a {kind} register. Declare it first.")
         register = self.registers[kind][name]
         if self.tokens.next != "[":
             return register
@@ -161,7 +161,7 @@ class _Parser:
 
     def _gate_and_angles(self, name: str, parameters: Collection[str]) -> tuple[Known | _Defined, list[Angle]]:
         if name not in self.gates:
-            raise self.tokens.error(f"the gate {shown(name)} is unknown. Define it with a gate statement above.")
+            raise self.tokens.error(f"the gate {quoted(name)} is unknown. Define it with a gate statement above.")
         gate, angles = self.gates[name], self.tokens.bracketed(lambda: self.tokens.angle(parameters))
         if len(angles) != gate.angles:
             raise self.tokens.error(f"{name} takes {gate.angles} angles, not {len(angles)}.")
@@ -186,7 +186,7 @@ class _Parser:
                 gate, angles = self._gate_and_angles(inner, known)
                 arguments = tokens.listed(tokens.name)
                 for stranger in (argument for argument in arguments if argument not in places):
-                    raise tokens.error(f"{shown(stranger)} is not a qubit of the gate {name}.")
+                    raise tokens.error(f"{quoted(stranger)} is not a qubit of the gate {name}.")
                 body.append(_Call(gate, angles, [places[argument] for argument in arguments]))
                 self._check_qubits(inner, gate, body[-1].qubits)
             tokens.expect(";")

@@ -8,9 +8,9 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
-from bornline.errors import InputError, TooLargeError, shown
 from bornline.formats.files import PathLike
 from bornline.formats.limits import MAX_NESTING
+from bornline.runtime.errors import InputError, TooLargeError, quoted
 
 T = TypeVar("T")
 Angle = Callable[[Mapping[str, float]], float]  # from the values of a gate's parameters
@@ -60,7 +60,7 @@ class Tokens:
         return self.next == token and bool(self.take())
 
     def _unexpected(self, wanted: str) -> InputError:
-        return self.error(f"expected {wanted}, but found {shown(self.next) if self.next else 'the end of the file'}.")
+        return self.error(f"expected {wanted}, but found {quoted(self.next) if self.next else 'the end of the file'}.")
 
     def expect(self, token: str) -> None:
         if not self.accept(token):

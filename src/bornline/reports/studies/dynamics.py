@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bornline.reports.figures import COLOURS, new_axes
 from bornline.reports.panels import Panel
-from bornline.reports.records import Record
+from bornline.reports.plots import COLOURS, new_axes
+from bornline.scoring.records import ScoreRecord
 
 _MARKS = {"sewn": (COLOURS[0], "o", 6), "noisy": (COLOURS[1], "s", 3), "mitigated": (COLOURS[2], "x", 4)}
 
 
-def panels(records: Sequence[Record]) -> Iterator[Panel]:
+def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     shared = records[0].pictures
     times = np.reshape(shared["times"], (2, -1))
     for row, qubit in enumerate(shared["qubits"]):

@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bornline.reports.figures import COLOURS, new_axes
 from bornline.reports.panels import Panel
-from bornline.reports.records import Record
+from bornline.reports.plots import COLOURS, new_axes
+from bornline.scoring.records import ScoreRecord
 
 _QUOTED_LOSS = 6.22e-6
 
 
-def _fits(density: Axes, loss: Axes, records: Sequence[Record]) -> None:
+def _fits(density: Axes, loss: Axes, records: Sequence[ScoreRecord]) -> None:
     density.plot(*records[0].pictures["fit"][:2], color="#888888", label="target")
     for colour, record in zip(COLOURS, records, strict=False):
         points, _, found, errors = record.pictures["fit"]
@@ -26,13 +26,13 @@ def _fits(density: Axes, loss: Axes, records: Sequence[Record]) -> None:
     loss.set(xlabel="step", ylabel="mean squared error", yscale="log")
 
 
-def panels(records: Sequence[Record]) -> Iterator[Panel]:
+def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     small, *large = records
     figure, (density, shots, loss) = new_axes(3, (3.6, 3.4))
     _fits(density, loss, [small])
     shots.bar(range(len(small.pictures["shots"])), small.pictures["shots"], 1, color=COLOURS[4])
     shots.plot(*small.pictures["fit"][:2], color="#888888")
-    shots.set(xlabel="value", ylabel=f"share of {small.card.shots:,} shots")
+    shots.set(xlabel="value", ylabel=f"share of {small.scores.shots:,} shots")
     caption = "As in Figure 7 of Kasture et al. (2023): the fit at 128 points, shots on qsim (simulated), and the loss."
     yield Panel("small", figure, caption)
 

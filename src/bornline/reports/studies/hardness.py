@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bornline.hardness.spread import PORTER_THOMAS_BINS
-from bornline.reports.figures import COLOURS, new_axes
 from bornline.reports.panels import Panel
-from bornline.reports.records import Record
+from bornline.reports.plots import COLOURS, new_axes
+from bornline.scoring.records import ScoreRecord
+from bornline.studies.hardness.spread import PORTER_THOMAS_BINS
 
 _CURVES = {
     "log2_contraction_cost": "log2 operations for one amplitude",
@@ -19,11 +19,11 @@ _CURVES = {
 }
 
 
-def _line(record: Record) -> str:
+def _line(record: ScoreRecord) -> str:
     return "--" if record.model == "extended" else "-"  # it lies on the plain IQP's
 
 
-def panels(records: Sequence[Record]) -> Iterator[Panel]:
+def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     figure, axes = new_axes(3, (3.6, 3.6))
     for one, (name, label) in zip(axes, _CURVES.items(), strict=True):
         for colour, record in zip(COLOURS, records, strict=False):

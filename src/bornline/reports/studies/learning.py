@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from bornline.reports.figures import COLOURS, learning_figure, new_axes
 from bornline.reports.panels import Panel
-from bornline.reports.records import Record
+from bornline.reports.plots import COLOURS, learning_figure, new_axes
+from bornline.scoring.records import ScoreRecord
 
 
-def panels(records: Sequence[Record]) -> Iterator[Panel]:
+def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     caption = (
         f"Left: the exact infidelity at {records[0].sites} qubits, for one random instance. Right: the whole fit, with "
         f"its verification, on {records[0].params['timing_rows']:,} rows. A fifth of the rows are held out."

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bornline.reports.figures import COLOURS, new_axes
 from bornline.reports.panels import Panel
-from bornline.reports.records import Record
+from bornline.reports.plots import COLOURS, new_axes
+from bornline.scoring.records import ScoreRecord
 
 
-def panels(records: Sequence[Record]) -> Iterator[Panel]:
+def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     figure, (axes,) = new_axes(1, (6.5, 3.8))
     runs = records[0].params["restarts"]
     for colour, record in zip(COLOURS, records, strict=False):

@@ -1,0 +1,79 @@
+"""The protocol between a device that runs circuits and whatever it is asked to run."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+from bornline.runtime.errors import TooLargeError
+from bornline.runtime.resources import memory_limit
+
+if TYPE_CHECKING:
+    from bornline.circuits.chip import Chip
+    from bornline.circuits.swept import SweptCircuit
+    from bornline.core.protocols import Model
+    from bornline.runtime.arrays import Bits
+
+MAX_GATES = 100_000  # in the circuit of one job
+
+
+class Processor(Protocol):
+    """What a circuit needs to know about the device that will run it.
+
+    Attributes:
+        name: The device's name, for error messages.
+        chip: Its qubits and couplers.
+        local: It is a simulator in this process, so the memory limit applies to it.
+    """
+
+    name: str
+    chip: Chip
+    local: bool
+
+
+@runtime_checkable
+class Runnable(Protocol):
+    """Something that a device can run as jobs: a quantum model, or a circuit between random gates.
+
+    A job runs one circuit many times over, each time with one random bit for each of the n bits of a row. The random
+    bit of a measured qubit flips it before readout, and is undone afterwards. Any other random bit is part of the row.
+    """
+
+    @property
+    def n(self) -> int:
+        """The number of bits in a row of its shots."""
+
+    @property
+    def has_random_circuits(self) -> bool:
+        """Whether the random bits change the distribution, so that the shots of one circuit are correlated."""
+
+    def job_definition(self) -> dict[str, Any]:
+        """Return everything that determines its shots, as JSON values. Equal definitions share their paid jobs."""
+
+    def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
+        """Return its circuit for the input x on physical qubits, and each symbol's value if its random bit is 0.
+
+        With `decouple`, idle qubits may get X pulses, which protect them from dephasing.
+        """
+
+
+def definition_from_file(model: Model, ignored: tuple[str, ...]) -> dict[str, Any]:
+    """Return a job definition that holds a hash of the model's file, without the keys that change no shot."""
+    content = {key: value for key, value in model.to_json().items() if key not in ignored}
+    digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()
+    return {"n": model.n, "model": content["kind"], "sha256": digest}
+
+
+def max_simulated_qubits() -> int:
+    """Return the most qubits whose state vector and a working copy fit the memory limit, in single precision."""
+    return (memory_limit() // 16).bit_length() - 1
+
+
+def check_simulated_qubits(processor: Processor, qubits: int) -> None:
+    """Raise TooLargeError if the processor is a simulator in this process, and this many qubits do not fit."""
+    if processor.local and qubits > max_simulated_qubits():
+        raise TooLargeError(
+            f"{processor.name} would simulate {qubits} qubits, and {max_simulated_qubits()} fit the memory limit. "
+            "Use the exact or noisy device, or raise BORNLINE_MEMORY_GIB."
+        )

@@ -1,0 +1,31 @@
+"""The simulators and vendors that bornline knows. To add a vendor, write its module and list it here."""
+
+from bornline.core.registry import DeviceEntry
+
+ENTRIES = (
+    DeviceEntry("exact", "bornline's own simulator, with no errors", None),
+    DeviceEntry("noisy", "the same simulator, with Pauli errors and readout errors", None),
+    DeviceEntry("qsim", "Google's simulator qsim, with no errors", "bornline.devices.qsim:connect"),
+    DeviceEntry(
+        "qvm",
+        "a virtual device of Google's, simulated with the calibration of the real one",
+        "bornline.devices.google:virtual_device",
+        target="NAME",
+    ),
+    DeviceEntry(
+        "google",
+        "a processor of Google's Quantum Engine",
+        "bornline.devices.google:google_device",
+        target="PROCESSOR",
+        is_remote=True,
+    ),
+    DeviceEntry(
+        "ionq",
+        "a processor or the simulator of IonQ's service",
+        "bornline.devices.ionq:IonQBackend",
+        target="TARGET",
+        is_remote=True,
+        secret_variables=("IONQ_API_KEY", "CIRQ_IONQ_API_KEY"),
+        extra="ionq",
+    ),
+)

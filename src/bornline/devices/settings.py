@@ -1,0 +1,16 @@
+"""The settings of a device that runs circuits as jobs."""
+
+from bornline.core.settings import Setting
+
+CIRCUITS = Setting(
+    "circuits",
+    100,
+    "number of circuits, each with its own random bits, that share the shots of one input",
+    minimum=1,
+    maximum=10**9,
+)
+DECOUPLE = Setting("decouple", True, "put X pulses on idle qubits, to protect them from dephasing")
+BUDGET = Setting[int | None](
+    "budget", None, "most shots ever to send to one device", value_type=int, minimum=0, if_unset="no limit"
+)
+TIMEOUT = Setting("timeout", 3600, "seconds to wait for a service's next job", minimum=1, maximum=10**12)

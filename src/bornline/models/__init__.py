@@ -1,0 +1,1 @@
+"""The generative models. Each family has its own package, and no family imports another."""

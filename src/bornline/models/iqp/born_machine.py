@@ -1,0 +1,155 @@
+"""What the IQP models share: a fixed circuit with no input, and exact sampling where its state fits in memory."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bornline.circuits.runnable import MAX_GATES, Processor, definition_from_file, max_simulated_qubits
+from bornline.core import walsh
+from bornline.core.estimate import Estimate, Estimates
+from bornline.core.ideals import log2_of
+from bornline.core.noise import Noise
+from bornline.core.paulis import Hamiltonian
+from bornline.core.samples import Samples, as_bits
+from bornline.models.iqp.circuit import PhaseCircuit
+from bornline.runtime.arrays import Bits, Floats
+from bornline.runtime.errors import InputError, TooLargeError
+
+if TYPE_CHECKING:
+    import cirq
+
+    from bornline.circuits.swept import SweptCircuit
+
+
+class BornMachine(ABC):
+    """A fixed circuit that takes no input. Measuring all n of its qubits gives a sample."""
+
+    has_random_circuits: ClassVar[bool] = False
+
+    n: int
+    fit: dict[str, Any] | None
+
+    @abstractmethod
+    def phase_circuit(self) -> PhaseCircuit: ...
+
+    @abstractmethod
+    def _distribution(self) -> Floats: ...
+
+    @abstractmethod
+    def to_json(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def expectations(self, strings: Iterable[Sequence[int]], rng: np.random.Generator | None = None) -> Estimates: ...
+
+    def energy(self, ising: Hamiltonian, rng: np.random.Generator | None = None) -> Estimate:
+        """The mean of an Ising operator, a sum of Z strings, over the measured bits."""
+        if ising.n > self.n:
+            raise InputError(f"The operator names qubit {ising.n - 1}, and the model has only {self.n} qubits.")
+        terms, weights = self.expectations(ising.z_strings(), rng), np.array(list(ising.terms.values()))
+        return Estimate(float(weights @ terms.values), float(np.linalg.norm(weights * terms.stderr)))
+
+    @cached_property
+    def distribution(self) -> Floats:
+        """The probability of every bitstring, in the order of their binary values."""
+        self.check_fits_in_memory()
+        return self._distribution()
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(self.distribution)
+
+    def check_no_input(self, x: ArrayLike) -> Bits:
+        """Return `x` as an array, or raise InputError unless it is all zeros."""
+        x = as_bits(x, "x", self.n)
+        if x.any():
+            raise InputError("x has a 1, and an IQP model takes no input. Leave x out, or make it all zeros.")
+        return x
+
+    no_input = check_no_input  # the earlier name
+
+    def check_fits_in_memory(self) -> None:
+        """Raise TooLargeError if the state vector would pass the memory limit."""
+        walsh.check_state_vector_fits(self.n)
+
+    def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
+        """Draw one y for each row of x, which must be all zeros."""
+        points = rng.random(len(self.check_no_input(x))) * self._cumulative[-1]
+        return Samples(walsh.bits_of(np.searchsorted(self._cumulative, points, "right"), self.n), independent=True)
+
+    def log2_prob(self, samples: Samples) -> Floats:
+        """log2 p(y) of each row."""
+        y = as_bits(samples.y, "y", self.n)
+        self.check_no_input(samples.x)
+        return log2_of(self.distribution[walsh.indices_of(y)])
+
+    def mmd2_to(self, data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
+        """Return the unbiased MMD² between the model and `data` at the bandwidth `sigma`, without sampling."""
+        from bornline.scoring.mmd import mmd2_of_distribution
+
+        return mmd2_of_distribution(self.distribution, data, sigma)
+
+    def circuit(self, x: ArrayLike | None = None) -> cirq.Circuit:
+        """The circuit to sample, in H, Rz and CNOT. It measures y under the key "y"."""
+        import cirq
+
+        if x is not None:
+            self.check_no_input(x)
+        circuit = cirq.Circuit(self.phase_circuit().operations())
+        circuit.append(cirq.Moment(cirq.measure(*cirq.LineQubit.range(self.n), key="y")))
+        return circuit
+
+    def add_noise(self, exact: Samples, noise: Noise, rng: np.random.Generator) -> Samples:
+        """Return the noiseless samples `exact` as a device with the error rates `noise` would have given them."""
+        from bornline.models.iqp.noise import with_errors
+
+        return with_errors(self.phase_circuit(), exact, noise, rng)
+
+    def job_definition(self) -> dict[str, Any]:
+        """Return everything that determines the model's shots. A device finds the jobs that it already ran by this."""
+        return definition_from_file(self, ignored=("fit", "value_range"))
+
+    def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
+        """Return the circuit on the processor's qubits, with swaps where needed, and the value of each symbol."""
+        from bornline.circuits.routing import routed_circuit
+
+        if processor.local and self.n > max_simulated_qubits():
+            raise TooLargeError(
+                f"{self.n:,} qubits are too many for {processor.name} to simulate: {max_simulated_qubits()} fit the "
+                "memory limit.\n`bornline export` writes the circuit, and a quantum processor can run it."
+            )
+        if self.n > len(processor.chip.qubits):
+            raise InputError(
+                f"The model has {self.n:,} qubits, and {processor.name} has {len(processor.chip.qubits):,}. "
+                "`bornline export` writes its circuit, for another device."
+            )
+        circuit = self.phase_circuit()
+        gates_past_limit = itertools.islice(circuit.gates(), MAX_GATES, None)
+        if next(gates_past_limit, None) is not None:
+            raise TooLargeError(
+                f"The circuit has more than {MAX_GATES:,} gates, the limit for a job. Use a lower order."
+            )
+        swept = routed_circuit(circuit.operations(), self.n, processor.chip, processor.name)
+        return swept, swept.exponents(np.zeros(self.n))
+
+
+def checked_angles(value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
+    array = np.asarray(value)
+    if array.shape != shape or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(f"{name} must hold finite angles of shape {shape}, and it is {array.dtype} {array.shape}.")
+    array = array.astype(np.float64)
+    array.flags.writeable = False
+    return array
+
+
+def checked_weights(weights: ArrayLike | None, count: int) -> Floats:
+    array = np.ones(count) if weights is None else np.asarray(weights, np.float64)
+    if array.shape != (count,):
+        raise InputError(f"weights has the shape {array.shape}. It needs {count:,} numbers, one for each quantity.")
+    return array

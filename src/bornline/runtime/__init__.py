@@ -1,0 +1,1 @@
+"""Errors, seeds, threads, memory, compilation, progress bars and the cluster. Nothing here is about physics."""

@@ -1,0 +1,1 @@
+"""Work that compares families of models: evidence of hardness, and the papers' experiments."""

@@ -1,0 +1,31 @@
+"""The folder .installed/ of a workspace, through which DVC watches the installed code."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from pathlib import Path
+
+from bornline.formats.files import write_text
+from bornline.workspace.fingerprints import PACKAGE, environment_fingerprint
+
+_EXPLANATION = "These links let DVC watch bornline's code. `bornline stage link` makes them."
+
+
+def link_package(root: Path) -> None:
+    """Point the workspace at the package that is running, and note what it uses from other packages.
+
+    DVC cannot watch other packages itself. It watches the file `linked`, which changes here when they have.
+    """
+    folder = root / ".installed"
+    note = f"{_EXPLANATION}\nOther packages: {environment_fingerprint()}\n"
+    if not (folder / "linked").exists() or (folder / "linked").read_text(errors="replace") != note:
+        write_text(folder / "linked", note)
+    # An editable install keeps tasks/ outside the package, so it has a link of its own.
+    for name, target in (("bornline", PACKAGE), ("tasks", (PACKAGE / "tasks").resolve())):
+        # Code inside the workspace may move with it, so that link is relative.
+        text = os.path.relpath(target, folder) if root in target.parents else str(target)
+        if not (folder / name).is_symlink() or str((folder / name).readlink()) != text:
+            pending = folder / f".{secrets.token_hex(4)}.part"
+            pending.symlink_to(text, target_is_directory=True)
+            pending.replace(folder / name)

@@ -1,0 +1,52 @@
+"""The names of the stages, and which of them each experiment goes through."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from bornline.runtime.errors import InputError, quoted, suggestion
+
+if TYPE_CHECKING:
+    from bornline.workspace.params import Experiments
+
+_TRAINING_STAGES = ("generate", "train", "sample", "baselines", "score")
+STAGES = (*_TRAINING_STAGES, "mapping", "study", "compress")  # each runs once for each experiment that it applies to
+SHARED_STAGES = ("link", "library", "report")  # each runs once for the whole workspace
+
+
+def stages_of(experiments: Experiments, name: str) -> tuple[str, ...]:
+    """Return the stages that the experiment of this name goes through, in order."""
+    if name in experiments.measured:
+        return ("score",)
+    if name in experiments.circuits:
+        return ("mapping",)
+    if name in experiments.studies.names:
+        return ("study",)
+    if name in experiments.compressions:
+        return ("compress",)
+    return _TRAINING_STAGES
+
+
+def module_of(experiments: Experiments, stage: str, name: str) -> str:
+    """Return the module under `tasks` that runs a stage for the experiment of this name, such as "train.iqp"."""
+    if stage not in _TRAINING_STAGES or stage == "baselines":
+        return stage
+    if name in experiments.measured:
+        return f"{stage}.measured"
+    return f"{stage}.iqp" if name in experiments.iqp else f"{stage}.idqnn"
+
+
+def check_experiment(name: str, known: list[str]) -> None:
+    if name not in known:
+        raise InputError(f"params.yaml has no experiment {quoted(name)} for this. {suggestion(name, known)}")
+
+
+def nightly_experiments(experiments: Experiments, chosen: Sequence[str]) -> list[str]:
+    """Those chosen, or all that have shots: the models that are trained here, and devices' own files."""
+    known = [name for name in experiments.names if "score" in stages_of(experiments, name)]
+    if not known:
+        raise InputError("params.yaml has no experiment with shots to score each night. Add a size, such as 3x3x12.")
+    for name in chosen:
+        check_experiment(name, known)
+    return list(dict.fromkeys(chosen)) or known
