@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bornline.core.frames import is_dataframe, parse_bitstrings, sample_columns
 from bornline.runtime.arrays import Bits, Ints
 from bornline.runtime.errors import InputError, quoted
 from bornline.runtime.resources import batch_rows, batch_slices
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SETTING_BITS = 5  # for each qubit, in the x of a tomographically complete QNN: the only x that is wider than y
 
@@ -131,6 +135,49 @@ class Samples:
             counted=count is not None,
         )
 
+    @classmethod
+    def from_dataframe(cls, frame: pd.DataFrame) -> Samples:
+        """Read rows from a pandas DataFrame. Functions that take rows do this themselves when they are given one.
+
+        Args:
+            frame: Either a column `y` (or `bitstring`) of bitstrings as text, with an optional column `x`; or one
+                column of 0s and 1s for each bit, qubit 0 first. Both may also have the columns `count` and `group`.
+
+        Returns:
+            The same rows, in the same order.
+
+        Raises:
+            InputError: A value is missing or is not made of bits, or a column would be left out.
+
+        Examples:
+            >>> import pandas as pd
+            >>> Samples.from_dataframe(pd.DataFrame({"y": ["001", "110"], "count": [7, 3]}))
+            Samples(10 shots of 3 bits)
+        """
+        columns = sample_columns(frame)
+        return cls(columns["y"], columns.get("x"), columns.get("count"), group=columns.get("group"))
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Convert the rows to a pandas DataFrame.
+
+        Returns:
+            The columns `x` and `y`, as bitstrings with qubit 0 leftmost, and `count` and `group` if they were given.
+
+        Examples:
+            >>> Samples([[0, 1], [1, 1]], count=[7, 3]).to_dataframe()
+                x   y  count
+            0  00  01      7
+            1  00  11      3
+        """
+        import pandas as pd
+
+        columns: dict[str, Any] = {"x": bitstrings(self.x), "y": bitstrings(self.y)}
+        if self.counted:
+            columns["count"] = self.count
+        if self.group is not None:
+            columns["group"] = self.group
+        return pd.DataFrame(columns)
+
     @property
     def n(self) -> int:
         """Bits in a row."""
@@ -186,12 +233,45 @@ def _unpacked(packed: list[tuple[Bits, int]], count: Ints | None, group: Ints | 
     return Samples(y, x, count, group=group, independent=independent)
 
 
-Rows = Samples | Iterable[Samples]  # a whole table, or a stream of its batches
+SamplesLike: TypeAlias = "Samples | pd.DataFrame | NDArray[Any]"  # a whole table
+Rows: TypeAlias = "SamplesLike | Iterable[SamplesLike]"  # a whole table, or a stream of its batches
+
+
+def as_samples(table: SamplesLike) -> Samples:
+    """Convert a DataFrame, an array of outputs of shape (rows, bits), or an array of bitstrings."""
+    if isinstance(table, Samples):
+        return table
+    if is_dataframe(table):
+        return Samples.from_dataframe(table)
+    try:
+        array = np.asarray(table)
+    except ValueError:
+        raise InputError("The rows have different lengths. Give each the same number of bits.") from None
+    if array.ndim == 1 and array.dtype.kind in "UOT":
+        return Samples(parse_bitstrings(array.tolist(), "y"))
+    if array.ndim != 2:
+        raise InputError(
+            f"Rows must be Samples, a DataFrame, bitstrings, or an array of shape (rows, bits), not {quoted(table)}."
+        )
+    return Samples(array)
+
+
+def is_whole_table(rows: Rows) -> bool:
+    """Whether the rows are one table, and not a stream of batches."""
+    if isinstance(rows, list | tuple) and rows and not isinstance(rows[0], Samples):
+        return np.ndim(rows[0]) < 2  # a list of bitstrings, or of rows of bits
+    return isinstance(rows, Samples | str) or hasattr(rows, "__array__") or not isinstance(rows, Iterable)
+
+
+def parts_of(rows: Rows) -> Iterator[Samples]:
+    """Yield a whole table, or each batch of a stream, as `Samples`."""
+    parts = [rows] if is_whole_table(rows) else rows
+    return map(as_samples, cast("Iterable[SamplesLike]", parts))
 
 
 def batches_of(rows: Rows) -> Iterator[Samples]:
     """Stream a table or a stream in batches of bounded size."""
-    for part in [rows] if isinstance(rows, Samples) else rows:
+    for part in parts_of(rows):
         for span in batch_slices(len(part), batch_rows(part.n)):
             yield part[span]
 
@@ -212,7 +292,7 @@ def even_batches(rows: Rows) -> Iterator[Samples]:
 
 def join_batches(rows: Rows) -> Samples:
     """Gather a stream into one table."""
-    parts = [rows] if isinstance(rows, Samples) else list(rows)
+    parts = list(parts_of(rows))
     if not any(part.shots for part in parts):
         raise InputError("There are no shots. Give at least one row with a count above 0.")
     if len(parts) == 1:

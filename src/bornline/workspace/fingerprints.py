@@ -31,6 +31,7 @@ _NOT_NUMERICAL = {
     "filelock",
     "google",
     "mlflow",
+    "pandas",
     "psutil",
     "pydantic",
     "ruamel",
