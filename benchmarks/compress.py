@@ -81,7 +81,7 @@ def trotter_circuits(folder: Path, rng: np.random.Generator) -> Table:
             truth = (basis * np.exp(-1j * moment * levels)) @ basis.conj().T
             rivals = [_trotter(hamiltonian, moment, truth, symmetric) for symmetric in (False, True)]
             depth, error = min(rival for rival in rivals if rival[1] <= _EPSILON)
-            row = {"Hamiltonian": name, "time": f"{moment:,g}", "bornline": _ours(hamiltonian, moment, truth)}
+            row = {"Hamiltonian": name, "evolution time": f"{moment:,g}", "bornline": _ours(hamiltonian, moment, truth)}
             table.append(row | {"Trotter": f"{depth:,}, {error:.0e}"})
     return table
 
@@ -101,7 +101,7 @@ def compilers(folder: Path, rng: np.random.Generator) -> Table:
     for name, circuit in _circuits(rng):
         write_circuit(source, circuit)
         truth, before = circuit.unitary(), CircuitSize.of(gates_of(circuit.all_operations()), 0).two_qubit_depth
-        row = {"circuit": name, "before": f"{before:,}", "bornline": _ours(circuit, None, truth)}
+        row = {"circuit": name, "two-qubit depth before": f"{before:,}", "bornline": _ours(circuit, None, truth)}
         for label, words in _PEERS.items():
             if (result := peer("compile_circuit.py", *words, source, target, timeout=120)) is None:
                 row[label] = "stopped at 120 s"
@@ -131,7 +131,9 @@ def paper_grid(folder: Path, rng: np.random.Generator) -> Table:
     cards = {record.model: record.scores.metrics for record in dynamics.records("dynamics", DynamicsStudy())}
     row = {
         "seconds": f"{time.perf_counter() - began:.0f}",
-        "largest bound": f"{cards['sewn']['error_bound'].value:.1e}",
+        "largest error bound": f"{cards['sewn']['error_bound'].value:.1e}",
     }
     row["largest ⟨Z⟩ error"] = f"{cards['sewn']['largest_z_error'].value:.1e}"
-    return [row | {f"mean, {name}": f"{cards[name]['mean_z_error'].value:.3f}" for name in ("noisy", "mitigated")}]
+    return [
+        row | {f"mean ⟨Z⟩ error, {name}": f"{cards[name]['mean_z_error'].value:.3f}" for name in ("noisy", "mitigated")}
+    ]

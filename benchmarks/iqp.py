@@ -38,12 +38,12 @@ def _beside_pennylane(n: int, folder: Path, rng: np.random.Generator) -> dict[st
 
     return {
         "qubits": str(n),
-        "values, ours": cell(seconds, own.values, values),
+        "values, bornline": cell(seconds, own.values, values),
         "values, PennyLane": cell(theirs["seconds"], theirs["values"], values),
-        "ratio": f"{theirs['seconds'] / seconds:,.1f}×",
-        "gradient, ours": cell(gradient_seconds, own_gradient.values, gradient),
+        "values, speed-up": f"{theirs['seconds'] / seconds:,.1f}×",
+        "gradient, bornline": cell(gradient_seconds, own_gradient.values, gradient),
         "gradient, PennyLane": cell(theirs["gradient_seconds"], theirs["gradient"], gradient),
-        "ratio ": f"{theirs['gradient_seconds'] / gradient_seconds:,.1f}×",
+        "gradient, speed-up": f"{theirs['gradient_seconds'] / gradient_seconds:,.1f}×",
     }
 
 
@@ -64,7 +64,12 @@ def real_data(folder: Path, rng: np.random.Generator) -> Table:
         sources = {"IQP": load_model(folder / "iqp.json"), **others, "training set": Samples(train)}
         scores = {label: str(mmd2(source, Samples(test), sigma, rng)) for label, source in sources.items()}
         table.append(
-            {"data": name, "fit": f"{cost.seconds:.0f} s, {cost.gigabytes:.2f} GB", **scores, "IQP, quoted": quoted}
+            {
+                "data": name,
+                "cost of the fit": f"{cost.seconds:.0f} s, {cost.gigabytes:.2f} GB",
+                **scores,
+                "IQP, published": quoted,
+            }
         )
     return table
 
@@ -78,6 +83,8 @@ def thirty_qubits(folder: Path, rng: np.random.Generator) -> Table:
             fit = fit_target(paper_target(2), 30, rng, dqgm=True, samples=30_000, hold_idle=held).fit or {}
             seconds.append(time.perf_counter() - began)
             losses.append(Estimate(1e6 * fit["loss"], 1e6 * fit["loss_stderr"]))
-        row = {"idle qubits": "held" if held else "free", "slowest": f"{max(seconds):.0f} s"}
-        table.append(row | {"losses, in 1e-6": ", ".join(map(str, losses)), "quoted": "6.22, in 42 hours"})
+        row = {"idle qubits": "held" if held else "free", "slowest run": f"{max(seconds):.0f} s"}
+        row["loss of each run, in 1e-6"] = ", ".join(map(str, losses))
+        row["published loss, in 1e-6"] = "6.22, in 42 hours"
+        table.append(row)
     return table

@@ -59,11 +59,10 @@ def accuracy(folder: Path, rng: np.random.Generator) -> Table:
         table.append(
             {
                 "lattice": "×".join(map(str, sides)),
-                "instances": str(instances),
-                "likelihood": f"{ours:.2e}",
-                "paper": f"{paper:.2e}",
-                "ratio": f"{paper / ours:.2f} ± {error:.2f}",
-                "target": "1.5",
+                "random models": str(instances),
+                "likelihood estimator": f"{ours:.2e}",
+                "paper's estimator": f"{paper:.2e}",
+                "paper ÷ likelihood": f"{paper / ours:.2f} ± {error:.2f}",
             }
         )
     return table

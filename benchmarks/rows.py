@@ -21,7 +21,7 @@ _JOBS = [
     (200_000, "prob", "prob @truth.json @exact.parquet -o @scored.parquet"),
     (200_000, "score --ideal", "score @exact.parquet --ideal @truth.json"),
     (200_000, "score --ideal, from CSV", "score @noisy.csv --ideal @truth.json"),
-    (200_000, "score --ideal, an x a row", "score @train.parquet --ideal @truth.json"),
+    (200_000, "score --ideal, one x per row", "score @train.parquet --ideal @truth.json"),
     (200_000, "fit independent", "fit independent @train.parquet -o @coins.json"),
     (1_000_000, "measure", "measure @circuit.qasm --shots N --seed 0 -o @measured.parquet"),
     (1_000_000, "fit circuit", "fit circuit @measured.parquet --depth 2 --allow-misfit -o @learned.qasm"),
@@ -53,11 +53,11 @@ def rows(folder: Path, rng: np.random.Generator) -> Table:
             table.append(
                 {
                     "command": name,
-                    "rows": f"{count:,}",
-                    "usual": f"{usual.cpu_seconds:.1f} s, {usual.gigabytes:.2f} GB",
-                    "at ten times": f"{tenfold.cpu_seconds:.1f} s, {tenfold.gigabytes:.2f} GB",
-                    "time": f"{tenfold.cpu_seconds / usual.cpu_seconds:.1f}×",
-                    "memory": f"{tenfold.gigabytes / usual.gigabytes:.2f}×",
+                    "usual rows": f"{count:,}",
+                    "cost, usual rows": f"{usual.cpu_seconds:.1f} s, {usual.gigabytes:.2f} GB",
+                    "cost, 10× the rows": f"{tenfold.cpu_seconds:.1f} s, {tenfold.gigabytes:.2f} GB",
+                    "time ratio": f"{tenfold.cpu_seconds / usual.cpu_seconds:.1f}×",
+                    "memory ratio": f"{tenfold.gigabytes / usual.gigabytes:.2f}×",
                 }
             )
     return table

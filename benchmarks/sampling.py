@@ -24,7 +24,7 @@ def _qsim_rate(model: IDQNN, threads: int, rng: np.random.Generator) -> float:
 
 def at_zero(folder: Path, rng: np.random.Generator) -> Table:
     table = []
-    for rows, columns, target in [(3, 3, 300), (3, 4, 100), (4, 4, 10)]:
+    for rows, columns in [(3, 3), (3, 4), (4, 4)]:
         model = IDQNN.random(lattice(rows, columns, 12), rng)
         save_model(folder / "model.json", model)
         cost = command("sample", folder / "model.json", "--shots", SHOTS, "-o", folder / "shots.parquet", repeats=3)
@@ -32,11 +32,10 @@ def at_zero(folder: Path, rng: np.random.Generator) -> Table:
         table.append(
             {
                 "lattice": f"{rows}×{columns}×12",
-                "width": str(frontier_width(model.graph)),
+                "frontier width": str(frontier_width(model.graph)),
                 "bornline, rows/s": f"{ours:,.0f}",
                 "qsimcirq, rows/s": f"{peer:,.0f}",
-                "ratio": f"{ours / peer:,.0f}×",
-                "target": f"{target}×",
+                "speed-up": f"{ours / peer:,.0f}×",
             }
         )
     return table
@@ -60,11 +59,10 @@ def random_inputs(folder: Path, rng: np.random.Generator) -> Table:
         peer = rate(lambda x=x: _stim_row(edges, x[rng.integers(len(x))]))
         table.append(
             {
-                "P(x = 0)": str(zeros),
+                "fraction of zeros in x": str(zeros),
                 "bornline, rows/s": f"{ours:,.0f}",
                 "Stim, rows/s": f"{peer:,.0f}",
-                "ratio": f"{ours / peer:,.0f}×",
-                "target": "2,000 rows/s",
+                "speed-up": f"{ours / peer:,.0f}×",
             }
         )
     return table

@@ -47,11 +47,10 @@ def readout(folder: Path, rng: np.random.Generator) -> Table:
         table.append(
             {
                 "circuit": "shallow" if shallow else "deep",
-                "estimated error": f"{corrected.fit.readout_error:.2%}",
-                "corrected": f"{ours:.1e}",
-                "uncorrected": f"{peer:.1e}",
-                "ratio": f"{peer / ours:.0f}×",
-                "target": "3×",
+                "estimated readout error": f"{corrected.fit.readout_error:.2%}",
+                "infidelity, corrected": f"{ours:.1e}",
+                "infidelity, uncorrected": f"{peer:.1e}",
+                "uncorrected ÷ corrected": f"{peer / ours:.0f}×",
             }
         )
     return table
@@ -88,7 +87,7 @@ def strip(folder: Path, rng: np.random.Generator) -> Table:
         drawing = command("sample", model, "--shots", count, "--device", device, "--seed", 0, "-o", shots)
         began = time.perf_counter()
         score = xeb(read_samples(shots), load_model(ideal))
-        times = {"drawing": f"{drawing.seconds:.0f} s", "scoring": f"{time.perf_counter() - began:.0f} s"}
+        times = {"time to sample": f"{drawing.seconds:.0f} s", "time to score": f"{time.perf_counter() - began:.0f} s"}
         table.append(
             {"model": name, "device": f"{device} (simulated)", "shots": f"{count:,}", "XEB": str(score)} | times
         )
@@ -107,7 +106,7 @@ def compiling(folder: Path, rng: np.random.Generator) -> Table:
                 "gates": f"{len(errors):,}",
                 "rows": f"{rows:,}",
                 "median gate infidelity": f"{np.median(errors):.1e}",
-                "worst": f"{errors.max():.1e}",
+                "worst gate infidelity": f"{errors.max():.1e}",
                 "model's fidelity": f"{fidelity(learned, compiled.model):.3f}",
             }
         )

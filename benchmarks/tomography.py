@@ -68,7 +68,10 @@ def rows_needed(folder: Path, rng: np.random.Generator) -> Table:
     for n in _SIZES:
         data = measure(as_circuit(truth := random_layers(Geometry.grid(1, n), 2, rng)), 160_000 * n)
         ours, theirs = _rows_needed(data, truth, "direct", 8000 * n), _rows_needed(data, truth, "paulis", len(data))
-        rounded = {name: f"{float(f'{rows:.2g}'):,.0f}" for name, rows in (("default", ours), ("sewn Paulis", theirs))}
+        rounded = {
+            name: f"{float(f'{rows:.2g}'):,.0f}"
+            for name, rows in (("rows, direct", ours), ("rows, sewn Paulis", theirs))
+        }
         table.append({"qubits": str(n), **rounded, "ratio": f"{theirs / ours:.0f}×"})
     return table
 
@@ -94,8 +97,16 @@ def measurement_kernels(folder: Path, rng: np.random.Generator) -> Table:
         return float(1 - 2 * np.bitwise_xor.reduce([bits[k][matching] for k, _ in used]).mean())
 
     ours, plain = 768 * rate(lambda: moments.fresh(4, range(3, 7))), rate(one_coefficient)
-    cases = [("rows", drawn, "Cirq, a circuit a row", by_cirq), ("coefficients", ours, "NumPy, one at a time", plain)]
+    cases = [
+        ("rows", drawn, "Cirq, one circuit per row", by_cirq),
+        ("coefficients", ours, "NumPy, one at a time", plain),
+    ]
     return [
-        {"a second": name, "bornline": f"{own:,.0f}", "peer": f"{other:,.0f} ({peer})", "ratio": f"{own / other:,.0f}×"}
+        {
+            "per second": name,
+            "bornline": f"{own:,.0f}",
+            "other tool": f"{other:,.0f} ({peer})",
+            "speed-up": f"{own / other:,.0f}×",
+        }
         for name, own, peer, other in cases
     ]
