@@ -14,9 +14,9 @@ from bornline.formats.samples import read_provenance, write_samples
 from bornline.models.idqnn.inputs import training_rows, why_zeros_are_too_costly
 from bornline.models.idqnn.model import IDQNN
 from bornline.runtime.seeds import rng_for
+from bornline.workspace.experiments import DatasetExperiment
 from bornline.workspace.inputs.datasets import dataset_rows, read_dataset
 from bornline.workspace.layout import Workspace, sha256
-from bornline.workspace.params import DatasetExperiment
 
 SIMULATED = {"device": "exact", "simulated": True}
 

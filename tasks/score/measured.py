@@ -7,8 +7,8 @@ from bornline.formats.samples import read_provenance, stream_samples
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.files import score_file
 from bornline.scoring.records import ScoreRecord, write_records
+from bornline.workspace.experiments import MeasuredExperiment
 from bornline.workspace.layout import Workspace, sha256
-from bornline.workspace.params import MeasuredExperiment
 
 
 def _score_measured(workspace: Workspace, experiment: str, measured: MeasuredExperiment) -> ScoreRecord:

@@ -1,45 +1,57 @@
-"""The kinds of value, and the groups of keys, that several parts of params.yaml share."""
+"""The base class of the sections of params.yaml, and the types of value that several sections share."""
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator
 
 from bornline.core import noise_settings
 from bornline.core.settings import Setting
 
-
-def _whole(value: object) -> object:
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
-
-
 Count = Annotated[int, Field(ge=1, le=10**9)]
-Rate = Annotated[float, Field(gt=0, le=1)]
-Probability = Annotated[float, Field(ge=0, le=1)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
-Sigma = Annotated[float, Field(ge=1e-3, le=1e6)]
+Bandwidth = Annotated[float, Field(ge=1e-3, le=1e6)]
+
+
+def _int_if_whole(value: object) -> object:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
 
 
 class Section(BaseModel):
+    """A group of keys in params.yaml. It refuses unknown keys and values of the wrong type, and cannot be changed."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
     @field_validator("*", mode="before")
     @classmethod
-    def _whole_numbers(cls, value: Any) -> Any:
-        """YAML reads 1e5 and 100.0 as floats. A key that takes a float takes the integer too."""
-        return list(map(_whole, value)) if isinstance(value, list) else _whole(value)
+    def _accept_whole_floats(cls, value: Any) -> Any:
+        """YAML reads 1e5 and 100.0 as floats, which a key that needs an integer should accept."""
+        if isinstance(value, list):
+            return [_int_if_whole(item) for item in value]
+        return _int_if_whole(value)
+
+
+def describe(setting: Setting[Any]) -> str:
+    """Return a setting's description for the manual, with the meaning of `null` if it has one."""
+    if setting.if_unset:
+        return f"{setting.description} (if null: {setting.if_unset})"
+    return setting.description
 
 
 def field_for(setting: Setting[Any]) -> Any:
     """Return the pydantic field with a setting's default, description, limits and choices."""
     field = Field(
         default=setting.default,
-        description=setting.description,
+        description=describe(setting),
         ge=setting.minimum,
         le=setting.maximum,
         gt=setting.above,
         lt=setting.below,
+        json_schema_extra={"enum": list(setting.choices)} if setting.choices else None,
     )
 
     def check_choice(value: object) -> object:
@@ -51,17 +63,6 @@ def field_for(setting: Setting[Any]) -> Any:
     if setting.choices:
         field.metadata.append(AfterValidator(check_choice))
     return field
-
-
-class SearchSettings(Section):
-    """The settings of `Compressor`."""
-
-    epsilon: Annotated[float, Field(ge=1e-8, le=1)] = 0.01
-    block: Annotated[int, Field(ge=1, le=4)] = 4
-    ansatz: Literal["free", "paper"] = "free"
-    optimiser: Literal["marquardt", "adam", "backtracking"] = "marquardt"
-    effort: Annotated[float, Field(ge=0.01, le=1e6)] = 1.0
-    seed: Seed = 0
 
 
 class NoiseRates(Section):

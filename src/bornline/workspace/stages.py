@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from bornline.runtime.errors import InputError, quoted, suggestion
 
 if TYPE_CHECKING:
-    from bornline.workspace.params import Experiments
+    from bornline.workspace.experiments import Experiments
 
 _TRAINING_STAGES = ("generate", "train", "sample", "baselines", "score")
 STAGES = (*_TRAINING_STAGES, "mapping", "study", "compress")  # each runs once for each experiment that it applies to

@@ -9,8 +9,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from bornline.formats.files import write_text
+from bornline.workspace.experiments import Experiments
 from bornline.workspace.layout import Workspace
-from bornline.workspace.params import Experiments
 from bornline.workspace.scaffold import template
 
 _LATER_GROUPS = ("examples", "tables", "compressions", "studies")  # the first dvc.yaml has no stages for these

@@ -12,13 +12,12 @@ from bornline.compression.expectations import mitigate_errors, z_expectations
 from bornline.compression.forms import identity_form
 from bornline.core.estimate import Estimate
 from bornline.core.noise import Noise
-from bornline.core.sections import SearchSettings
 from bornline.runtime.cluster import process_pool
 from bornline.runtime.errors import InputError, NoShallowFormError
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.records import ScoreRecord
 from bornline.scoring.report import ScoreReport
-from bornline.studies.papers.settings import DynamicsStudy
+from bornline.studies.papers.settings import DynamicsStudy, SearchSettings
 
 _TITLES = {"sewn": "Sewn circuit", "noisy": "With noise", "mitigated": "With noise, mitigated"}
 

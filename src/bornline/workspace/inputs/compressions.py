@@ -8,8 +8,8 @@ from bornline.formats.circuits import EXTENSIONS, read_program
 from bornline.formats.files import extension
 from bornline.formats.hamiltonians import read_hamiltonian
 from bornline.runtime.errors import InputError
+from bornline.workspace.experiments import CompressionExperiment
 from bornline.workspace.layout import Workspace
-from bornline.workspace.params import CompressionExperiment
 
 
 def read_compression_input(workspace: Workspace, entry: CompressionExperiment) -> Program | Hamiltonian:

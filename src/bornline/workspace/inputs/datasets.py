@@ -12,8 +12,8 @@ from bornline.formats.model_file import entry_of, load_model_of
 from bornline.formats.samples import stream_samples
 from bornline.models.idqnn.model import IDQNN
 from bornline.runtime.errors import InputError
+from bornline.workspace.experiments import DatasetExperiment
 from bornline.workspace.layout import Workspace
-from bornline.workspace.params import DatasetExperiment
 
 
 def read_dataset(workspace: Workspace, dataset: DatasetExperiment) -> tuple[Graph, IDQNN | None]:

@@ -16,8 +16,8 @@ from bornline.models.iqp.extended.target import target_of
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 from bornline.studies import datasets as examples
+from bornline.workspace.experiments import ExampleExperiment, TableExperiment
 from bornline.workspace.layout import Workspace
-from bornline.workspace.params import ExampleExperiment, TableExperiment
 
 _FEWEST_ROWS = 20
 
