@@ -103,6 +103,22 @@ class DeviceEntry:
 
 Entry = TypeVar("Entry", ModelEntry, DeviceEntry)
 
+# Words that a baseline would share with something else: the `fit` commands that write no model of their name, a key of
+# the section `baselines`, and the rows of a report that are not a kind of model.
+RESERVED_NAMES = ("circuit", "state", "ising", "shots", "truth", "clifford", "measured", "mapping", "training")
+# The flags, keys and arguments that every baseline may get.
+RESERVED_SETTINGS = ("help", "data", "output", "json", "bits", "bit_order", "seed", "run", "rng", "device", "max_sites")
+
+
+def _check_baseline_names(name: str, baseline: Baseline) -> None:
+    if name in RESERVED_NAMES:
+        raise ValueError("Its name is already a command, a key or a label of bornline's.")
+    taken = set(RESERVED_SETTINGS)
+    for setting in baseline.settings:
+        if setting.name in taken:
+            raise ValueError(f"Its setting cannot be called {setting.name!r}, since that name is already in use.")
+        taken.add(setting.name)
+
 
 class Registry(Generic[Entry]):
     """Entries by name: bornline's own, and then those of other installed packages.
@@ -147,6 +163,8 @@ class Registry(Generic[Entry]):
             raise ValueError("Its name must start with a small letter, and hold only letters, digits and _.")
         if name in self._built_in or name in earlier:
             raise ValueError("Its name is already taken.")
+        if isinstance(entry, ModelEntry) and entry.baseline:
+            _check_baseline_names(name, entry.baseline)
 
     def get(self, name: str) -> Entry | None:
         """Return the entry with this name, or None. Installed packages are searched only if it is not built in."""
