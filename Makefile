@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PEERS := .venv/peers/.ready
 
-.PHONY: run test soak lint bench ui pin
+.PHONY: run test soak lint docs reference bench ui pin
 
 run: $(READY)  ## the whole pipeline; pass options as ARGS="--preset quick"
 	$(BIN)/bornline run $(ARGS)
@@ -18,7 +18,14 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
+	$(BIN)/deptry src flows tasks
+
+docs: $(READY)  ## the manual and the API reference, in site/
+	$(BIN)/mkdocs build --strict
+
+reference: $(READY)  ## rewrite the tables of docs/params.md from the settings
+	$(BIN)/python docs/reference.py
 
 bench: $(READY) $(PEERS)
 	$(BIN)/python -m benchmarks $(ARGS)

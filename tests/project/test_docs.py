@@ -9,15 +9,14 @@ import os
 import re
 import subprocess
 import sysconfig
-import typing
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 from ruamel.yaml import YAML
 
 from bornline.cli import build_parser
 from bornline.workspace.params import Params
+from docs import reference
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -89,15 +88,8 @@ def test_links_resolve(page):
     assert [link for link in links if not re.match(r"[a-z]+:", link) and not resolves(link)] == []
 
 
-def sections(kind):
-    """Every settings class within a type."""
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        yield kind
-        inner = [field.annotation for field in kind.model_fields.values()]
-    else:
-        inner = typing.get_args(kind)
-    for other in inner:
-        yield from sections(other)
+def test_the_tables_of_settings_are_those_of_the_code():
+    assert reference.params_page() == reference.PARAMS_PAGE.read_text(), "Run `make reference`."
 
 
 def test_the_reference_gives_every_key_and_its_default():
@@ -105,15 +97,12 @@ def test_the_reference_gives_every_key_and_its_default():
     named = {key for dotted in re.findall(r"`([\w.]+)`", text) for key in dotted.split(".")}
     defaults = [
         (dotted.split(".")[-1], yaml.load(value))
-        for dotted, cell in re.findall(r"^\| `([\w.]+)` \| (.*?) \|", text, re.MULTILINE)
-        for value in re.findall(r"`(.*?)`", cell)
+        for dotted, value in re.findall(r"^\| `([\w.]+)` \| `(.*?)` \|", text, re.MULTILINE)
     ]
-    fields = [(key, field) for section in sections(Params) for key, field in section.model_fields.items()]
-    assert {"two_qubit", "contraction_qubits", "column"} <= dict(fields).keys()
-    assert [key for key, _ in fields if key not in named] == []
-    values = [
-        (key, field.default) for key, field in fields if not field.is_required() and not any(sections(field.annotation))
-    ]
+    fields = list(reference.keys_of(Params))
+    keys = {key for dotted, _ in fields for key in dotted.split(".")}
+    assert {"two_qubit", "contraction_qubits", "column"} <= keys <= named
+    values = [(dotted.split(".")[-1], field.default) for dotted, field in fields if not field.is_required()]
     assert [value for value in values if value not in defaults] == []
 
 
@@ -125,6 +114,21 @@ def commands(parser):
     for group in groups:
         for name, child in group.choices.items():
             yield from ((name, *words) for words in commands(child))
+
+
+def arguments(parser):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for child in action.choices.values():
+                yield from arguments(child)
+        else:
+            yield f"{parser.prog} {action.dest}", action.help
+
+
+def test_every_flag_and_argument_has_a_help_text():
+    helps = dict(arguments(build_parser()))
+    assert "bornline compress epsilon" in helps
+    assert [name for name, text in helps.items() if not text or text.startswith("(default")] == []
 
 
 def test_the_reference_names_every_command():

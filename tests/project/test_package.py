@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,26 @@ def test_the_public_api_is_importable_and_documented():
     assert [
         name for name in bornline.__all__ if not getattr(bornline, name).__doc__ or f"`{name}" not in reference
     ] == []
+
+
+def test_one_class_name_names_one_class():
+    trees = [ast.parse(path.read_text()) for path in SOURCES]
+    names = Counter(node.name.lstrip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert names["Samples"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_help_imports_nothing_heavy_and_sampling_does_not_import_pandas():
+    program = (
+        "import sys, bornline.cli; bornline.cli.build_parser(); print(*sys.modules)\n"
+        "bornline.Samples([[0, 1]]); bornline.IDQNN; print(*sys.modules)"
+    )
+    for_help, for_models = map(
+        str.split, subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
+    )
+    assert "bornline.cli.compress" in for_help
+    assert not {"numpy", "pandas", "pydantic", "cirq", "torch"} & set(for_help)
+    assert "pandas" not in for_models
 
 
 def test_the_wheel_holds_every_module_and_the_templates(tmp_path):
