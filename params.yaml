@@ -45,8 +45,8 @@ generate:
   rows: 30000                # training rows, from the paper's mixture of inputs
   test_rows: 10000           # fresh rows at x = 0, for the KL divergence
   angles: signed             # signed: uniform on (-pi, pi); positive: on (0, pi)
-  max_width: 16              # nothing is simulated at x = 0 if the frontier is wider
-  holdout: 0.1               # the share of your own rows kept for testing, if the truth is unknown
+  max_width: 16              # largest frontier width at which x = 0 is simulated
+  holdout: 0.1               # the fraction of your own rows kept for testing, if the truth is unknown
 
 train:
   estimator: likelihood      # or paper, which finds only |theta|
@@ -62,7 +62,7 @@ sample:
   clifford: false            # also sample its Clifford proxy, which can be scored at any size
   circuits: 100              # on a device that takes jobs, the circuits that share one input's shots
   decouple: true             # put X pulses on idle qubits
-  budget: null               # the most shots ever to send to any one such device; a service needs a number
+  budget: null               # maximum shots ever to send to any one such device; a service needs a number
   timeout: 3600              # seconds to wait for a service's next job
   noise:                     # error rates of the noisy device
     one_qubit: 0.001

@@ -17,6 +17,7 @@ from bornline.runtime.errors import DeviceError, InputError, NoShallowFormError,
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of every command. Each module of this package adds its own commands to it."""
     parser = argparse.ArgumentParser(
         prog="bornline",
         description="Train quantum generative models classically, sample them, and score them.",
@@ -30,13 +31,25 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _set_up_process() -> None:
+    """Change the settings of the whole process. That is right only if bornline is the program, not a library in one."""
+    # Treat SIGTERM like Ctrl-C. The exception then runs the code that removes half-written files.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # If a log cannot be written, as on a full disk, its traceback must not hide bornline's own message.
+    logging.raiseExceptions = False
+    # Print "?" for characters such as ± and θ on a terminal that has only ASCII.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Returns 0 when done, 1 if the answer is no, 2 for bad input, 3 if a device or a stage fails."""
-    if argv is None:  # the process is ours
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no partial file stays
-        logging.raiseExceptions = False  # a log that cannot be stored, as on a full disk, must not bury the message
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")  # ± and θ, on a terminal that has only ASCII
+    """Run the command in `argv`, or in the program's own arguments if that is None, and return the exit status.
+
+    The status is 0 for success, 1 if the command's answer is no (as when `compress` finds no shallow circuit), 2 for
+    bad input, 3 if a device or a stage failed, and 130 after an interruption.
+    """
+    if argv is None:
+        _set_up_process()
     args = build_parser().parse_args(argv)
     try:
         args.run(args)
@@ -50,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("error: this job needs more memory than is free. Use fewer rows or a smaller model.", file=sys.stderr)
         return 2
-    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+    except BrokenPipeError:  # the program that reads our output, such as `head`, has stopped. That is no error.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):

@@ -1,7 +1,12 @@
-"""Ready-made values for params.yaml. A preset leaves the user's own files, devices, budget and report alone."""
+"""Presets: ready-made sets of values for params.yaml, which `bornline run --preset NAME` writes into that file.
+
+A preset first resets the settings to their defaults, and then applies its own values. It does not touch the user's own
+files, devices, budget of shots or report settings.
+"""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +14,7 @@ from bornline.core.registry import MODELS, baselines
 from bornline.runtime.errors import InputError, quoted, suggestion
 from bornline.workspace.params import Params
 
+# Each preset's values that differ from the defaults, by their dotted keys.
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "quick": {
@@ -39,28 +45,43 @@ PRESETS: dict[str, dict[str, Any]] = {
         "baselines.transformer.learning_rate": 0.003,
     },
 }
-_LEFT_ALONE = ("devices", "inputs", "circuits", "decouple", "budget", "timeout", "noise")  # of the section sample
+
+# The experiments and seeds of a new workspace.
+_DEFAULT_EXPERIMENTS: dict[str, Any] = {
+    "experiments.sizes": ["1x2x2", "1x2x3", "1x2x4", "2x2x3", "2x2x4", "2x2x12", "3x3x12"],
+    "experiments.circuits": [],
+    "experiments.examples": {"gaussian": {"model": "dqgm", "qubits": 6}, "digits": {"model": "iqp", "order": 2}},
+    "seeds": [0, 1],
+}
+_SECTIONS_TO_RESET = ("generate", "train", "sample", "baselines", "score", "mapping")
+# The keys of the section `sample` that say which devices to use, and how.
+_DEVICE_KEYS = ("devices", "inputs", "circuits", "decouple", "budget", "timeout", "noise")
 
 
-def _leaves(prefix: str, content: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for key, value in content.items():
-        yield from (_leaves(f"{prefix}.{key}", value) if isinstance(value, dict) else [(f"{prefix}.{key}", value)])
+def _flatten(prefix: str, section: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield each value of a nested dictionary with its dotted key, such as "sample.noise.readout"."""
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from _flatten(f"{prefix}.{key}", value)
+        else:
+            yield f"{prefix}.{key}", value
 
 
 def preset_values(name: str, *, with_devices: bool = False) -> dict[str, Any]:
-    """Dotted keys and their values."""
+    """Return the values that the named preset writes to params.yaml, by their dotted keys.
+
+    With `with_devices`, the defaults of the devices' settings are included too.
+    """
     if name not in PRESETS:
         raise InputError(f"There is no preset {quoted(name)}. {suggestion(name, PRESETS)}")
-    values: dict[str, Any] = {
-        "experiments.sizes": ["1x2x2", "1x2x3", "1x2x4", "2x2x3", "2x2x4", "2x2x12", "3x3x12"],
-        "experiments.circuits": [],
-        "experiments.examples": {"gaussian": {"model": "dqgm", "qubits": 6}, "digits": {"model": "iqp", "order": 2}},
-        "seeds": [0, 1],
-    }
-    for key in ("generate", "train", "sample", "baselines", "score", "mapping"):
-        section: Any = Params.model_fields[key].annotation
-        values.update(_leaves(key, section().model_dump()))
-    kept = tuple(f"sample.{key}" for key in _LEFT_ALONE if not with_devices)
-    # Other packages' models are left alone too, so that the file still opens where those are not installed.
-    kept += tuple(f"baselines.{model}." for model in baselines() if not MODELS.is_built_in(model))
-    return {key: value for key, value in values.items() if not key.startswith(kept)} | PRESETS[name]
+    defaults = copy.deepcopy(_DEFAULT_EXPERIMENTS)
+    for key in _SECTIONS_TO_RESET:
+        section_class: Any = Params.model_fields[key].annotation
+        defaults.update(_flatten(key, section_class().model_dump()))
+
+    # The settings of other packages' models are not written, so that the file still opens where those are missing.
+    untouched = [f"baselines.{model}." for model in baselines() if not MODELS.is_built_in(model)]
+    if not with_devices:
+        untouched += [f"sample.{key}" for key in _DEVICE_KEYS]
+    values = {key: value for key, value in defaults.items() if not key.startswith(tuple(untouched))}
+    return values | PRESETS[name]
