@@ -76,9 +76,9 @@ def test_the_page_is_self_contained_and_keeps_users_text_as_text(study):
 
 def test_no_learner_depends_on_the_truth(study):
     stages = YAML().load(study.root / "dvc.lock")["stages"]
-    for name in ("train", "baselines"):
+    for name, code in {"train": "train-idqnn", "baselines": "baselines"}.items():
         needs = [dependency["path"] for dependency in stages[f"{name}@1x2x2"]["deps"]]
-        assert needs == ["data/datasets/1x2x2", f"data/library/{name}"]
+        assert needs == ["data/datasets/1x2x2", f"data/library/{code}"]
     assert not [name for name, raw in study.first_files.items() if "datasets" in name and b"theta" in raw]
 
 

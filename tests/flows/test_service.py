@@ -208,7 +208,7 @@ def test_a_change_to_the_library_reruns_only_what_it_affects(study, tmp_path):
     package = shutil.copytree(Path(bornline.__file__).parent, tmp_path / "code" / "bornline")
     lab.environment = {"PYTHONPATH": str(package.parent)}
     for module, text in [("idqnn/learn/fit.py", "# Only a remark.\n"), ("baselines/boosted.py", "CHANGED = True\n")]:
-        with (package / module).open("a") as file:
+        with (package / "models" / module).open("a") as file:
             file.write(text)
     lab.call("bornline", "stage", "link")
     lab.call("dvc", "repro", "library")
