@@ -1,4 +1,8 @@
-"""One run at a time in a workspace, and the repair of what a killed one left behind."""
+"""Allowing one run at a time in a workspace, and repairing what a killed run left behind.
+
+A run starts by making a backup of dvc.lock, and deletes the backup when it succeeds. So a run that finds a backup knows
+that the one before it did not finish. It then restores dvc.lock if that is damaged, and removes half-written files.
+"""
 
 from __future__ import annotations
 
@@ -16,100 +20,117 @@ from ruamel.yaml.error import YAMLError
 
 from bornline.formats.files import atomic_write
 from bornline.runtime.errors import InputError
-from bornline.workspace.layout import OUTPUTS, Workspace
+from bornline.workspace.layout import OUTPUT_FOLDERS, Workspace
 from bornline.workspace.processes import full_disk_error
 
 
-def _is_whole(lock: Path) -> bool:
+def _is_valid_dvc_lock(path: Path) -> bool:
+    """Whether DVC can read this dvc.lock, and finds at least one stage in it."""
     from dvc.schema import COMPILED_LOCKFILE_SCHEMA
     from voluptuous import Invalid
 
     try:
-        return bool(COMPILED_LOCKFILE_SCHEMA(YAML(typ="safe").load(lock)).get("stages"))
+        return bool(COMPILED_LOCKFILE_SCHEMA(YAML(typ="safe").load(path)).get("stages"))
     except (YAMLError, Invalid, ValueError):
         return False
 
 
-def _restore_lock(workspace: Workspace, before: Path) -> None:
-    """DVC rewrites dvc.lock in place. What the copy from before the run lacks, DVC finds again in its run cache."""
-    lock = workspace.root / "dvc.lock"
-    if lock.exists() and lock.read_bytes() != before.read_bytes() and not _is_whole(lock):
-        print("dvc.lock was cut short, and is back to how it was before the interrupted run.", file=sys.stderr)
-        if before.stat().st_size:
-            with atomic_write(lock) as pending:
-                pending.write_bytes(before.read_bytes())
-        else:
-            lock.unlink()
+def _restore_damaged_dvc_lock(dvc_lock: Path, backup: Path) -> None:
+    """Put the backup in place of dvc.lock, if that is damaged. An empty backup means that there was no such file.
+
+    DVC rewrites dvc.lock in place, so a kill can leave half of it. Stages that finished after the backup was made are
+    not lost, because DVC finds them again in its run cache.
+    """
+    if not dvc_lock.exists() or dvc_lock.read_bytes() == backup.read_bytes() or _is_valid_dvc_lock(dvc_lock):
+        return
+    print("dvc.lock was cut short, and is back to how it was before the interrupted run.", file=sys.stderr)
+    if backup.stat().st_size:
+        with atomic_write(dvc_lock) as pending:
+            pending.write_bytes(backup.read_bytes())
+    else:
+        dvc_lock.unlink()
 
 
-def _is_dvc(pid: int) -> bool:
+def _is_dvc_process(pid: int) -> bool:
     with suppress(psutil.Error):
+        # The name is among the first three words, as in "dvc repro" or "python -m dvc".
         return any(Path(word).name == "dvc" for word in psutil.Process(pid).cmdline()[:3])
     return False
 
 
-def _claimants(path: Path) -> list[int]:
-    """The processes that DVC's file of claims names. A file that was cut short names none."""
+def _pids_with_claims(claims_file: Path) -> list[int]:
+    """Return the ids of the processes that DVC lists as reading or writing files. A damaged list gives none."""
     try:
-        claims = json.loads(path.read_text())
-        readers = [claim for group in claims.get("read", {}).values() for claim in group]
-        return [claim["pid"] for claim in [*readers, *claims.get("write", {}).values()]]
+        claims = json.loads(claims_file.read_text())
+        read_claims = [claim for readers in claims.get("read", {}).values() for claim in readers]
+        write_claims = claims.get("write", {}).values()
+        return [claim["pid"] for claim in [*read_claims, *write_claims]]
     except (FileNotFoundError, ValueError, KeyError, AttributeError):
         return []
 
 
-def _drop_claims(workspace: Workspace) -> None:
-    """DVC honours a claim on files while any process has its number, and a container soon gives that out again."""
-    path = workspace.root / ".dvc" / "tmp" / "rwlock"
-    if any(map(_is_dvc, _claimants(path))):
+def _remove_stale_claims(workspace: Workspace) -> None:
+    """Delete DVC's list of the files that are in use, or raise InputError if DVC really is running.
+
+    DVC respects a claim on a file for as long as any process has the id that made the claim. In a container, the id of
+    a killed process is soon given to another one, so a stale claim could block every later run.
+    """
+    claims_file = workspace.root / ".dvc" / "tmp" / "rwlock"
+    if any(_is_dvc_process(pid) for pid in _pids_with_claims(claims_file)):
         raise InputError(f"DVC is at work in {workspace.root}. Wait for it, or stop it.")
-    path.unlink(missing_ok=True)
+    claims_file.unlink(missing_ok=True)
 
 
-def _sweep(workspace: Workspace) -> None:
-    """Only where the pipeline alone writes: elsewhere, a partial file may be another command's."""
-    folders = [f"data/{kind}" for kind in OUTPUTS] + [".installed", ".bornline/times", ".bornline/unfinished"]
+def _remove_partial_files(workspace: Workspace) -> None:
+    """Delete half-written files where only the pipeline writes. Elsewhere, another command may still be writing one."""
+    folders = [f"data/{name}" for name in OUTPUT_FOLDERS] + [".installed", ".bornline/times", ".bornline/unfinished"]
     for folder, pattern in itertools.product(folders, [".*.part", ".*.tmp"]):
         for path in list((workspace.root / folder).rglob(pattern)):
             path.unlink()
-    if (pointer := workspace.root / "nights.dvc").exists() and not pointer.stat().st_size:
-        pointer.unlink()  # the next night writes it again
+    nights_pointer = workspace.root / "nights.dvc"
+    if nights_pointer.exists() and nights_pointer.stat().st_size == 0:
+        nights_pointer.unlink()  # the next night writes it again
 
 
 @contextmanager
-def _held(workspace: Workspace, wait: bool) -> Iterator[None]:
-    """The lock is the operating system's, so it ends with its process. The copy of dvc.lock marks a run under way."""
+def _lock_and_repair(workspace: Workspace, wait: bool) -> Iterator[None]:
+    """Hold the workspace's lock during the block. The operating system releases the lock if this process is killed."""
     workspace.local.mkdir(exist_ok=True)
     try:
-        held = FileLock(workspace.local / "run.lock").acquire(blocking=wait)
+        run_lock = FileLock(workspace.local / "run.lock").acquire(blocking=wait)
     except Timeout:
         raise InputError(f"Another `bornline run` is at work in {workspace.root}. Wait for it, or stop it.") from None
-    lock, before = workspace.root / "dvc.lock", workspace.local / "dvc.lock.before"
-    with held:
-        _drop_claims(workspace)
-        if before.exists():
-            _restore_lock(workspace, before)
-            _sweep(workspace)
-        with atomic_write(before) as pending:
-            pending.write_bytes(lock.read_bytes() if lock.exists() else b"")
+    dvc_lock = workspace.root / "dvc.lock"
+    backup = workspace.local / "dvc.lock.before"
+    with run_lock:
+        _remove_stale_claims(workspace)
+        if backup.exists():  # the previous run did not finish
+            _restore_damaged_dvc_lock(dvc_lock, backup)
+            _remove_partial_files(workspace)
+        with atomic_write(backup) as pending:
+            pending.write_bytes(dvc_lock.read_bytes() if dvc_lock.exists() else b"")
         try:
             yield
         except BaseException:
-            _restore_lock(workspace, before)
+            _restore_damaged_dvc_lock(dvc_lock, backup)
             raise
-        before.unlink()
+        backup.unlink()
 
 
 @contextmanager
 def exclusive_run(workspace: Workspace, *, wait: bool = False) -> Iterator[None]:
-    """Hold the workspace, repaired. With `wait`, another run is waited for; without, it is an error."""
+    """Repair the workspace if necessary, and keep other runs out of it during the block.
+
+    If another run is under way, this raises InputError. With `wait`, it waits for that run to end instead.
+    """
     try:
-        with _held(workspace, wait):
+        with _lock_and_repair(workspace, wait):
             yield
     except InputError:
         raise
     except Exception as error:  # on a full disk, Prefect, DVC and SQLite each fail in a way of their own
-        said = str(error) if isinstance(error, OSError) else ""
-        if named := full_disk_error("The run stopped", workspace.root, said):
-            raise named from None
+        error_text = str(error) if isinstance(error, OSError) else ""
+        disk_error = full_disk_error("The run stopped", workspace.root, error_text)
+        if disk_error:
+            raise disk_error from None
         raise

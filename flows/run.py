@@ -1,46 +1,25 @@
-"""`bornline run` as a function: check everything, run the flow, and gather the results."""
+"""`bornline run` as a function: check the settings, run the stages that are out of date, and gather the results."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from bornline.flows.recovery import exclusive_run
+from bornline.flows.results import RunResult
 from bornline.flows.server import prefect_server
 from bornline.flows.stages import stages_to_run
 from bornline.formats.files import PathLike
-from bornline.reports.summary import SummaryRow, metrics_of, summarise
-from bornline.reports.table import table_lines
+from bornline.reports.summary import summarise
 from bornline.runtime.resources import thread_count
 from bornline.workspace.checks import CheckedRun, check_run
-from bornline.workspace.forecast import Forecast, expected_time, forecast
+from bornline.workspace.expected_time import expected_time_text
+from bornline.workspace.forecast import Forecast, forecast_run
 from bornline.workspace.layout import Workspace
 from bornline.workspace.results import score_records
-from bornline.workspace.tracking.track import track
-
-
-@dataclass(frozen=True)
-class RunResult:
-    computed: list[str]
-    new_runs: int
-    rows: list[SummaryRow]
-    report: Path | None
-
-    def to_json(self) -> dict[str, Any]:
-        report = self.report and str(self.report)
-        return {
-            "computed": self.computed,
-            "mlflow_runs": self.new_runs,
-            "report": report,
-            "metrics": metrics_of(self.rows),
-        }
-
-    def lines(self) -> list[str]:
-        work = f"Stages computed: {len(self.computed)}. New MLflow runs: {self.new_runs} (see `bornline ui`)."
-        return [*table_lines(self.rows), "", work, *([f"Report: {self.report}"] if self.report else [])]
+from bornline.workspace.tracking.update import update_mlflow
 
 
 def dry_run(
@@ -51,44 +30,54 @@ def dry_run(
     settings: Sequence[str] = (),
     jobs: int | None = None,
 ) -> Forecast:
-    """What a run from nothing would take. No file changes, and nothing is sent to a device."""
-    workspace = Workspace.around(Path(directory))
-    proposal = check_run(workspace, experiments, preset, settings)
-    return forecast(workspace, proposal.params, proposal.chosen, jobs or thread_count())
+    """Return the time and the shots that a run would take if no stage were up to date.
+
+    The arguments are those of `run_pipeline`. No file changes, and nothing is sent to a device.
+    """
+    workspace = Workspace.containing(Path(directory))
+    checked = check_run(workspace, experiments, preset, settings)
+    return forecast_run(workspace, checked.params, checked.experiments, jobs or thread_count())
 
 
 def _run_flow(
-    workspace: Workspace, stages: dict[str, list[str]], chosen: list[str], jobs: int, force: bool, buy_again: bool
+    workspace: Workspace, stages: dict[str, list[str]], experiments: list[str], jobs: int, force: bool, buy_again: bool
 ) -> tuple[list[str], int]:
-    expected = expected_time(workspace.params, stages, jobs)
-    print(f"Starting the flow, with {len(stages)} stages to bring up to date. {expected}", file=sys.stderr)
+    """Run the stages under Prefect. Return those that computed something, and the number of new MLflow runs."""
+    expected_time = expected_time_text(workspace.params, stages, jobs)
+    print(f"Starting the flow, with {len(stages)} stages to bring up to date. {expected_time}", file=sys.stderr)
     with prefect_server(workspace):
+        # Prefect reads its settings when it is imported, so these imports must follow the line above.
         from prefect.task_runners import ThreadPoolTaskRunner
 
         from bornline.flows.pipeline import pipeline
 
-        runner: Any = ThreadPoolTaskRunner(max_workers=jobs)
-        return pipeline.with_options(task_runner=runner)(workspace.root, stages, chosen, force, buy_again)
+        task_runner: Any = ThreadPoolTaskRunner(max_workers=jobs)
+        return pipeline.with_options(task_runner=task_runner)(workspace.root, stages, experiments, force, buy_again)
 
 
-def update(
+def update_workspace(
     workspace: Workspace,
-    proposal: CheckedRun,
+    checked: CheckedRun,
     experiments: Sequence[str] = (),
     *,
     jobs: int | None = None,
     force: bool = False,
     buy_again: bool = False,
 ) -> RunResult:
-    """Save the proposal and run what is stale. The caller holds the workspace, through `sole_run`."""
-    proposal.save(workspace)
-    chosen, computed = proposal.chosen, list[str]()
-    if stages := stages_to_run(workspace, experiments, force=force):
-        computed, new_runs = _run_flow(workspace, stages, chosen, jobs or thread_count(), force, buy_again)
+    """Save the checked settings to params.yaml, and run the stages that are out of date.
+
+    The other arguments are those of `run_pipeline`. Call this only inside `exclusive_run`, which locks the workspace.
+    """
+    checked.save(workspace)
+    stages = stages_to_run(workspace, experiments, force=force)
+    if stages:
+        computed, new_runs = _run_flow(workspace, stages, checked.experiments, jobs or thread_count(), force, buy_again)
     else:
-        new_runs = track(workspace, chosen, "earlier results", with_report=not experiments)
+        computed = []
+        new_runs = update_mlflow(workspace, checked.experiments, "earlier results", with_report=not experiments)
+    rows = summarise(score_records(workspace, checked.experiments))
     report = None if experiments else workspace.report / "report.html"
-    return RunResult(computed, new_runs, summarise(score_records(workspace, chosen)), report)
+    return RunResult(computed, new_runs, rows, report)
 
 
 def run_pipeline(
@@ -101,8 +90,46 @@ def run_pipeline(
     force: bool = False,
     buy_again: bool = False,
 ) -> RunResult:
-    """Bring a workspace up to date. The arguments are those of `bornline run`; `settings` are KEY=VALUE."""
-    workspace = Workspace.around(Path(directory))
+    """Bring a workspace up to date, as `bornline run` does, and return its results.
+
+    Only the stages whose inputs, settings or code have changed are run. Their scores are logged to MLflow.
+
+    Args:
+        directory: The workspace, or a folder inside it. `init_workspace` makes one.
+        experiments: The sizes or names from params.yaml to run. If there are none, all experiments are run, and the
+            report is drawn.
+        preset: A ready-made set of values to write to params.yaml first: "quick", "paper" or "default".
+        settings: Single values to write to params.yaml first, each as KEY=VALUE, such as "generate.rows=100000".
+            Like the preset's values, they stay in the file.
+        jobs: The number of stages to run at once. None means one per core.
+        force: Run the stages even if they are up to date.
+        buy_again: Buy new shots from a paid device, if a change to bornline has changed the circuits to send.
+
+    Returns:
+        A result with these attributes and methods:
+
+            - `computed`: the stages that had work to do, such as "train@3x3x12".
+            - `rows`: one row for each experiment and model, averaged over the seeds. Each has the `experiment`, a
+              `label`, and `metrics`, which maps a name such as "xeb" to an `Estimate`.
+            - `report`: the path of the HTML report, or None if `experiments` were named.
+            - `new_runs`: the number of runs that were added to MLflow.
+            - `to_dataframe()`: a pandas DataFrame with one row for each experiment, model and metric.
+            - `to_json()`: what `bornline run --json` prints.
+
+    Raises:
+        InputError: The folder is not in a workspace, a setting or a file is not valid, another run is under way, or
+            the disk is full.
+        DeviceError: A device failed, or did not answer in time.
+        StageError: A stage failed for another reason, also when it was retried.
+
+    Examples:
+        A run takes a minute or more, even with the quick preset.
+
+        >>> from bornline import init_workspace, run_pipeline
+        >>> result = run_pipeline(init_workspace("study"), preset="quick")  # doctest: +SKIP
+        >>> xeb_scores = result.to_dataframe().query("metric == 'xeb'")  # doctest: +SKIP
+    """
+    workspace = Workspace.containing(Path(directory))
     with exclusive_run(workspace):
-        proposal = check_run(workspace, experiments, preset, settings)
-        return update(workspace, proposal, experiments, jobs=jobs, force=force, buy_again=buy_again)
+        checked = check_run(workspace, experiments, preset, settings)
+        return update_workspace(workspace, checked, experiments, jobs=jobs, force=force, buy_again=buy_again)

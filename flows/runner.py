@@ -1,4 +1,8 @@
-"""The deployment, and the process that asks Prefect's server for its runs and starts them one at a time."""
+"""The process that asks Prefect's server which nights are due, and runs them one at a time.
+
+`bornline serve` starts this module as a program. Its one argument is a JSON object with the arguments of
+`nightly_deployment`.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,8 @@ from prefect.types.entrypoint import EntrypointType
 from bornline.flows.nightly import nightly
 
 
-def deployment_of(name: str, cron: str, timezone: str, parameters: dict[str, Any]) -> RunnerDeployment:
+def nightly_deployment(name: str, cron: str, timezone: str, parameters: dict[str, Any]) -> RunnerDeployment:
+    """Return the nightly flow together with its schedule and its arguments, which Prefect calls a deployment."""
     return RunnerDeployment.from_flow(
         nightly,
         name,
@@ -33,4 +38,5 @@ async def _serve(deployment: RunnerDeployment) -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(_serve(deployment_of(**json.loads(sys.argv[1]))))
+    deployment_arguments = json.loads(sys.argv[1])
+    asyncio.run(_serve(nightly_deployment(**deployment_arguments)))

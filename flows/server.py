@@ -1,4 +1,8 @@
-"""The Prefect server that a flow reports to: the user's own, or one that runs for as long as it is needed."""
+"""The Prefect server that a flow reports to.
+
+If the user has named a server, with PREFECT_API_URL, that one is used. Otherwise a server is started as a child
+process, and stopped when it is no longer needed. By default its database lies in the workspace's .bornline/prefect/.
+"""
 
 from __future__ import annotations
 
@@ -10,84 +14,110 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from bornline.flows.settings import LOOPBACK
 from bornline.runtime.errors import StageError
 from bornline.workspace.layout import Workspace
 from bornline.workspace.processes import ChildProcesses, await_port, free_port, local_address
 
-LOOPBACK = "127.0.0.1"
+_FLUSH_TIMEOUT_SECONDS = 10
 
 
-def configure(workspace: Workspace) -> None:
-    """Call this before Prefect is imported, which is when it reads its settings."""
+def configure_prefect(workspace: Workspace) -> None:
+    """Point Prefect at the workspace. Call this before Prefect is imported, which is when it reads its settings."""
     os.environ.setdefault("PREFECT_HOME", str(workspace.local / "prefect"))
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # Prefect's database keeps its log
+    # The terminal stays quiet. The log is still kept in Prefect's database.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
 
 @contextmanager
-def _whole_database(home: Path) -> Iterator[None]:
-    """A server that is killed while it creates its database leaves half a schema, which the next one drops."""
-    home.mkdir(parents=True, exist_ok=True)
-    with FileLock(home / "bornline.lock"):
-        creating = home / "bornline.creating"
-        if creating.exists():
-            for file in [*home.glob("prefect.db*"), *home.glob("memo_store.toml")]:
+def _guard_database_creation(prefect_home: Path) -> Iterator[None]:
+    """Delete a database that an earlier server left half made. Start the new server inside this block.
+
+    A marker file exists for as long as a server is creating its database. If the marker is still there at the next
+    start, that server was killed, and the database may lack some of its tables.
+    """
+    prefect_home.mkdir(parents=True, exist_ok=True)
+    with FileLock(prefect_home / "bornline.lock"):
+        marker = prefect_home / "bornline.creating"
+        if marker.exists():
+            for file in [*prefect_home.glob("prefect.db*"), *prefect_home.glob("memo_store.toml")]:
                 file.unlink()
-        if not (home / "prefect.db").exists():
-            creating.touch()
+        if not (prefect_home / "prefect.db").exists():
+            marker.touch()
         yield
-        creating.unlink(missing_ok=True)
+        marker.unlink(missing_ok=True)
 
 
-def _check_answers() -> None:
+def _check_server_answers() -> None:
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
+        error = client.api_healthcheck()
+        if error:
             raise StageError(
                 f"The Prefect server that PREFECT_API_URL names does not answer ({type(error).__name__}). "
                 "Start it, or unset the variable."
             )
 
 
-@contextmanager
-def prefect_server(workspace: Workspace, address: tuple[str, int] | None = None) -> Iterator[str]:
-    """Yields the API's URL, which Prefect uses within the block.
-
-    With an `address`, a server of our own listens there, with its scheduler, automations and pages. Without, it is a
-    bare one on any port of the loopback.
-    """
-    configure(workspace)
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
-
-    settings = get_current_settings()
-    if settings.api.url:
-        _check_answers()
-        yield settings.api.url
-        return
-    host, port = address or (LOOPBACK, 0)
-    port = free_port(host, port)
-    url, log = f"http://{local_address(host)}:{port}/api", workspace.log("scheduler" if address else "prefect")
-    command = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
-    command += ["--host", host, "--port", str(port), "--log-level", "warning", "--lifespan", "on"]
-    # Prefect copies its pages before it serves them, by default into its own folder, which may not be writable.
-    full = {"PREFECT_API_URL": url, "PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": f"{settings.home}/ui"}
-    bare = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
-    environment = (full if address else bare) | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
-    with log.open("w") as output, ChildProcesses() as children:
-        with _whole_database(settings.home):
-            server = children.start(command, workspace.local, environment | {"PREFECT__SERVER_FINAL": "1"}, output)
-            await_port(server, host, port, "Prefect's server", log)
-        with temporary_settings({PREFECT_API_URL: url}):
-            try:
-                yield url
-            finally:
-                _flush()
+def _server_command(host: str, port: int) -> list[str]:
+    program = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    return [*program, "--host", host, "--port", str(port), "--log-level", "warning", "--lifespan", "on"]
 
 
-def _flush() -> None:
-    """Prefect sends its logs and the tasks' states in the background, and would go on trying after the server stops."""
+def _server_environment(api_url: str, prefect_home: Path, *, with_scheduler: bool) -> dict[str, str]:
+    """Return the environment variables of a server with its scheduler and web pages, or of one with only the API."""
+    if with_scheduler:
+        environment = {
+            "PREFECT_API_URL": api_url,
+            "PREFECT_UI_API_URL": "/api",
+            # Prefect copies its pages before it serves them, by default into its own folder, which may be read-only.
+            "PREFECT_UI_STATIC_DIRECTORY": f"{prefect_home}/ui",
+        }
+    else:
+        environment = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
+    return environment | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING", "PREFECT__SERVER_FINAL": "1"}
+
+
+def _flush_logs_and_events() -> None:
+    """Send what Prefect has queued in the background. Otherwise it would go on trying after the server has stopped."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    APILogWorker.drain_all(timeout=10)
-    EventsWorker.drain_all(timeout=10)
+    APILogWorker.drain_all(timeout=_FLUSH_TIMEOUT_SECONDS)
+    EventsWorker.drain_all(timeout=_FLUSH_TIMEOUT_SECONDS)
+
+
+@contextmanager
+def prefect_server(workspace: Workspace, address: tuple[str, int] | None = None) -> Iterator[str]:
+    """Provide a Prefect server during the block, and yield the URL of its API. Flows in the block report to it.
+
+    Args:
+        workspace: The workspace that holds the server's log and database.
+        address: The host and port for a full server, with its scheduler, automations and web pages. If it is None, the
+            server has only the API, on any free port of this machine. It is ignored if the user has named a server.
+    """
+    configure_prefect(workspace)
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    prefect_settings = get_current_settings()
+    if prefect_settings.api.url:
+        _check_server_answers()
+        yield prefect_settings.api.url
+        return
+
+    with_scheduler = address is not None
+    host, port = address or (LOOPBACK, 0)
+    port = free_port(host, port)
+    api_url = f"http://{local_address(host)}:{port}/api"
+    environment = _server_environment(api_url, prefect_settings.home, with_scheduler=with_scheduler)
+    log_file = workspace.log_file("scheduler" if with_scheduler else "prefect")
+    with log_file.open("w") as output, ChildProcesses() as children:
+        with _guard_database_creation(prefect_settings.home):
+            server = children.start(_server_command(host, port), workspace.local, environment, output)
+            await_port(server, host, port, "Prefect's server", log_file)
+        with temporary_settings({PREFECT_API_URL: api_url}):
+            try:
+                yield api_url
+            finally:
+                _flush_logs_and_events()

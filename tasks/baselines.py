@@ -84,4 +84,4 @@ def run(workspace: Workspace, experiment: str) -> None:
     for name, baseline in chosen.items():
         _train_and_sample(workspace, experiment, name, baseline)
     workspace.folder("baselines", experiment).write_about({"skipped": skipped, "settings": settings.model_dump()})
-    shutil.rmtree(workspace.unfinished("baselines", experiment))
+    shutil.rmtree(workspace.unfinished_folder("baselines", experiment))

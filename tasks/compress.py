@@ -46,7 +46,7 @@ def run(workspace: Workspace, experiment: str) -> None:
     except NoShallowFormError as answer:
         folder.write_about({"circuits": [], "reason": str(answer)})
         write_records(
-            workspace.scores(experiment), [record("compressed", "No circuit", ScoreReport(notes=[str(answer)]))]
+            workspace.scores_file(experiment), [record("compressed", "No circuit", ScoreReport(notes=[str(answer)]))]
         )
         return
     files = [f"time-{number}.qasm" for number in range(len(times))] or ["circuit.qasm"]
@@ -64,4 +64,4 @@ def run(workspace: Workspace, experiment: str) -> None:
         after.curves = {"error_bound_by_time": [[number, bound] for number, bound in enumerate(bounds)]}
         after.pictures = {"times": times, "depths": [one.after.two_qubit_depth for one in found]}
     before = record("input", "One Trotter step" if times else "Input", _card([start]))
-    write_records(workspace.scores(experiment), [before, after])
+    write_records(workspace.scores_file(experiment), [before, after])

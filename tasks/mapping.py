@@ -30,4 +30,4 @@ def run(workspace: Workspace, experiment: str) -> None:
                 curve.append([rows, float(np.percentile(infidelities, percent))])
             card.put("gate_infidelity", Estimate(float(np.median(infidelities)), 0.0))
         card.put("fidelity", Estimate(fidelity(learned, truth), 0.0))
-    write_records(workspace.scores(experiment), [record])
+    write_records(workspace.scores_file(experiment), [record])

@@ -29,7 +29,7 @@ def _time_of(folder: Path) -> datetime:
     return datetime.strptime(folder.name, _FOLDER).replace(tzinfo=UTC)
 
 
-def last_time(workspace: Workspace, experiment: str = "*") -> datetime | None:
+def latest_time(workspace: Workspace, experiment: str = "*") -> datetime | None:
     return max((_time_of(path.parent) for path in workspace.night_files(experiment)), default=None)
 
 
@@ -53,10 +53,16 @@ def _sampled(workspace: Workspace, experiment: str, folder: Path) -> Iterator[Sc
     source = workspace.folder("truth", experiment).read_about()
     for seed in workspace.params.seeds:
         for draw, file in _draws(workspace, experiment, seed).items():
-            model, path = load_model(file), folder / f"seed-{seed}" / draw.file
+            model, path = load_model(file), folder / f"seed-{seed}" / draw.file_name
             x, too_wide = draw.input_bits(model.n, seed), source.get("too_wide")
             done = write_shot_set(
-                workspace, draw, model, x, draw.seed(f"{experiment} {folder.name}", seed), path, too_wide
+                workspace,
+                draw,
+                model,
+                x,
+                draw.sampling_seed(f"{experiment} {folder.name}", seed),
+                path,
+                zeros_too_costly=too_wide,
             )
             record = ScoreRecord(
                 experiment, "night", model.n, seed, draw.model, draw.device, done["simulated"], ScoreReport()
@@ -75,7 +81,10 @@ def _sampled(workspace: Workspace, experiment: str, folder: Path) -> Iterator[Sc
 
 def _measured(workspace: Workspace, experiment: str, folder: Path) -> list[ScoreRecord]:
     """The score stage's record and a copy of its shots, unless the file is as it was on the last night."""
-    entry, (record,) = workspace.params.experiments.measured[experiment], read_records(workspace.scores(experiment))
+    entry, (record,) = (
+        workspace.params.experiments.measured[experiment],
+        read_records(workspace.scores_file(experiment)),
+    )
     for last in workspace.night_files(experiment)[-1:]:
         if read_night(last).records[0].hashes == record.hashes:
             return []
@@ -93,7 +102,7 @@ def _may_pay(workspace: Workspace, experiment: str) -> bool:
 
 def run(workspace: Workspace, experiment: str, time: datetime) -> None:
     """A night enters nights/ whole. One that was cut short is finished first, if its shots may have been paid for."""
-    unfinished = workspace.unfinished("night", experiment)
+    unfinished = workspace.unfinished_folder("night", experiment)
     if not _may_pay(workspace, experiment):
         shutil.rmtree(unfinished, ignore_errors=True)
     score = _measured if experiment in workspace.params.experiments.measured else _sampled

@@ -9,4 +9,4 @@ from bornline.workspace.layout import Workspace
 
 def run(workspace: Workspace, experiment: str) -> None:
     settings = getattr(workspace.params.experiments.studies, experiment)
-    write_records(workspace.scores(experiment), run_study(experiment, settings))
+    write_records(workspace.scores_file(experiment), run_study(experiment, settings))

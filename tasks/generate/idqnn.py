@@ -15,7 +15,7 @@ from bornline.models.idqnn.inputs import training_rows, why_zeros_are_too_costly
 from bornline.models.idqnn.model import IDQNN
 from bornline.runtime.seeds import rng_for
 from bornline.workspace.experiments import DatasetExperiment
-from bornline.workspace.inputs.datasets import dataset_rows, read_dataset
+from bornline.workspace.inputs.datasets import read_graph_and_truth, stream_dataset
 from bornline.workspace.layout import Workspace, sha256
 
 SIMULATED = {"device": "exact", "simulated": True}
@@ -24,7 +24,7 @@ SIMULATED = {"device": "exact", "simulated": True}
 def _split(workspace: Workspace, dataset: DatasetExperiment, seed: int, *, held_out: bool) -> Iterator[Samples]:
     """One side of a random split of the shots. Both sides make the same draws."""
     rng = rng_for(seed, "holdout")
-    for batch in dataset_rows(workspace, dataset):
+    for batch in stream_dataset(workspace, dataset):
         held = rng.binomial(batch.count, workspace.params.generate.holdout)
         yield batch.recounted(held if held_out else batch.count - held)
 
@@ -33,7 +33,7 @@ def run(workspace: Workspace, experiment: str) -> None:
     params, settings = workspace.params, workspace.params.generate
     datasets, truths = workspace.folder("datasets", experiment), workspace.folder("truth", experiment)
     own = params.experiments.datasets.get(experiment)
-    graph, truth = read_dataset(workspace, own) if own else (parse_lattice(experiment), None)
+    graph, truth = read_graph_and_truth(workspace, own) if own else (parse_lattice(experiment), None)
     wide = why_zeros_are_too_costly(graph, settings.max_width)
     origin = SIMULATED
     if own:
@@ -48,7 +48,7 @@ def run(workspace: Workspace, experiment: str) -> None:
             truth = IDQNN.random(graph, rng_for(seed, experiment, "truth"), signed=settings.angles == "signed")
             rows = training_rows(truth, settings.rows, rng_for(seed, experiment, "rows"), with_zeros=not wide)
         else:
-            rows = dataset_rows(workspace, own) if truth else _split(workspace, own, seed, held_out=False)
+            rows = stream_dataset(workspace, own) if truth else _split(workspace, own, seed, held_out=False)
         shots = write_samples(train, rows, provenance=origin)
         if truth:
             save_model(truths.file(seed, "truth.json"), truth)

@@ -9,12 +9,12 @@ from bornline.core.walsh import bits_of
 from bornline.formats.samples import write_samples
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.mmd import bandwidths
-from bornline.workspace.inputs.tables import TableSource, read_source
+from bornline.workspace.inputs.tables import TableData, read_table_data
 from bornline.workspace.layout import Workspace, sha256
 
 
 def _split(
-    workspace: Workspace, source: TableSource, holdout: float, rng: np.random.Generator
+    workspace: Workspace, source: TableData, holdout: float, rng: np.random.Generator
 ) -> tuple[Samples, Samples]:
     if source.density is None:
         assert source.rows is not None
@@ -27,7 +27,7 @@ def _split(
 def run(workspace: Workspace, experiment: str) -> None:
     entry = workspace.params.experiments.iqp[experiment]
     datasets, truths = workspace.folder("datasets", experiment), workspace.folder("truth", experiment)
-    source, seeds, sigma = read_source(workspace, entry), [], entry.sigma
+    source, seeds, sigma = read_table_data(workspace, entry), [], entry.sigma
     for seed in workspace.params.seeds:
         train, test = _split(workspace, source, entry.holdout, rng_for(seed, experiment, "split"))
         sigma = sigma or bandwidths(train)[0]
@@ -37,5 +37,5 @@ def run(workspace: Workspace, experiment: str) -> None:
     shared = {"sites": source.n, "seeds": seeds, "value_range": source.value_range}
     datasets.write_about(shared)
     density = source.density and [column.tolist() for column in source.density]
-    judged = {"sigma": sigma, "density": density, "image": source.image, "notes": source.notes}
+    judged = {"sigma": sigma, "density": density, "image": source.image_shape, "notes": source.notes}
     truths.write_about(shared | judged | {"settings": entry.model_dump(exclude_none=True)})

@@ -26,10 +26,19 @@ def _sample_seed(
         models["clifford"], redraws = clifford_proxy(rounded, rng_for(seed, experiment, "clifford"))
         save_model(folder.file(seed, "clifford.json"), models["clifford"])
     for draw in shot_sets(settings, has_truth="truth" in models):
-        model, name = models[draw.model], draw.file
+        model, name = models[draw.model], draw.file_name
         x = draw.input_bits(model.n, seed)
         path = folder.file(seed, name)
-        done = write_shot_set(workspace, draw, model, x, draw.seed(experiment, seed), path, too_wide, approve)
+        done = write_shot_set(
+            workspace,
+            draw,
+            model,
+            x,
+            draw.sampling_seed(experiment, seed),
+            path,
+            zeros_too_costly=too_wide,
+            check_plan=approve,
+        )
         done["notes"] += undetermined_angle_notes(redraws if draw.model == "clifford" else 0)
         yield {"seed": seed, **draw._asdict(), "file": name, **done}
 

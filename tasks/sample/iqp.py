@@ -18,7 +18,9 @@ def run(workspace: Workspace, experiment: str) -> None:
         for seed in (split["seed"] for split in workspace.folder("truth", experiment).read_about()["seeds"]):
             model = load_model_of(workspace.folder("models", experiment).file(seed, "model.json"), IQP, ExtendedIQP)
             for draw in (ShotSet(entry.model, device, "zeros") for device in devices):
-                path, x = folder.file(seed, draw.file), zeros(model.n)
-                done = write_shot_set(workspace, draw, model, x, draw.seed(experiment, seed), path, None, approve)
-                sets.append({"seed": seed, **draw._asdict(), "file": draw.file, **done})
+                path, x = folder.file(seed, draw.file_name), zeros(model.n)
+                done = write_shot_set(
+                    workspace, draw, model, x, draw.sampling_seed(experiment, seed), path, check_plan=approve
+                )
+                sets.append({"seed": seed, **draw._asdict(), "file": draw.file_name, **done})
     folder.write_about({"sets": sets})

@@ -20,12 +20,12 @@ from bornline.scoring.models import add_comparison
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
 from bornline.scoring.xeb import score_samples
-from bornline.workspace.baselines import trained_baselines
+from bornline.workspace.baselines import trained_or_skipped_baselines
 from bornline.workspace.layout import Workspace, sha256
 
 
 def run(workspace: Workspace, experiment: str) -> None:
-    write_records(workspace.scores(experiment), _score_trained(workspace, experiment))
+    write_records(workspace.scores_file(experiment), _score_trained(workspace, experiment))
 
 
 class _IDQNNScorer:
@@ -107,7 +107,7 @@ class _IDQNNScorer:
 
     def classical(self) -> Iterator[ScoreRecord]:
         made = self._about("baselines")
-        for name in trained_baselines(self._workspace, self._experiment):
+        for name in trained_or_skipped_baselines(self._workspace, self._experiment):
             settings = made["settings"].get(name, {}) | {"shots": made["settings"]["shots"]}
             record = self._record(name, "classical", False, settings)
             record.skipped = made["skipped"].get(name)

@@ -23,7 +23,7 @@ from bornline.scoring.mmd import mmd2
 from bornline.scoring.moments import covariance, total_variation
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
-from bornline.workspace.baselines import trained_baselines
+from bornline.workspace.baselines import trained_or_skipped_baselines
 from bornline.workspace.layout import Workspace, sha256
 
 _SHOWN_BITS, _SHOWN_ROWS, _SHOWN_BINS = 48, 16, 128
@@ -116,7 +116,7 @@ class _IQPScorer:
                     else self._judge(record, shots, self._file("models", "model.json") if exact else None)
                 )
         made = self._workspace.folder("baselines", self._experiment).read_about()
-        for name in trained_baselines(self._workspace, self._experiment):
+        for name in trained_or_skipped_baselines(self._workspace, self._experiment):
             record = self._record(name, "classical", False, made["settings"].get(name, {}))
             record.skipped, file = made["skipped"].get(name), self._file("baselines", f"{name}.json")
             yield record if record.skipped else self._judge(record, file.with_suffix(".parquet"), file)
@@ -132,4 +132,4 @@ def run(workspace: Workspace, experiment: str) -> None:
     records = [
         record for split in source["seeds"] for record in _IQPScorer(workspace, experiment, source, split).records()
     ]
-    write_records(workspace.scores(experiment), records)
+    write_records(workspace.scores_file(experiment), records)

@@ -34,4 +34,4 @@ def _score_measured(workspace: Workspace, experiment: str, measured: MeasuredExp
 
 def run(workspace: Workspace, experiment: str) -> None:
     record = _score_measured(workspace, experiment, workspace.params.experiments.measured[experiment])
-    write_records(workspace.scores(experiment), [record])
+    write_records(workspace.scores_file(experiment), [record])

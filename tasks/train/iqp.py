@@ -22,7 +22,7 @@ def _fit(workspace: Workspace, experiment: str, seed: int, value_range: list[flo
     entry, rng = workspace.params.experiments.iqp[experiment], rng_for(seed, experiment, "fit")
     rows = read_samples(workspace.folder("datasets", experiment).file(seed, "train.parquet"))
     if entry.model == "iqp":
-        checkpoint = workspace.unfinished("train", experiment) / f"seed-{seed}.checkpoint"
+        checkpoint = workspace.unfinished_folder("train", experiment) / f"seed-{seed}.checkpoint"
         return fit_iqp(rows, rng, sigmas=entry.sigmas, order=entry.order, steps=entry.steps, checkpoint=checkpoint)
     numbers = NumericData(indices_of(rows.y), rows.count)
     model = fit_extended(numbers, rows.n, rng, kind=entry.model, steps=entry.steps, samples=entry.samples)
@@ -38,4 +38,4 @@ def run(workspace: Workspace, experiment: str) -> None:
             save_model(saved, _fit(workspace, experiment, split["seed"], source["value_range"]))
         save_model(folder.file(split["seed"], "model.json"), load_model_of(saved, IQP, ExtendedIQP))
     folder.write_about({"model": entry.model})
-    shutil.rmtree(workspace.unfinished("train", experiment))
+    shutil.rmtree(workspace.unfinished_folder("train", experiment))

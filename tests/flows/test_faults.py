@@ -18,8 +18,8 @@ from bornline.flows.recovery import exclusive_run
 from bornline.tasks import run_stage
 from bornline.workspace.layout import Workspace
 from bornline.workspace.processes import ChildProcesses, child_error
-from bornline.workspace.tracking.store import IDENTITY, MlflowExperiment, connected
-from bornline.workspace.tracking.track import track
+from bornline.workspace.tracking.store import IDENTITY_TAG, MlflowExperiment, mlflow_client
+from bornline.workspace.tracking.update import update_mlflow
 from tests.support.workspaces import TINY, Study, staged, until
 
 
@@ -28,7 +28,7 @@ def results(study):
 
 
 def logged(study):
-    return sorted((run.info.run_name, run.data.metrics) for run in study.runs() if IDENTITY in run.data.tags)
+    return sorted((run.info.run_name, run.data.metrics) for run in study.runs() if IDENTITY_TAG in run.data.tags)
 
 
 def kill(study, process, with_children):
@@ -82,10 +82,10 @@ def workspace(scored, tmp_path):
 
 
 def test_a_run_that_mlflow_still_shows_as_running_is_closed_and_logged_again(workspace):
-    with connected(workspace) as client:
-        half = MlflowExperiment(client, workspace, "bornline").new_run("half", {IDENTITY: "a record"})
+    with mlflow_client(workspace) as client:
+        half = MlflowExperiment(client, workspace, "bornline").new_run("half", {IDENTITY_TAG: "a record"})
         run = half.__enter__()
-    assert track(workspace, ["1x2x2"], "again", with_report=False) == 3
+    assert update_mlflow(workspace, ["1x2x2"], "again", with_report=False) == 3
     assert (client.get_run(run).info.status, client.get_run(run).info.lifecycle_stage) == ("KILLED", "deleted")
 
 
@@ -120,7 +120,7 @@ def test_a_damaged_parquet_file_is_named_with_the_remedy(workspace):
 
 
 def test_a_childs_full_disk_is_named_and_not_retried(workspace):
-    (log := workspace.log("train")).write_text("ERROR: unexpected error - [Errno 28] No space left on device: 'a'")
+    (log := workspace.log_file("train")).write_text("ERROR: unexpected error - [Errno 28] No space left on device: 'a'")
     assert isinstance(error := child_error("train failed", log), InputError)
     assert f"the disk that holds {workspace.root} is full. Free some space" in str(error)
     log.write_text("Segmentation fault")

@@ -20,7 +20,7 @@ from bornline.tasks import run_stage
 from bornline.workspace.layout import Workspace
 from bornline.workspace.processes import free_port
 from bornline.workspace.results import nightly_trend
-from bornline.workspace.tracking.track import track
+from bornline.workspace.tracking.update import update_mlflow
 from tests.support.workspaces import TINY, Study, staged, until
 
 pytestmark = pytest.mark.pipeline
@@ -196,7 +196,7 @@ def test_a_teams_server_that_was_down_is_caught_up(dashboard, tmp_path, monkeypa
     assert "MLflow was not updated" in capsys.readouterr().err
     assert (tmp_path / "data/report/report.html").exists()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", server := dashboard.partition("/#")[0])
-    assert [track(Workspace(tmp_path), ["1x2x2"], "later", with_report=True) for _ in range(2)] == [3, 0]
+    assert [update_mlflow(Workspace(tmp_path), ["1x2x2"], "later", with_report=True) for _ in range(2)] == [3, 0]
     client = MlflowClient(server)
     (run,) = client.search_runs(client.get_experiment_by_name("Zoë's <lab>").experiment_id, "tags.device = 'exact'")
     assert {item.path for item in client.list_artifacts(run.info.run_id)} == {"idqnn.json", "plot.png"}

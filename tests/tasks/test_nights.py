@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bornline import IDQNN, DeviceError, Estimate, InputError, init_workspace, lattice, save_model, write_samples, zeros
-from bornline.reports.nights import Night, read_night, trend, write_night
+from bornline.reports.nights import Night, compare_nights, read_night, write_night
 from bornline.scoring.records import ScoreRecord
 from bornline.scoring.report import ScoreReport
 from bornline.tasks import night, run_stage
@@ -37,15 +37,22 @@ def nights_of(scores, ideal=lambda number: "the same"):
 @pytest.mark.parametrize("series", [1, 8])
 def test_a_steady_device_rarely_raises_an_alarm_and_a_fall_does(rng, series):
     scores = rng.normal(0.8, 0.01, (4000, series))
-    assert 1 <= len({point.time for point in trend(nights_of(scores)) if point.dropped}) <= 13  # 5.4 are expected
+    assert (
+        1 <= len({point.time for point in compare_nights(nights_of(scores)) if point.dropped}) <= 13
+    )  # 5.4 are expected
     scores[20::20, 0] -= 0.07
-    assert np.mean([point.dropped for point in trend(nights_of(scores))[20 * series :: 20 * series]]) > 0.97
+    assert np.mean([point.dropped for point in compare_nights(nights_of(scores))[20 * series :: 20 * series]]) > 0.97
 
 
 def test_a_rise_or_a_new_ideal_is_no_drop():
     scores = [[0.8], [0.9], [0.5], [0.3]]
-    assert [point.dropped for point in trend(nights_of(scores))] == [False, False, True, True]
-    assert [point.dropped for point in trend(nights_of(scores, lambda k: str(k // 2)))] == [False, False, False, True]
+    assert [point.dropped for point in compare_nights(nights_of(scores))] == [False, False, True, True]
+    assert [point.dropped for point in compare_nights(nights_of(scores, lambda k: str(k // 2)))] == [
+        False,
+        False,
+        False,
+        True,
+    ]
 
 
 def test_nights_scatter_as_their_error_bars_say_and_worse_noise_is_a_drop(tmp_path):

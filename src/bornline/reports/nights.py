@@ -47,10 +47,15 @@ class NightScore:
 
     time: datetime
     records: list[ScoreRecord]
-    figure: str
+    metric_name: str
     score: Estimate
     usual: Estimate | None = None
     dropped: bool = False
+
+    @property
+    def figure(self) -> str:
+        """Another name for `metric_name`."""
+        return self.metric_name
 
     @property
     def series(self) -> str:
@@ -62,7 +67,7 @@ class NightScore:
 
     def line(self) -> str:
         usual = f", a drop from {self.usual}" if self.dropped else f" (before: {self.usual})" if self.usual else ""
-        return f"{self.series}: {self.figure} {self.score}{usual}"
+        return f"{self.series}: {self.metric_name} {self.score}{usual}"
 
     def to_json(self) -> dict[str, Any]:
         first = self.records[0]
@@ -70,7 +75,7 @@ class NightScore:
         return content | self.metrics()
 
     def metrics(self) -> dict[str, float]:
-        figures = {self.figure: self.score} | ({f"{self.figure}_before": self.usual} if self.usual else {})
+        figures = {self.metric_name: self.score} | ({f"{self.metric_name}_before": self.usual} if self.usual else {})
         metrics = {name: figure.value for name, figure in figures.items()}
         return metrics | {f"{name}_stderr": figure.stderr for name, figure in figures.items() if figure.stderr}
 
@@ -92,7 +97,7 @@ def _points_of(night: Night) -> Iterable[NightScore]:
             yield NightScore(night.time, records, name, _mean([record.scores.metrics[name] for record in records]))
 
 
-def trend(nights: Iterable[Night]) -> list[NightScore]:
+def compare_nights(nights: Iterable[Night]) -> list[NightScore]:
     """Every point in order of time, each judged against those before it.
 
     A drop is a fall of more than three standard errors of the difference. Where a night has several series, the
@@ -105,7 +110,7 @@ def trend(nights: Iterable[Night]) -> list[NightScore]:
     judged = []
     for points in (by_time[time] for time in sorted(by_time)):
         for point in points:
-            earlier = history[point.series, point.figure, *(record.hashes["ideal"] for record in point.records)]
+            earlier = history[point.series, point.metric_name, *(record.hashes["ideal"] for record in point.records)]
             usual, dropped = _mean(earlier[-REMEMBERED:]) if earlier else None, False
             if usual and usual.stderr is not None and point.score.stderr is not None:
                 threshold = -statistics.NormalDist().inv_cdf(_FALSE_ALARM / len(points))

@@ -67,7 +67,7 @@ def summarise(records: Iterable[ScoreRecord]) -> list[SummaryRow]:
     return sorted(rows, key=lambda row: (not row.is_idqnn, row.kind != "size", row.sites * (row.kind == "size")))
 
 
-def metrics_of(rows: list[SummaryRow]) -> dict[str, dict[str, dict[str, float]]]:
+def metrics_by_experiment(rows: list[SummaryRow]) -> dict[str, dict[str, dict[str, float]]]:
     """experiment → model → metric. Figures that are absent have no key."""
     by_experiment: dict[str, dict[str, dict[str, float]]] = {}
     for row in rows:

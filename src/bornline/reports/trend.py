@@ -16,9 +16,9 @@ from bornline.reports.plots import COLOURS, new_axes
 def trend_figure(points: Sequence[NightScore]) -> Figure:
     figure, (axes,) = new_axes(size=(10.8, 4.2))
     styles = itertools.cycle(itertools.product("os^D", COLOURS))
-    for series, name in dict.fromkeys((point.series, point.figure) for point in points):
+    for series, name in dict.fromkeys((point.series, point.metric_name) for point in points):
         marker, colour = next(styles)
-        mine = [point for point in points if (point.series, point.figure) == (series, name)]
+        mine = [point for point in points if (point.series, point.metric_name) == (series, name)]
         times, scores = np.array([point.time for point in mine]), [point.score for point in mine]
         values, errors = [score.value for score in scores], [score.stderr or 0 for score in scores]
         label = series + ", linear XEB" * (name != "xeb")

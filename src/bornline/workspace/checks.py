@@ -14,75 +14,107 @@ from bornline.workspace.layout import Workspace
 from bornline.workspace.params import Params
 from bornline.workspace.params_file import params_text, parse_params, parse_setting, with_values
 from bornline.workspace.presets import preset_values
-from bornline.workspace.stages import check_experiment
+from bornline.workspace.stages import check_experiment_name
 from bornline.workspace.upgrade import add_missing_stages
 
 
-def _is_ready(workspace: Workspace, params: Params, key: str, file: str) -> bool:
-    """Whether a user's file is there. It may be missing only if another experiment's stage will make it."""
+def _check_file_exists(workspace: Workspace, params: Params, key: str, file: str) -> bool:
+    """Return True if a file that params.yaml names exists, and False if a stage is going to write it.
+
+    Any other missing file raises InputError. `key` is the file's place under `experiments`, for the message.
+    """
     if (workspace.root / file).is_file():
         return True
     parts = Path(file).parts
-    if len(parts) > 3 and parts[0] == "data" and parts[2] in params.experiments.names:
+    # A stage's outputs have paths such as data/models/EXPERIMENT/seed-0/idqnn.json.
+    is_stage_output = len(parts) > 3 and parts[0] == "data" and parts[2] in params.experiments.names
+    if is_stage_output:
         return False
-    hint = "For a lattice, `bornline graph --lattice RxCxD -o FILE` writes one." if key.endswith(".graph") else ""
-    raise InputError(f"params.yaml: experiments.{key} is {file!r}, and there is no such file. {hint}".strip())
+    message = f"params.yaml: experiments.{key} is {file!r}, and there is no such file."
+    if key.endswith(".graph"):
+        message += " For a lattice, `bornline graph --lattice RxCxD -o FILE` writes one."
+    raise InputError(message)
 
 
-def _check_files(workspace: Workspace, params: Params, chosen: Sequence[str]) -> None:
-    for name in chosen:
-        if measured := params.experiments.measured.get(name):
-            _is_ready(workspace, params, f"measured.{name}.samples", measured.samples)
-            _is_ready(workspace, params, f"measured.{name}.ideal", measured.ideal)
-        if (table := params.experiments.tables.get(name)) and _is_ready(
-            workspace, params, f"tables.{name}.data", table.data
-        ):
-            from bornline.workspace.inputs.tables import read_source
+def _check_input_files(workspace: Workspace, params: Params, name: str) -> None:
+    """Raise InputError if a file of the experiment of this name is missing, or cannot be learned from.
 
-            read_source(workspace, table)
-        if (entry := params.experiments.compressions.get(name)) and _is_ready(
-            workspace, params, f"compressions.{name}.file", entry.file
-        ):
+    Each reader is imported only where it is needed, because some are slow to import.
+    """
+    experiments = params.experiments
+    if name in experiments.measured:
+        measured = experiments.measured[name]
+        _check_file_exists(workspace, params, f"measured.{name}.samples", measured.samples)
+        _check_file_exists(workspace, params, f"measured.{name}.ideal", measured.ideal)
+    elif name in experiments.tables:
+        table = experiments.tables[name]
+        if _check_file_exists(workspace, params, f"tables.{name}.data", table.data):
+            from bornline.workspace.inputs.tables import read_table_data
+
+            read_table_data(workspace, table)
+    elif name in experiments.compressions:
+        compression = experiments.compressions[name]
+        if _check_file_exists(workspace, params, f"compressions.{name}.file", compression.file):
             from bornline.workspace.inputs.compressions import read_compression_input
 
-            read_compression_input(workspace, entry)
-        if dataset := params.experiments.datasets.get(name):
-            has_rows = _is_ready(workspace, params, f"datasets.{name}.train", dataset.train)
-            if _is_ready(workspace, params, f"datasets.{name}.graph", dataset.graph) and has_rows:
-                from bornline.workspace.inputs.datasets import read_dataset
+            read_compression_input(workspace, compression)
+    elif name in experiments.datasets:
+        dataset = experiments.datasets[name]
+        has_rows = _check_file_exists(workspace, params, f"datasets.{name}.train", dataset.train)
+        has_graph = _check_file_exists(workspace, params, f"datasets.{name}.graph", dataset.graph)
+        if has_rows and has_graph:
+            from bornline.workspace.inputs.datasets import read_graph_and_truth
 
-                read_dataset(workspace, dataset)
+            read_graph_and_truth(workspace, dataset)
 
 
 @dataclass(frozen=True)
 class CheckedRun:
-    """params.yaml with the command's values in it: checked, but not yet saved."""
+    """The settings of a run, which have been checked but not yet saved.
+
+    Attributes:
+        text: The text of params.yaml, with the values of --preset and --set written into it.
+        changes: One line for each value that differs from the file's.
+        params: The settings that `text` holds.
+        experiments: The names of the experiments to run.
+    """
 
     text: str
     changes: list[str]
     params: Params
-    chosen: list[str]
+    experiments: list[str]
 
     def save(self, workspace: Workspace) -> None:
+        """Write params.yaml, add to dvc.yaml any stages that it now needs, and print what changed."""
         path = workspace.root / "params.yaml"
-        if path.read_bytes().replace(b"\r\n", b"\n") != self.text.encode():  # also for DVC, which reads only UTF-8
+        # Comparing bytes also rewrites a file that has another encoding, since DVC reads only UTF-8.
+        if path.read_bytes().replace(b"\r\n", b"\n") != self.text.encode():
             write_text(path, self.text)
         for change in self.changes:
             print(f"params.yaml: {change}", file=sys.stderr)
-        if added := add_missing_stages(workspace, self.params.experiments):
-            print(f"dvc.yaml: added the stages {', '.join(added)}.", file=sys.stderr)
+        added_stages = add_missing_stages(workspace, self.params.experiments)
+        if added_stages:
+            print(f"dvc.yaml: added the stages {', '.join(added_stages)}.", file=sys.stderr)
 
 
 def check_run(
     workspace: Workspace, experiments: Sequence[str] = (), preset: str | None = None, settings: Sequence[str] = ()
 ) -> CheckedRun:
+    """Apply a preset and single settings to a copy of params.yaml, and check the result and the files that it names.
+
+    `experiments` are the names to run, or all if there are none. Each of `settings` is KEY=VALUE, and takes precedence
+    over the preset. A mistake raises InputError, and no file changes.
+    """
     check_cluster()
     path = workspace.root / "params.yaml"
-    values = (preset_values(preset) if preset else {}) | dict(map(parse_setting, settings))
-    text, changes = with_values(params_text(path), values, path)
+    preset_settings = preset_values(preset) if preset else {}
+    single_settings = dict(parse_setting(setting) for setting in settings)
+    text, changes = with_values(params_text(path), preset_settings | single_settings, path)
     params = parse_params(text, path)
+
     for name in experiments:
-        check_experiment(name, params.experiments.names)
+        check_experiment_name(name, params.experiments.names)
     chosen = list(dict.fromkeys(experiments)) or params.experiments.names
-    _check_files(workspace, params, chosen)
+    for name in chosen:
+        _check_input_files(workspace, params, name)
     return CheckedRun(text, changes, params, chosen)

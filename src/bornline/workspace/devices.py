@@ -1,4 +1,4 @@
-"""Devices with the settings of a workspace."""
+"""Setting up a device with the noise, budget and other settings in a workspace's params.yaml."""
 
 from __future__ import annotations
 
@@ -10,18 +10,19 @@ from bornline.workspace.params import Params
 
 
 def workspace_device(workspace: Workspace, name: str, params: Params | None = None) -> Device:
-    """Return the device of this name, with the section `sample` of `params`, or by default of params.yaml.
+    """Return the device of this name, set up by the section `sample` of `params`, which defaults to params.yaml.
 
-    A service's jobs are kept in jobs/. A simulator's jobs cost nothing to run again, so they go in .bornline/jobs/.
+    The record of a paid device's jobs is kept in jobs/, under version control. A simulator's jobs cost nothing to run
+    again, so they go in .bornline/jobs/, which is not versioned.
     """
     settings = (params or workspace.params).sample
-    parent = workspace.origin.root if is_remote(name) else workspace.origin.local
+    jobs_parent = workspace.original.root if is_remote(name) else workspace.original.local
     return Device(
         name,
         noise=Noise(**settings.noise.model_dump()),
         circuits=settings.circuits,
         decouple=settings.decouple,
-        jobs=parent / "jobs",
+        jobs=jobs_parent / "jobs",
         budget=settings.budget,
         timeout=settings.timeout,
     )

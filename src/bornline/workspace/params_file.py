@@ -1,10 +1,13 @@
-"""Reading, checking and editing params.yaml."""
+"""Reading, checking and editing params.yaml, the file of a workspace's settings.
+
+pydantic checks the content against the class `Params`, and its errors are reworded here for users. An edit keeps the
+file's comments. A dotted key, such as "generate.rows", names a key inside a section.
+"""
 
 from __future__ import annotations
 
 import io
 import json
-import math
 import re
 import types
 import typing
@@ -13,110 +16,64 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML, events
+from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
-from ruamel.yaml.error import YAMLError
 
 from bornline.formats.documents import check_version
-from bornline.formats.limits import MAX_NESTING
 from bornline.formats.text import read_text
-from bornline.runtime.errors import InputError, TooLargeError, printable, quoted, suggestion
+from bornline.runtime.errors import InputError, printable, quoted, suggestion
 from bornline.workspace.params import FORMAT_VERSION, Params
+from bornline.workspace.safe_yaml import parse_yaml
 
-_MAX_SIZE, _MAX_VALUES = 1 << 20, 100_000
-# ruamel.yaml lets the last of these through, as for `!!bool maybe` or `%YAML 1.3`.
-_FAILURES = (
-    YAMLError,
-    RecursionError,
-    ValueError,
-    TypeError,
-    LookupError,
-    AttributeError,
-    AssertionError,
-    OverflowError,
-)
+_MAX_FILE_BYTES = 1 << 20
+_MAX_ERRORS_SHOWN = 5
+_UNKNOWN_KEY = "extra_forbidden"  # pydantic's name for this type of error
 
 
-def _check_size(text: str, source: object) -> None:
-    """Count what the aliases stand for before any is followed, since a few lines can stand for billions of values."""
-    total, sizes, opened = 0.0, dict[str, float](), list[tuple[str, float]]()
-    for event in YAML(typ="safe", pure=True).parse(text):
-        if isinstance(event, events.AliasEvent):
-            total += sizes.get(event.anchor, 0)
-        elif isinstance(event, events.ScalarEvent):
-            if re.search("[\0\ud800-\udfff]", event.value):
-                raise InputError(
-                    f"{source}, line {event.start_mark.line + 1}: an escape gives no letter. Type the letter."
-                )
-            sizes[event.anchor] = 1 + len(event.value) // 100
-            total += sizes[event.anchor]
-        elif isinstance(event, events.CollectionStartEvent):
-            opened.append((event.anchor, total))
-            sizes[event.anchor], total = math.inf, total + 1  # an alias inside its own anchor has no end
-        elif isinstance(event, events.CollectionEndEvent):
-            anchor, before = opened.pop()
-            sizes[anchor] = total - before
-        if len(opened) > MAX_NESTING:
-            raise TooLargeError(f"{source} is nested too deeply; the limit is {MAX_NESTING} levels.")
-        if total > _MAX_VALUES:
-            raise TooLargeError(f"{source} expands to more than {_MAX_VALUES:,} values. Remove the nested aliases.")
+def _keys_of_section(location: Sequence[str | int]) -> list[str]:
+    """Return the keys that a section accepts. `location` leads to it, as in ["experiments", "datasets", "mine"]."""
+    annotation: Any = Params
+    for key in location:
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            annotation = annotation.model_fields[str(key)].annotation
+        else:  # a list or a dictionary, whose last type argument is the type of its values
+            annotation = typing.get_args(annotation)[-1]
+        if isinstance(annotation, types.UnionType):  # an optional section, written `Section | None`
+            annotation = typing.get_args(annotation)[0]
+    return list(annotation.model_fields)
 
 
-def _advice(text: str, line: int) -> str:
-    """YAML may notice a wrong kind of space only several lines later."""
-    lines = [content.partition("#")[0] for content in text.split("\n")[: line + 1]]
-    for number, content in [(number, content) for number, content in enumerate(lines, 1) if content][-2:]:
-        for character, name in (("\t", "tab"), ("\xa0", "non-breaking space")):
-            if character in content:
-                return f"Replace each {name} in line {number} with plain spaces."
-    return "Check the indents, colons and brackets."
-
-
-def _parse(text: str, source: object) -> Any:
-    """YAML 1.2, as DVC reads it. No tag runs code, and aliases cannot expand without limit."""
-    try:
-        _check_size(text, source)
-        return YAML(typ="safe", pure=True).load(text)
-    except InputError:
-        raise
-    except _FAILURES as error:
-        mark = getattr(error, "problem_mark", None)
-        problem = printable((getattr(error, "problem", None) or quoted(str(error), 100))[:200])
-        line = f", line {mark.line + 1}" if mark else ""
-        raise InputError(
-            f"{source}{line}: not valid YAML: {problem}. {_advice(text, mark.line if mark else 0)}"
-        ) from None
-
-
-def _keys_at(location: Sequence[str | int]) -> list[str]:
-    """The keys that the section at this place accepts."""
-    kind: Any = Params
-    for step in location:
-        is_section = isinstance(kind, type) and issubclass(kind, BaseModel)
-        kind = kind.model_fields[step].annotation if is_section else typing.get_args(kind)[-1]
-        kind = typing.get_args(kind)[0] if isinstance(kind, types.UnionType) else kind
-    return list(kind.model_fields)
-
-
-def _explain(error: Mapping[str, Any]) -> str:
-    location = [step for step in error["loc"] if step != "[key]"]
-    key, value = ".".join(map(str, location)), error["input"]
-    if error["type"] == "extra_forbidden":
-        return f"there is no key {key}. {suggestion(str(location[-1]), _keys_at(location[:-1]))}"
-    if error["type"] == "missing":
-        return f"the key {key} is missing. Add it; `bornline init` writes a complete file."
-    advice = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
+def _advice_for_value(error: Mapping[str, Any]) -> str:
+    """Return a sentence, without its full stop, on what a value that pydantic refused should be."""
     if error["type"] in ("dict_type", "model_type"):
-        advice = "It should hold keys and values; write {} for none"
-    elif error["type"] in ("int_type", "float_type") and isinstance(value, str) and re.match(r"[-+]?[0-9]", value):
+        return "It should hold keys and values; write {} for none"
+    advice = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
+    value = error["input"]
+    looks_like_number = isinstance(value, str) and re.match(r"[-+]?[0-9]", value)
+    if error["type"] in ("int_type", "float_type") and looks_like_number:
         advice += ", with no quotes, no separators of thousands, and a point for decimals"
-    if not key:
+    return advice
+
+
+def _explain_error(error: Mapping[str, Any]) -> str:
+    """Reword one of pydantic's errors, so that it names the key, the value and the fix."""
+    location = [step for step in error["loc"] if step != "[key]"]  # pydantic adds "[key]" if a name is at fault
+    dotted_key = ".".join(map(str, location))
+    if error["type"] == _UNKNOWN_KEY:
+        return f"there is no key {dotted_key}. {suggestion(str(location[-1]), _keys_of_section(location[:-1]))}"
+    if error["type"] == "missing":
+        return f"the key {dotted_key} is missing. Add it; `bornline init` writes a complete file."
+    advice = _advice_for_value(error)
+    if not dotted_key:
         return f"{advice}."
-    return f"{key}: {advice}." if isinstance(value, dict) else f"{key} is {quoted(value)}. {advice}."
+    if isinstance(error["input"], dict):
+        return f"{dotted_key}: {advice}."
+    return f"{dotted_key} is {quoted(error['input'])}. {advice}."
 
 
 def parse_params(text: str, path: Path) -> Params:
-    content = _parse(text, path)
+    """Parse and check the text of params.yaml. A mistake raises InputError, with a message that names `path`."""
+    content = parse_yaml(text, path)
     if not isinstance(content, dict):
         raise InputError(f"{path} should hold keys and values. `bornline init` writes a complete file.")
     if "format_version" in content:
@@ -124,46 +81,82 @@ def parse_params(text: str, path: Path) -> Params:
     try:
         return Params.model_validate(content)
     except ValidationError as invalid:
-        errors = sorted(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        raise InputError("\n".join(f"{path}: {printable(_explain(error))}" for error in errors[:5])) from None
+        # Unknown keys come first, since a misspelt key is often the reason that another one is missing.
+        errors = sorted(invalid.errors(), key=lambda error: error["type"] != _UNKNOWN_KEY)
+        lines = [f"{path}: {printable(_explain_error(error))}" for error in errors[:_MAX_ERRORS_SHOWN]]
+        raise InputError("\n".join(lines)) from None
 
 
 def params_text(path: Path) -> str:
-    return read_text(path, _MAX_SIZE, strict=True)
+    """Read the text of params.yaml. A file that is too large, or whose encoding would be a guess, is refused."""
+    return read_text(path, _MAX_FILE_BYTES, strict=True)
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
-    """KEY=VALUE from the command line; the value is YAML."""
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
+    """Split the KEY=VALUE of a --set flag into the dotted key and the value, which is parsed as YAML."""
+    key, equals_sign, value = text.partition("=")
+    if not equals_sign or not key.strip():
         raise InputError(f"--set {quoted(text)} is not KEY=VALUE, as in --set generate.rows=100000.")
-    return key.strip(), _parse(value, f"--set {key}")
+    return key.strip(), parse_yaml(value, f"--set {key}")
+
+
+def round_trip_yaml() -> YAML:
+    """Return a reader and writer of YAML that keeps comments and quotes, and does not wrap long lines."""
+    yaml = YAML()
+    yaml.width = 1000
+    yaml.preserve_quotes = True
+    return yaml
+
+
+def _represent_none_as_null(representer: Any, _value: None) -> Any:
+    """Write None as `null`, where ruamel.yaml would leave the value blank."""
+    return representer.represent_scalar("tag:yaml.org,2002:null", "null")
+
+
+def _section_holding(content: dict[str, Any], dotted_key: str) -> dict[str, Any]:
+    """Return the section that holds the last part of a dotted key. Missing sections are added to `content`."""
+    section = content
+    for name in dotted_key.split(".")[:-1]:
+        if section.get(name) is None:
+            section[name] = {}
+        section = section[name]
+        if not isinstance(section, dict):
+            raise InputError(f"--set {dotted_key}: {name} is a value, and has no keys. Set it whole.")
+    return section
+
+
+def _in_one_line(value: Any) -> Any:
+    """Mark a list or a dictionary to be written in one line, as in [1, 2]. Any other value is returned as it is."""
+    if not isinstance(value, list | dict):
+        return value
+    collection = CommentedSeq(value) if isinstance(value, list) else CommentedMap(value)
+    collection.fa.set_flow_style()
+    return collection
 
 
 def with_values(text: str, values: Mapping[str, Any], path: Path) -> tuple[str, list[str]]:
-    """The text with dotted keys set and its comments kept, and a line for each value that changed."""
-    if not values or not isinstance(_parse(text, path), dict):
+    """Set dotted keys in the text of params.yaml, and keep its comments. `path` is only for error messages.
+
+    Returns:
+        The new text, and one line for each value that changed.
+    """
+    if not values or not isinstance(parse_yaml(text, path), dict):
         return text, []
-    yaml = YAML()
-    yaml.width, yaml.preserve_quotes = 1000, True
-    yaml.representer.add_representer(type(None), lambda to, _: to.represent_scalar("tag:yaml.org,2002:null", "null"))
-    content, changes = yaml.load(text), []
-    for key, value in values.items():
-        *parents, last = key.split(".")
-        section = content
-        for parent in parents:
-            if section.get(parent) is None:
-                section[parent] = {}
-            section = section[parent]
-            if not isinstance(section, dict):
-                raise InputError(f"--set {key}: {parent} is a value, and has no keys. Set it whole.")
-        old = section.get(last)
-        if last not in section or old != value or isinstance(old, bool) != isinstance(value, bool):
-            changes.append(f"{key}: {json.dumps(old, default=str)} → {json.dumps(value, default=str)}")
-            section[last] = value
-            if isinstance(value, list | dict):
-                section[last] = CommentedSeq(value) if isinstance(value, list) else CommentedMap(value)
-                section[last].fa.set_flow_style()
+    yaml = round_trip_yaml()
+    yaml.representer.add_representer(type(None), _represent_none_as_null)
+    content = yaml.load(text)
+
+    changes = []
+    for dotted_key, value in values.items():
+        section = _section_holding(content, dotted_key)
+        key = dotted_key.rpartition(".")[2]
+        old_value = section.get(key)
+        only_one_is_bool = isinstance(old_value, bool) != isinstance(value, bool)  # in Python, True == 1
+        if key not in section or old_value != value or only_one_is_bool:
+            changes.append(f"{dotted_key}: {json.dumps(old_value, default=str)} → {json.dumps(value, default=str)}")
+            section[key] = _in_one_line(value)
+    if not changes:
+        return text, []
     stream = io.StringIO()
     yaml.dump(content, stream)
-    return stream.getvalue() if changes else text, changes
+    return stream.getvalue(), changes

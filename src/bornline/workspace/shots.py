@@ -1,4 +1,9 @@
-"""The sets of shots that a workspace asks for, and how to draw and store one."""
+"""The sets of shots that a workspace's settings ask for, and how one set is drawn and stored.
+
+An IDQNN experiment samples up to three models. "idqnn" is the learned model. "truth" is the model that made the
+training rows. "clifford" is the Clifford proxy: a model with its angles rounded to multiples of π/2, which can be
+sampled and scored at any size.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bornline.core.protocols import Model
+from bornline.devices.device import Device
 from bornline.devices.names import is_remote, takes_jobs
 from bornline.devices.plan import SamplingPlan
 from bornline.formats.shots import write_shots
@@ -21,70 +27,106 @@ from bornline.workspace.devices import workspace_device
 from bornline.workspace.layout import Workspace
 from bornline.workspace.params import SampleSection
 
+_MIXED_PROBABILITY_OF_ONE = 0.4  # for each bit of the input "mixed"
+
 
 class ShotSet(NamedTuple):
-    """One set of shots: a model, such as "idqnn", "truth" or "clifford", on a device, at a named input."""
+    """One model, sampled on one device, at one input.
+
+    Attributes:
+        model: The model's name, such as "idqnn", "truth" or "clifford".
+        device: The device's name, such as "exact" or "ionq:qpu".
+        x: The input's name in params.yaml: "zeros", "mixed" for random bits, or a pattern of bits to repeat.
+    """
 
     model: str
     device: str
     x: str
 
     @property
-    def file(self) -> str:
-        return re.sub(r"[^\w.-]", "-", "-".join(self)) + ".parquet"
+    def file_name(self) -> str:
+        return re.sub(r"[^\w.-]", "-", f"{self.model}-{self.device}-{self.x}") + ".parquet"
 
     def input_bits(self, n: int, seed: int) -> Bits:
+        """Return the n bits of the input. The seed matters only for the input "mixed"."""
         if self.x == "mixed":
-            return (rng_for(seed, "mixed").random(n) < 0.4).astype(np.uint8)
-        return np.resize(np.array(list("0" if self.x == "zeros" else self.x), np.uint8), n)
+            return (rng_for(seed, "mixed").random(n) < _MIXED_PROBABILITY_OF_ONE).astype(np.uint8)
+        pattern = "0" if self.x == "zeros" else self.x
+        return np.resize(np.array(list(pattern), np.uint8), n)
 
-    def seed(self, experiment: str, seed: int) -> int:
-        return int(rng_for(seed, experiment, *self).integers(2**32))
+    def sampling_seed(self, experiment: str, seed: int) -> int:
+        """Derive this set's own seed from one of the workspace's seeds, so that different sets are independent."""
+        return int(rng_for(seed, experiment, self.model, self.device, self.x).integers(2**32))
 
 
 def shot_sets(settings: SampleSection, *, has_truth: bool) -> list[ShotSet]:
-    """The learned model is always sampled exactly at x = 0, which is where the baselines meet it."""
-    exact = ["idqnn", *["clifford"] * settings.clifford]
-    on_devices = ["idqnn", *["truth"] * (settings.true_angles and has_truth), *["clifford"] * settings.clifford]
-    every = [
-        *itertools.product(exact, ["exact"], ["zeros"]),
-        *itertools.product(on_devices, settings.devices, settings.inputs),
-    ]
-    return [ShotSet(*draw) for draw in dict.fromkeys(every)]
+    """Return the sets of shots that the section `sample` asks for in an IDQNN experiment.
+
+    The learned model is always sampled exactly at x = 0, because the classical models are compared with it there.
+    """
+    sampled_exactly = ["idqnn"]
+    sampled_on_devices = ["idqnn"]
+    if settings.true_angles and has_truth:
+        sampled_on_devices.append("truth")
+    if settings.clifford:
+        sampled_exactly.append("clifford")
+        sampled_on_devices.append("clifford")
+
+    sets = [ShotSet(model, "exact", "zeros") for model in sampled_exactly]
+    for model, device, x in itertools.product(sampled_on_devices, settings.devices, settings.inputs):
+        sets.append(ShotSet(model, device, x))
+    return list(dict.fromkeys(sets))  # without duplicates, since "exact" may be among the devices
+
+
+def _device_settings(device_name: str, device: Device, plan: SamplingPlan) -> dict[str, Any]:
+    """Return what to record about how a device ran: its circuits, or the error rates of the noisy simulator."""
+    if plan.forms:
+        return {"circuits": plan.circuits, "form": plan.forms[0], "predicted_fidelity": plan.predicted_fidelity}
+    if device_name == "noisy":
+        return {f"noise.{name}": rate for name, rate in vars(device.noise).items()}
+    return {}
 
 
 def write_shot_set(
     workspace: Workspace,
-    draw: ShotSet,
+    shot_set: ShotSet,
     model: Model,
     x: Bits,
     seed: int,
     path: Path,
-    too_wide: str | None,
-    approve: Callable[[SamplingPlan], None] | None = None,
+    *,
+    zeros_too_costly: str | None = None,
+    check_plan: Callable[[SamplingPlan], None] | None = None,
 ) -> dict[str, Any]:
-    """Write one set of shots, and return what to record of it. `approve` may refuse the plan before it is sent."""
-    settings, device = workspace.params.sample, workspace_device(workspace, draw.device)
-    done: dict[str, Any] = {"simulated": True, "settings": {"shots": settings.shots}, "skipped": None, "notes": []}
-    if too_wide and not takes_jobs(draw.device) and draw.model != "clifford" and not x.any():
-        return done | {"skipped": too_wide}
+    """Draw one set of shots, and write it to a file. A set that is too large to simulate is skipped.
+
+    Args:
+        workspace: The workspace, whose section `sample` gives the number of shots and the device's settings.
+        shot_set: The set to draw.
+        model: The model that the set names.
+        x: The bits of the input that the set names.
+        seed: The seed of the shots.
+        path: The file to write.
+        zeros_too_costly: Why the built-in simulators should not sample this experiment at x = 0, if they should not.
+        check_plan: A function that is given the plan before anything is sent, and raises an error to refuse it.
+
+    Returns:
+        What to record about the set: `simulated`, `settings`, `notes`, and `skipped`, which is the reason or None.
+    """
+    shots = workspace.params.sample.shots
+    device = workspace_device(workspace, shot_set.device)
+    outcome: dict[str, Any] = {"simulated": True, "settings": {"shots": shots}, "skipped": None, "notes": []}
+    if zeros_too_costly and not takes_jobs(shot_set.device) and shot_set.model != "clifford" and not x.any():
+        return outcome | {"skipped": zeros_too_costly}
+
     try:
-        plan = device.plan(model, settings.shots, x, seed=seed)
-        if approve:
-            approve(plan)
-        shots = write_shots(
-            path, model, device.stream(model, settings.shots, x, seed=seed), device.provenance(plan, seed)
-        )
+        plan = device.plan(model, shots, x, seed=seed)
+        if check_plan:
+            check_plan(plan)
+        written = write_shots(path, model, device.stream(model, shots, x, seed=seed), device.provenance(plan, seed))
     except TooLargeError as error:
-        if is_remote(draw.device):
+        if is_remote(shot_set.device):  # the user asked for hardware, and must learn that it cannot be used
             raise
-        return done | {"skipped": str(error).splitlines()[0]}
-    if plan.forms:
-        done["settings"] |= {
-            "circuits": plan.circuits,
-            "form": plan.forms[0],
-            "predicted_fidelity": plan.predicted_fidelity,
-        }
-    elif draw.device == "noisy":
-        done["settings"] |= {f"noise.{name}": value for name, value in vars(device.noise).items()}
-    return done | {"simulated": plan.simulated, "notes": plan.remarks(shots)}
+        return outcome | {"skipped": str(error).splitlines()[0]}
+    outcome["settings"] |= _device_settings(shot_set.device, device, plan)
+    return outcome | {"simulated": plan.simulated, "notes": plan.remarks(written)}

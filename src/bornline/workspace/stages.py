@@ -1,4 +1,8 @@
-"""The names of the stages, and which of them each experiment goes through."""
+"""The names of the pipeline's stages, and which of them each experiment goes through.
+
+An experiment is one entry in the section `experiments` of params.yaml. The part of that section in which it stands
+decides its stages: a size or a dataset is trained and scored, while a file of measured shots is only scored.
+"""
 
 from __future__ import annotations
 
@@ -37,16 +41,20 @@ def module_of(experiments: Experiments, stage: str, name: str) -> str:
     return f"{stage}.iqp" if name in experiments.iqp else f"{stage}.idqnn"
 
 
-def check_experiment(name: str, known: list[str]) -> None:
+def check_experiment_name(name: str, known: list[str]) -> None:
+    """Raise InputError, with a suggestion, unless the name is among the known ones."""
     if name not in known:
         raise InputError(f"params.yaml has no experiment {quoted(name)} for this. {suggestion(name, known)}")
 
 
 def nightly_experiments(experiments: Experiments, chosen: Sequence[str]) -> list[str]:
-    """Those chosen, or all that have shots: the models that are trained here, and devices' own files."""
-    known = [name for name in experiments.names if "score" in stages_of(experiments, name)]
-    if not known:
+    """Return the experiments that a nightly run scores: the chosen ones, or all that have shots if none is chosen.
+
+    An experiment has shots if its model is trained here, or if it names a file of measured shots.
+    """
+    with_shots = [name for name in experiments.names if "score" in stages_of(experiments, name)]
+    if not with_shots:
         raise InputError("params.yaml has no experiment with shots to score each night. Add a size, such as 3x3x12.")
     for name in chosen:
-        check_experiment(name, known)
-    return list(dict.fromkeys(chosen)) or known
+        check_experiment_name(name, with_shots)
+    return list(dict.fromkeys(chosen)) or with_shots

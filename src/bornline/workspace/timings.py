@@ -1,4 +1,7 @@
-"""How long each stage took. The times stay out of data/, so that equal settings give equal files there."""
+"""Recording how long each stage took.
+
+The times are kept in .bornline/times/ and not in data/, so that equal settings give equal files in data/.
+"""
 
 from __future__ import annotations
 

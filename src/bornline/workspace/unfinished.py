@@ -1,4 +1,4 @@
-"""Where a stage keeps the models that it has finished, so that it can go on after an interruption."""
+"""Where a stage keeps the models that it has trained so far, so that it can continue after an interruption."""
 
 from __future__ import annotations
 
@@ -11,8 +11,12 @@ from bornline.workspace.layout import Workspace
 from bornline.workspace.stages import module_of
 
 
-def saved_model_path(workspace: Workspace, stage: str, experiment: str, recipe: object) -> Path:
-    """Return the file for the model that today's code trains from `recipe`: its data's hash and its settings."""
-    code = fingerprint(module_of(workspace.params.experiments, stage, experiment))
-    digest = hashlib.sha256(json.dumps([recipe, code]).encode()).hexdigest()
-    return workspace.unfinished(stage, experiment) / f"{digest}.json"
+def saved_model_path(workspace: Workspace, stage: str, experiment: str, training_inputs: object) -> Path:
+    """Return the file in which a stage keeps one trained model until the whole stage is done.
+
+    `training_inputs` holds all that the model depends on, such as its settings and the hash of its data, in a form that
+    JSON can write. The file is named by a hash of those and of the stage's code, so an outdated model is never reused.
+    """
+    code_hash = fingerprint(module_of(workspace.params.experiments, stage, experiment))
+    digest = hashlib.sha256(json.dumps([training_inputs, code_hash]).encode()).hexdigest()
+    return workspace.unfinished_folder(stage, experiment) / f"{digest}.json"

@@ -1,4 +1,4 @@
-"""Reading an entry of `experiments.compressions`: the user's circuit or Hamiltonian."""
+"""Reading the circuit or Hamiltonian that an entry of `experiments.compressions` in params.yaml names."""
 
 from __future__ import annotations
 
@@ -13,8 +13,12 @@ from bornline.workspace.layout import Workspace
 
 
 def read_compression_input(workspace: Workspace, entry: CompressionExperiment) -> Program | Hamiltonian:
-    if (extension(entry.file) in EXTENSIONS) == (entry.times is not None):
+    """Read the entry's file. Its extension tells whether it is a circuit, and any other file is a Hamiltonian."""
+    is_hamiltonian = extension(entry.file) not in EXTENSIONS
+    has_times = entry.times is not None
+    if is_hamiltonian != has_times:
         raise InputError(
             f"params.yaml: {entry.file} needs `times` if it is a Hamiltonian, and none if it is a circuit."
         )
-    return (read_hamiltonian if entry.times else read_program)(workspace.root / entry.file)
+    path = workspace.root / entry.file
+    return read_hamiltonian(path) if is_hamiltonian else read_program(path)

@@ -1,4 +1,4 @@
-"""Reading an entry of `experiments.datasets`: the user's own training rows and their graph."""
+"""Reading the training rows and the graph that an entry of `experiments.datasets` in params.yaml names."""
 
 from __future__ import annotations
 
@@ -16,20 +16,27 @@ from bornline.workspace.experiments import DatasetExperiment
 from bornline.workspace.layout import Workspace
 
 
-def read_dataset(workspace: Workspace, dataset: DatasetExperiment) -> tuple[Graph, IDQNN | None]:
-    """The graph of a user's dataset and its truth, if given. Checks that the first rows match them."""
+def read_graph_and_truth(workspace: Workspace, dataset: DatasetExperiment) -> tuple[Graph, IDQNN | None]:
+    """Return the dataset's graph, and the true model that its rows came from, or None if that is unknown.
+
+    With `true_angles`, the graph's file is taken as the true model. The first rows are read too, to check that they
+    have one bit per site.
+    """
     path = workspace.root / dataset.graph
     graph = read_graph(path)
     # The graph may also come from a model of another kind, which has no angles to compare with.
     has_truth = dataset.true_angles and entry_of(read_json(path), path).name == "idqnn"
     truth = load_model_of(path, IDQNN) if has_truth else None
-    if (n := next(dataset_rows(workspace, dataset)).n) != graph.n:
+
+    first_batch = next(stream_dataset(workspace, dataset))
+    if first_batch.n != graph.n:
         raise InputError(
-            f"{dataset.train} has rows of {n} bits, but {dataset.graph} has {graph.n} sites. "
+            f"{dataset.train} has rows of {first_batch.n} bits, but {dataset.graph} has {graph.n} sites. "
             "Give the graph that the rows came from."
         )
     return graph, truth
 
 
-def dataset_rows(workspace: Workspace, dataset: DatasetExperiment) -> Iterator[Samples]:
+def stream_dataset(workspace: Workspace, dataset: DatasetExperiment) -> Iterator[Samples]:
+    """Read the dataset's rows, one batch at a time."""
     return stream_samples(workspace.root / dataset.train, bits=dataset.bits, bit_order=dataset.bit_order)

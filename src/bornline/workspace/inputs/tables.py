@@ -1,8 +1,13 @@
-"""Reading an entry of `experiments.examples` or `experiments.tables`: the data for an IQP model."""
+"""Reading the data of an IQP experiment, which is an entry of `experiments.examples` or `experiments.tables`.
+
+An example uses built-in data, and a table uses the user's file. The model `iqp` learns from rows of bits. The models
+`dqgm` and `qcbm` learn from numbers, so each number is first turned into an integer that fits in the model's qubits.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -15,57 +20,74 @@ from bornline.formats.numbers import read_numbers
 from bornline.models.iqp.extended.target import target_of
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
-from bornline.studies import datasets as examples
+from bornline.studies import datasets
 from bornline.workspace.experiments import ExampleExperiment, TableExperiment
 from bornline.workspace.layout import Workspace
 
-_FEWEST_ROWS = 20
+_MIN_ROWS = 20  # the fewest that may be split into training rows and test rows
 
 
 @dataclass
-class TableSource:
-    """Either rows, or values with the probabilities to draw them by."""
+class TableData:
+    """The data of one experiment: either rows, or a distribution from which rows are still to be drawn.
+
+    Attributes:
+        n: The number of bits per row.
+        rows: The rows, or None if there is a `density`.
+        density: The integer values and their probabilities, or None if there are `rows`.
+        value_range: The interval that was divided into 2^n bins, if the numbers were binned.
+        image_shape: The height and width at which to draw a row as an image, if the rows are images.
+        notes: What the reader of the file had to assume or leave out.
+    """
 
     n: int
     rows: Samples | None = None
     density: tuple[Floats, Floats] | None = None
     value_range: tuple[float, float] | None = None
-    image: list[int] | None = None
+    image_shape: list[int] | None = None
     notes: list[str] = field(default_factory=list)
 
 
-def _of_numbers(numbers: NumericData, entry: ExampleExperiment | TableExperiment, *, are_rows: bool) -> TableSource:
-    n = entry.qubits
-    target = target_of(numbers, n, entry.range, between=False)
-    source = TableSource(n, value_range=(target.bins.low, target.bins.high) if target.bins else None)
-    if are_rows:
-        count = np.rint(target.p * numbers.weights.sum()).astype(np.int64)
-        source.rows = Samples(bits_of(target.points, n), count=count)
-    else:
-        source.density = target.points, target.p
-    return source
+def _from_numbers(numbers: NumericData, entry: ExampleExperiment | TableExperiment, *, are_counts: bool) -> TableData:
+    """Turn numbers into integers of `entry.qubits` bits. `are_counts` says that their weights count observed rows."""
+    target = target_of(numbers, entry.qubits, entry.range, between=False)
+    value_range = (target.bins.low, target.bins.high) if target.bins else None
+    if not are_counts:
+        return TableData(entry.qubits, density=(target.points, target.p), value_range=value_range)
+    count = np.rint(target.p * numbers.weights.sum()).astype(np.int64)
+    rows = Samples(bits_of(target.points, entry.qubits), count=count)
+    return TableData(entry.qubits, rows, value_range=value_range)
 
 
-def read_source(workspace: Workspace, entry: ExampleExperiment | TableExperiment) -> TableSource:
+def _built_in_data(entry: ExampleExperiment) -> TableData:
+    if entry.data == "digits":
+        rows = Samples(datasets.digits())
+        return TableData(rows.n, rows, image_shape=list(datasets.DIGIT_SHAPE))
+    values = np.arange(1 << entry.qubits)
+    weights = datasets.DENSITIES[entry.data](values / len(values))
+    return _from_numbers(NumericData(values, weights), entry, are_counts=False)
+
+
+def _read_file(path: Path, entry: TableExperiment) -> TableData:
+    if entry.model == "iqp":
+        rows, notes = read_labelled(path, bits=entry.bits, bit_order=entry.bit_order)
+        # The notes are stored, so they name the file as params.yaml does, and not by its absolute path.
+        notes = [note.replace(str(path), entry.data) for note in notes]
+        return TableData(rows.n, rows, image_shape=entry.image, notes=notes)
+    numbers = read_numbers(path, entry.column)
+    are_counts = not numbers.is_density and not (numbers.weights % 1).any()
+    return _from_numbers(numbers, entry, are_counts=are_counts)
+
+
+def read_table_data(workspace: Workspace, entry: ExampleExperiment | TableExperiment) -> TableData:
+    """Return the data of an IQP experiment. Raise InputError if the user's file does not suit the entry."""
     if isinstance(entry, ExampleExperiment):
-        if entry.data == "digits":
-            rows = Samples(examples.digits())
-            return TableSource(rows.n, rows, image=list(examples.DIGIT_SHAPE))
-        values = np.arange(1 << entry.qubits)
-        return _of_numbers(
-            NumericData(values, examples.DENSITIES[entry.data](values / len(values))), entry, are_rows=False
-        )
-    with prefix_errors(path := workspace.root / entry.data):
-        if entry.model != "iqp":
-            numbers = read_numbers(path, entry.column)
-            source = _of_numbers(numbers, entry, are_rows=not numbers.is_density and not (numbers.weights % 1).any())
-        else:
-            rows, notes = read_labelled(path, bits=entry.bits, bit_order=entry.bit_order)
-            source = TableSource(
-                rows.n, rows, image=entry.image, notes=[note.replace(str(path), entry.data) for note in notes]
-            )
-        if entry.image and entry.image[0] * entry.image[1] != source.n:
-            raise InputError(f"its rows have {source.n:,} bits, which is no image of {entry.image}. Correct `image`.")
-        if source.rows and source.rows.shots < _FEWEST_ROWS:
-            raise InputError(f"{source.rows.shots} rows are too few to split. Give {_FEWEST_ROWS} at least.")
-    return source
+        return _built_in_data(entry)
+    path = workspace.root / entry.data
+    with prefix_errors(path):
+        data = _read_file(path, entry)
+        if entry.image and entry.image[0] * entry.image[1] != data.n:
+            raise InputError(f"its rows have {data.n:,} bits, which is no image of {entry.image}. Correct `image`.")
+        if data.rows and data.rows.shots < _MIN_ROWS:
+            raise InputError(f"{data.rows.shots} rows are too few to split. Give at least {_MIN_ROWS}.")
+    return data

@@ -1,4 +1,4 @@
-"""`bornline ui`: MLflow's server on the workspace's runs."""
+"""`bornline ui` as a function: serving MLflow's dashboard of the workspace's runs."""
 
 from __future__ import annotations
 
@@ -12,22 +12,27 @@ from urllib.parse import urlsplit
 from bornline.runtime.errors import InputError
 from bornline.workspace.layout import Workspace
 from bornline.workspace.processes import ChildProcesses, await_port, child_error, free_port, local_address
-from bornline.workspace.tracking.store import connected, experiment_id, prepared, tracking_uri
-from bornline.workspace.tracking.track import track
+from bornline.workspace.tracking.store import get_or_create_experiment, locked_store, mlflow_client, tracking_uri
+from bornline.workspace.tracking.update import update_mlflow
+
+# Without MLflow's background jobs, and with a single worker, the server starts five times as fast.
+_BACKGROUND_JOBS_VARIABLE = "MLFLOW_SERVER_ENABLE_JOB_EXECUTION"
 
 
-def _catch_up(workspace: Workspace) -> None:
-    """Results that were pulled, or made while a server was down, have no runs yet."""
+def _log_missing_runs(workspace: Workspace) -> None:
+    """Log the results that MLflow lacks, such as those from `dvc pull`, or those made while its server was down."""
     try:
-        scored = [name for name in workspace.params.experiments.names if workspace.scores(name).exists()]
-        if new := track(workspace, scored, "earlier results", with_report=True):
-            print(f"Logged {new} runs from the workspace's results. Reload the page to see them.", flush=True)
+        scored = [name for name in workspace.params.experiments.names if workspace.scores_file(name).exists()]
+        new_runs = update_mlflow(workspace, scored, "earlier results", with_report=True)
+        if new_runs:
+            print(f"Logged {new_runs} runs from the workspace's results. Reload the page to see them.", flush=True)
     except InputError as error:
         print(f"warning: no further runs were logged. {error}", file=sys.stderr)
 
 
 @contextmanager
-def _database_errors(workspace: Workspace) -> Iterator[None]:
+def _explain_database_errors(workspace: Workspace) -> Iterator[None]:
+    """Turn an error of MLflow's database into an InputError that names the fix."""
     from sqlalchemy.exc import SQLAlchemyError
 
     try:
@@ -39,30 +44,34 @@ def _database_errors(workspace: Workspace) -> Iterator[None]:
         ) from None
 
 
-def _first_page(workspace: Workspace) -> str:
-    """The table of runs. MLflow's own first page is for language models."""
-    with suppress(InputError), connected(workspace) as client:  # `_catch_up` reports a mistake in params.yaml
-        experiment = experiment_id(client, workspace, workspace.params.report.mlflow_experiment)
-        return f"/#/experiments/{experiment}/runs?workflowType=machine_learning"
+def _runs_page(workspace: Workspace) -> str:
+    """Return the end of the URL that opens the table of runs. MLflow's own home page is about language models.
+
+    If params.yaml has a mistake, this returns "", for the home page. `_log_missing_runs` reports the mistake later.
+    """
+    with suppress(InputError), mlflow_client(workspace) as client:
+        experiment_id = get_or_create_experiment(client, workspace, workspace.params.report.mlflow_experiment)
+        return f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
     return ""
 
 
 def serve_dashboard(workspace: Workspace, host: str, port: int) -> None:
-    """Serve until interrupted. The server starts first, since logging many runs takes longer."""
+    """Serve the dashboard until interrupted. Missing runs are logged once the server is up, since that can be slow."""
     if urlsplit(tracking_uri(workspace)).scheme in ("http", "https"):
         raise InputError("MLFLOW_TRACKING_URI names a server, and the dashboard is there. Unset it for the local one.")
-    free_port(host, port)
+    free_port(host, port)  # raises if the port is in use
     command = [sys.executable, "-m", "mlflow", "server", "--host", host, "--port", str(port), "--workers", "1"]
     command += ["--backend-store-uri", tracking_uri(workspace)]
-    jobs = "MLFLOW_SERVER_ENABLE_JOB_EXECUTION"  # without them, and with one worker, it starts five times as fast
-    log = workspace.log("dashboard")
-    with log.open("w") as output, ChildProcesses() as children:
-        with _database_errors(workspace):
-            with prepared(workspace):
-                server = children.start(command, workspace.origin.local, {jobs: os.environ.get(jobs, "false")}, output)
-            page = _first_page(workspace)
-        await_port(server, host, port, "MLflow's server", log)
+    environment = {_BACKGROUND_JOBS_VARIABLE: os.environ.get(_BACKGROUND_JOBS_VARIABLE, "false")}
+
+    log_file = workspace.log_file("dashboard")
+    with log_file.open("w") as output, ChildProcesses() as children:
+        with _explain_database_errors(workspace):
+            with locked_store(workspace):
+                server = children.start(command, workspace.original.local, environment, output)
+            page = _runs_page(workspace)
+        await_port(server, host, port, "MLflow's server", log_file)
         print(f"The dashboard is at http://{local_address(host)}:{port}{page}\nStop it with Ctrl-C.", flush=True)
-        _catch_up(workspace)
+        _log_missing_runs(workspace)
         server.wait()
-    raise child_error("MLflow's server stopped", log)
+    raise child_error("MLflow's server stopped", log_file)

@@ -1,4 +1,8 @@
-"""Nights in MLflow: a run for each night and series, and one for each series with its XEB over time."""
+"""Logging the scores of the nightly runs to MLflow.
+
+A series is one experiment, model, device and input. Each series gets one MLflow run per night, and one more run, called
+"… over time", that holds the curve of its XEB over all nights. A run's identity is a tag by which it is found again.
+"""
 
 from __future__ import annotations
 
@@ -6,60 +10,72 @@ import hashlib
 from collections import defaultdict
 
 from bornline.reports.nights import NightScore
-from bornline.workspace.tracking.runs import labels_of
-from bornline.workspace.tracking.store import IDENTITY, MlflowExperiment
+from bornline.workspace.tracking.runs import search_tags
+from bornline.workspace.tracking.store import IDENTITY_TAG, MlflowExperiment
 
 
-def _milliseconds(point: NightScore) -> int:
-    return int(1000 * point.time.timestamp())
+def _timestamp(score: NightScore) -> int:
+    """Return the night's time as MLflow stores it, in milliseconds since 1970."""
+    return int(1000 * score.time.timestamp())
 
 
-def _identity(point: NightScore) -> str:
-    shots = [record.hashes["samples"] for record in point.records]
-    return hashlib.sha256(" ".join([point.when, point.series, *shots]).encode()).hexdigest()
+def _identity(score: NightScore) -> str:
+    """Return a hash of the night's time, its series and its shots."""
+    shot_hashes = [record.hashes["samples"] for record in score.records]
+    return hashlib.sha256(" ".join([score.when, score.series, *shot_hashes]).encode()).hexdigest()
 
 
-def _log_point(experiment: MlflowExperiment, point: NightScore) -> None:
+def _log_one_night(experiment: MlflowExperiment, score: NightScore) -> None:
     from mlflow.entities import Metric
 
-    first, time = point.records[0], _milliseconds(point)
-    tags = labels_of(first) | {IDENTITY: _identity(point), "night": point.when, "dropped": str(point.dropped).lower()}
-    with experiment.new_run(f"{point.when} {point.series}" + " DROPPED" * point.dropped, tags, time) as run:
-        metrics = [Metric(name, value, time, 0) for name, value in point.metrics().items()]
-        values = first.params | {"seeds": len(point.records)}
-        experiment.log(run, metrics, values)
+    record = score.records[0]
+    timestamp = _timestamp(score)
+    run_name = f"{score.when} {score.series}"
+    if score.dropped:
+        run_name += " DROPPED"
+    night_tags = {IDENTITY_TAG: _identity(score), "night": score.when, "dropped": str(score.dropped).lower()}
+    with experiment.new_run(run_name, search_tags(record) | night_tags, timestamp) as run_id:
+        metrics = [Metric(name, value, timestamp, step=0) for name, value in score.metrics().items()]
+        experiment.log(run_id, metrics, record.params | {"seeds": len(score.records)})
 
 
-def _extend_trend(experiment: MlflowExperiment, points: list[NightScore]) -> None:
-    """The step is the night's number, and the metric's own time is the night's."""
+def _trend_run_id(experiment: MlflowExperiment, first_score: NightScore) -> str | None:
+    """Return the id of a series' run "… over time", which is made if it is missing. None if the user has deleted it."""
+    name = f"{first_score.series} over time"
+    existing = experiment.finished_runs.get(name)
+    if existing:
+        return str(existing.info.run_id) if existing.info.lifecycle_stage == "active" else None
+    tags = search_tags(first_score.records[0]) | {IDENTITY_TAG: name, "night": "all"}
+    with experiment.new_run(name, tags) as run_id:
+        return run_id
+
+
+def _extend_trend(experiment: MlflowExperiment, scores: list[NightScore]) -> None:
+    """Add the nights that a series' curve lacks. Each has the night's number as its step, and the night's own time."""
     from mlflow.entities import Metric
 
-    name = f"{points[0].series} over time"
-    if existing := experiment.runs.get(name):
-        if existing.info.lifecycle_stage != "active":
-            return
-        run = existing.info.run_id
-    else:
-        with experiment.new_run(name, labels_of(points[0].records[0]) | {IDENTITY: name, "night": "all"}) as run:
-            pass
-    logged = {metric.timestamp for metric in experiment.client.get_metric_history(run, "dropped")}
-    metrics = [
-        Metric(key, value, _milliseconds(point), step)
-        for step, point in enumerate(points, 1)
-        if _milliseconds(point) not in logged
-        for key, value in (point.metrics() | {"dropped": float(point.dropped)}).items()
-    ]
-    experiment.client.log_batch(run, metrics)
+    run_id = _trend_run_id(experiment, scores[0])
+    if run_id is None:
+        return
+    logged_timestamps = {metric.timestamp for metric in experiment.client.get_metric_history(run_id, "dropped")}
+    metrics = []
+    for step, score in enumerate(scores, 1):
+        timestamp = _timestamp(score)
+        if timestamp not in logged_timestamps:
+            values = score.metrics() | {"dropped": float(score.dropped)}
+            metrics += [Metric(name, value, timestamp, step) for name, value in values.items()]
+    experiment.client.log_batch(run_id, metrics)
 
 
-def log_nights(experiment: MlflowExperiment, points: list[NightScore]) -> int:
-    """Returns the number of nights' runs that were missing."""
-    new = [point for point in points if _identity(point) not in experiment.runs]
-    for point in new:
-        _log_point(experiment, point)
-    series: dict[str, list[NightScore]] = defaultdict(list)
-    for point in points:
-        series[point.series].append(point)
-    for members in series.values():
-        _extend_trend(experiment, members)
-    return len(new)
+def log_nights(experiment: MlflowExperiment, scores: list[NightScore]) -> int:
+    """Log the scores that MLflow lacks, and return how many there were. `scores` must be in order of time."""
+    new_scores = [score for score in scores if _identity(score) not in experiment.finished_runs]
+    for score in new_scores:
+        _log_one_night(experiment, score)
+
+    scores_by_series: dict[str, list[NightScore]] = defaultdict(list)
+    for score in scores:
+        scores_by_series[score.series].append(score)
+    for series_scores in scores_by_series.values():
+        _extend_trend(experiment, series_scores)
+    return len(new_scores)

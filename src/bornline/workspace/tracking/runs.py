@@ -1,4 +1,8 @@
-"""One run for each experiment, seed and model. Its identity is a hash of its score record."""
+"""Logging the pipeline's scores to MLflow, with one run for each experiment, seed and model.
+
+Each run is made from one score record, and is tagged with a hash of that record: its identity. A record whose identity
+MLflow already has is not logged again. The new runs are grouped under a parent run, with params.yaml and the report.
+"""
 
 from __future__ import annotations
 
@@ -6,64 +10,101 @@ import hashlib
 import json
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bornline.scoring.records import ScoreRecord
 from bornline.workspace.layout import Workspace, sha256
-from bornline.workspace.tracking.store import IDENTITY, MlflowExperiment
+from bornline.workspace.tracking.store import IDENTITY_TAG, MlflowExperiment
+
+if TYPE_CHECKING:
+    from mlflow.entities import Metric
+
+_MAX_TAG_LENGTH = 5000
 
 
 def _identity(record: ScoreRecord) -> str:
     return hashlib.sha256(json.dumps(record.to_json(), sort_keys=True).encode()).hexdigest()
 
 
-def labels_of(record: ScoreRecord) -> dict[str, str]:
-    """The tags by which users pick the runs to compare."""
-    labels = {"experiment": record.experiment, "model": record.model, "device": record.device, "input": record.x}
-    return labels | {"sites": str(record.sites), "simulated": str(record.simulated).lower()}
+def search_tags(record: ScoreRecord) -> dict[str, str]:
+    """Return the tags by which users search for the runs to compare."""
+    return {
+        "experiment": record.experiment,
+        "model": record.model,
+        "device": record.device,
+        "input": record.x,
+        "sites": str(record.sites),
+        "simulated": str(record.simulated).lower(),
+    }
 
 
-def _log_record(experiment: MlflowExperiment, parent: str, record: ScoreRecord, root: Path) -> None:
+def _run_tags(record: ScoreRecord, parent_id: str) -> dict[str, str]:
+    """Return all tags of a record's run, among them the hashes of its files and any notes on its scores."""
+    tags = search_tags(record) | {IDENTITY_TAG: _identity(record), "mlflow.parentRunId": parent_id}
+    tags |= {f"sha256.{name}": digest for name, digest in record.hashes.items()}
+    absences = [f"{name} is absent. {reason}" for name, reason in record.scores.absent.items()]
+    notes = [*record.scores.notes, *absences]
+    if notes:
+        tags["notes"] = "\n".join(notes)[:_MAX_TAG_LENGTH]
+    return tags
+
+
+def _run_metrics(record: ScoreRecord) -> list[Metric]:
+    """Return the record's scores with their errors, at step 0, and every point of its curves."""
     from mlflow.entities import Metric
 
+    now = int(1000 * time.time())
+    numbers = {name: value for name, value in record.scores.to_json().items() if isinstance(value, int | float)}
+    metrics = [Metric(name, value, now, step=0) for name, value in numbers.items()]
+    for name, curve in record.curves.items():
+        metrics += [Metric(name, value, now, int(step)) for step, value in curve]
+    return metrics
+
+
+def _log_record(experiment: MlflowExperiment, parent_id: str, record: ScoreRecord, root: Path) -> None:
     from bornline.reports.plots import record_figure
 
-    remarks = [*record.scores.notes, *(f"{name} is absent. {reason}" for name, reason in record.scores.absent.items())]
-    tags = labels_of(record) | {IDENTITY: _identity(record), "mlflow.parentRunId": parent}
-    tags |= {f"sha256.{name}": digest for name, digest in record.hashes.items()}
-    tags |= {"notes": "\n".join(remarks)[:5000]} if remarks else {}
-    now, figures = int(1000 * time.time()), record.scores.to_json()
-    metrics = [Metric(name, value, now, 0) for name, value in figures.items() if isinstance(value, int | float)]
-    metrics += [Metric(name, value, now, int(step)) for name, curve in record.curves.items() for step, value in curve]
-    values = record.params | {name: getattr(record, name) for name in ("experiment", "sites", "seed", "model")}
-    with experiment.new_run(f"{record.experiment} {record.label} seed {record.seed}", tags) as run:
-        experiment.log(run, metrics, values)
+    tags = _run_tags(record, parent_id)
+    metrics = _run_metrics(record)
+    labels = {"experiment": record.experiment, "sites": record.sites, "seed": record.seed, "model": record.model}
+    with experiment.new_run(f"{record.experiment} {record.label} seed {record.seed}", tags) as run_id:
+        experiment.log(run_id, metrics, record.params | labels)
         if record.model_file:
-            experiment.client.log_artifact(run, str(root / record.model_file))
-        experiment.client.log_figure(run, record_figure(record), "plot.png")
+            experiment.client.log_artifact(run_id, str(root / record.model_file))
+        experiment.client.log_figure(run_id, record_figure(record), "plot.png")
+
+
+def _should_log(experiment: MlflowExperiment, workspace: Workspace, record: ScoreRecord) -> bool:
+    """Whether a record has scores that MLflow lacks, and its model's file is still the one that was scored."""
+    if record.skipped or _identity(record) in experiment.finished_runs:
+        return False
+    if not record.model_file:
+        return True
+    model_path = workspace.root / record.model_file
+    return model_path.is_file() and sha256(model_path) == record.hashes["model"]
 
 
 def log_records(
     experiment: MlflowExperiment,
     workspace: Workspace,
     records: list[ScoreRecord],
-    name: str,
-    tags: dict[str, str],
+    parent_name: str,
+    parent_tags: dict[str, str],
     with_report: bool,
 ) -> int:
-    """Log the records that MLflow lacks under one parent run called `name`, and return their number."""
+    """Log the records that MLflow lacks under a new parent run, and return how many there were.
 
-    def is_new(record: ScoreRecord) -> bool:
-        if record.skipped or _identity(record) in experiment.runs:
-            return False
-        path = workspace.root / (record.model_file or "")
-        return not record.model_file or (path.is_file() and sha256(path) == record.hashes["model"])
-
-    if not (new := list(filter(is_new, records))):
+    The parent run gets params.yaml as an artifact. With `with_report`, it also gets the report and its plots.
+    """
+    new_records = [record for record in records if _should_log(experiment, workspace, record)]
+    if not new_records:
         return 0
-    report = [*workspace.report.glob("report.html"), *sorted(workspace.report.glob("plots/*.png"))]
-    with experiment.new_run(name, tags) as parent:
-        for path in [workspace.root / "params.yaml", *report * with_report]:
-            experiment.client.log_artifact(parent, str(path))
-        for record in new:
-            _log_record(experiment, parent, record, workspace.root)
-    return len(new)
+    artifacts = [workspace.root / "params.yaml"]
+    if with_report:
+        artifacts += [*workspace.report.glob("report.html"), *sorted(workspace.report.glob("plots/*.png"))]
+    with experiment.new_run(parent_name, parent_tags) as parent_id:
+        for path in artifacts:
+            experiment.client.log_artifact(parent_id, str(path))
+        for record in new_records:
+            _log_record(experiment, parent_id, record, workspace.root)
+    return len(new_records)
