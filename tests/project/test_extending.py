@@ -70,7 +70,9 @@ def test_the_pipeline_trains_the_baseline_samples_the_device_and_reports_both(si
     run_with_plugins(site, tmp_path, [*stages, "bornline stage report"])
 
     metrics = json.loads((tmp_path / "data/report/metrics.json").read_text())["1x2x2"]
-    assert metrics["idqnn"]["kl"] < metrics["markov"]["kl"] < metrics["uniform"]["kl"]
+    assert metrics["idqnn"]["kl"] < metrics["markov"]["kl"] < 1
+    (saved,) = tmp_path.glob("data/baselines/1x2x2/seed-0/markov*.json")
+    assert len(json.loads(saved.read_text())["p_one"]) == 4
     assert metrics["idqnn_ring_8"]["xeb"] > 0.5
     records = json.loads((tmp_path / "data/scores/1x2x2.json").read_text())["records"]
     assert [record["params"]["smoothing"] for record in records if record["model"] == "markov"] == [2]

@@ -1,5 +1,6 @@
 """A stage's fingerprint covers what the stage really imports, and changes only when its results might."""
 
+import importlib
 import json
 import subprocess
 import sys
@@ -115,3 +116,21 @@ def test_only_a_change_to_what_the_code_does_changes_its_hash(tmp_path, old, new
     (tmp_path / "after.py").write_text(ORIGINAL.replace(old, new))
     before, after = (read_source_file(tmp_path / name, "").digest for name in ("before.py", "after.py"))
     assert (before == after) == is_same
+
+
+def test_a_kept_result_is_not_used_after_an_edit_or_when_it_is_damaged(tmp_path):
+    read_anew, module = read_source_file.__wrapped__, tmp_path / "module.py"  # as a new process would
+    module.write_text(ORIGINAL)
+    first = read_anew(module, "")
+    (kept,) = tmp_path.rglob("*.json")
+    assert read_anew(module, "") == first
+    for damage in ["", "[]", kept.read_text()[:-9], kept.read_text().replace("digest", "other")]:
+        kept.write_text(damage)
+        assert read_anew(module, "") == first
+    module.write_text(ORIGINAL.replace("10", "11"))
+    assert read_anew(module, "").digest != first.digest
+
+
+@pytest.mark.parametrize("package", ["numpy", "sklearn", "xgboost", "cirq"])
+def test_a_packages_version_is_found_whatever_its_distribution_is_called(package):
+    assert fingerprints.package_version(package) == importlib.import_module(package).__version__

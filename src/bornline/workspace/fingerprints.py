@@ -11,6 +11,7 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import machinery, metadata, util
@@ -121,9 +122,14 @@ def stage_code(*stage_modules: str) -> StageCode:
     return code
 
 
-@cache
-def _distributions() -> dict[str, list[str]]:
-    return dict(metadata.packages_distributions())
+def _distributions_of(package: str) -> list[metadata.Distribution]:
+    """Return the installed distributions that provide a package, such as scikit-learn for "sklearn"."""
+    with suppress(metadata.PackageNotFoundError):
+        return [metadata.distribution(package)]
+    # A distribution lists its files in RECORD. Searching that text is ten times as fast as the general way below.
+    line_start = f"\n{package}/__init__.py,"
+    found = [each for each in metadata.distributions() if line_start in "\n" + (each.read_text("RECORD") or "")]
+    return found or [metadata.distribution(name) for name in metadata.packages_distributions().get(package, [])]
 
 
 @cache
@@ -132,14 +138,10 @@ def package_version(package: str) -> str | None:
 
     A label for the build, as in torch's "+cpu", is left out, so that one workspace can serve several machines.
     """
-    spec = util.find_spec(package)
-    if spec is None:
+    if util.find_spec(package) is None:
         return None
-    try:
-        versions = [metadata.version(package)]
-    except metadata.PackageNotFoundError:  # it is installed under another name, as sklearn is. This search is slower.
-        versions = [metadata.version(name) for name in _distributions().get(package, [])]
-    return ",".join(sorted({version.partition("+")[0] for version in versions}))
+    versions = {distribution.version.partition("+")[0] for distribution in _distributions_of(package)}
+    return ",".join(sorted(versions))
 
 
 def _versions(code: StageCode) -> dict[str, str | None]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import ast
 import hashlib
 import importlib.util
-from dataclasses import dataclass
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 
@@ -22,8 +24,8 @@ class SourceFile:
     """
 
     digest: str
-    imports: frozenset[str]
-    literal_arguments: dict[str, set[str]]
+    imports: list[str]
+    literal_arguments: dict[str, list[str]]
 
 
 class _CodeOnly(ast.NodeTransformer):
@@ -58,7 +60,8 @@ def _text_of(value: object) -> str:
     return ascii(value)
 
 
-def _imports_of(nodes: list[ast.AST], package: str) -> frozenset[str]:
+def _imports_of(nodes: list[ast.AST], package: str) -> list[str]:
+    """Return the dotted names that the import statements among these nodes bring in."""
     names = set()
     for node in nodes:
         if isinstance(node, ast.Import):
@@ -66,10 +69,11 @@ def _imports_of(nodes: list[ast.AST], package: str) -> frozenset[str]:
         elif isinstance(node, ast.ImportFrom):
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             names |= {f"{module}.{alias.name}" for alias in node.names}
-    return frozenset(names)
+    return sorted(names)
 
 
-def _literal_arguments(nodes: list[ast.AST]) -> dict[str, set[str]]:
+def _literal_arguments(nodes: list[ast.AST]) -> dict[str, list[str]]:
+    """Return the strings that each function is called with, if its only uses are calls such as `load("iqp")`."""
     found: dict[str, set[str]] = {}
     literal_calls = set[ast.AST]()
     for node in nodes:
@@ -78,13 +82,31 @@ def _literal_arguments(nodes: list[ast.AST]) -> dict[str, set[str]]:
                 found.setdefault(function, set()).add(text)
                 literal_calls.add(node.func)
     other_uses = {node.id for node in nodes if isinstance(node, ast.Name) and node not in literal_calls}
-    return {function: texts for function, texts in found.items() if function not in other_uses}
+    return {function: sorted(texts) for function, texts in found.items() if function not in other_uses}
+
+
+def _parse(text: bytes, package: str) -> SourceFile:
+    tree = _CodeOnly().visit(ast.parse(text))
+    nodes = list(ast.walk(tree))
+    digest = hashlib.sha256(_text_of(tree).encode()).hexdigest()
+    return SourceFile(digest, _imports_of(nodes, package), _literal_arguments(nodes))
 
 
 @cache
 def read_source_file(path: Path, package: str) -> SourceFile:
-    """Parse a file of Python. `package` is the dotted name of its folder, for relative imports."""
-    tree = _CodeOnly().visit(ast.parse(path.read_bytes()))
-    nodes = list(ast.walk(tree))
-    digest = hashlib.sha256(_text_of(tree).encode()).hexdigest()
-    return SourceFile(digest, _imports_of(nodes, package), _literal_arguments(nodes))
+    """Parse a file of Python. `package` is the dotted name of its folder, for relative imports.
+
+    Parsing all of bornline takes seconds, and every run needs it. So the result is kept in `__pycache__`, beside the
+    file's bytecode, and is used for as long as neither that file nor this one changes.
+    """
+    text = path.read_bytes()
+    cache_key = hashlib.sha256(b"\0".join([text, package.encode(), Path(__file__).read_bytes()])).hexdigest()
+    cache_file = Path(importlib.util.cache_from_source(path)).with_name(f"{path.name}.fingerprint.json")
+    with suppress(OSError, ValueError, LookupError, TypeError):  # the cache may be missing, out of date or damaged
+        return SourceFile(**json.loads(cache_file.read_bytes())[cache_key])
+
+    source = _parse(text, package)
+    with suppress(OSError):  # the package may be installed in a read-only folder
+        cache_file.parent.mkdir(parents=True, exist_ok=True)
+        cache_file.write_text(json.dumps({cache_key: asdict(source)}))
+    return source
