@@ -255,5 +255,5 @@ def test_work_that_cannot_use_an_apple_gpu_refuses_it_only_when_told_to_use_it(r
     plain = fit_xgboost(rows, trees=2)
     monkeypatch.setenv("BORNLINE_ACCELERATOR", "mps")
     assert fit_xgboost(rows, trees=2).to_json() == plain.to_json()
-    with pytest.raises(InputError, match="mps cannot serve"):
+    with pytest.raises(InputError, match="mps cannot be used"):
         fit_xgboost(rows, trees=2, device="mps")

@@ -1,4 +1,4 @@
-"""A figure with its standard error, and the mean of shots that may come in correlated groups."""
+"""Values with their standard errors, and the mean over shots that may come in correlated groups."""
 
 from __future__ import annotations
 
@@ -12,50 +12,105 @@ from numpy.typing import NDArray
 
 from bornline.runtime.arrays import Floats, Ints
 
+_MAX_FIXED_POINT_VALUE = 1e6  # larger values are printed with an exponent
+_MAX_DECIMALS = 9
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error. The error is None if there is one shot, or one group of shots."""
+    """A value and its standard error. `float(estimate)` gives the value.
+
+    Attributes:
+        value: The estimated value.
+        stderr: Its standard error. This is 0 if the value is exact. It is None if the error cannot be estimated,
+            for instance because there is only one shot, or only one group of correlated shots.
+
+    Examples:
+        >>> from bornline import Estimate
+        >>> print(Estimate(0.98765, 0.0123))
+        0.988 ± 0.012
+    """
 
     value: float
     stderr: float | None
 
     def __str__(self) -> str:
-        if not self.stderr or abs(self.value) >= 1e6:
-            return f"{self.value:.6g}" + (f" ± {self.stderr:.2g}" if self.stderr else "")
-        digits = min(9, max(0, 1 - math.floor(math.log10(self.stderr))))
-        return f"{self.value:.{digits}f} ± {self.stderr:.{digits}f}"
+        if not self.stderr:
+            return f"{self.value:.6g}"
+        if abs(self.value) >= _MAX_FIXED_POINT_VALUE:
+            return f"{self.value:.6g} ± {self.stderr:.2g}"
+        # Show two significant digits of the error, and the value to the same decimal place.
+        decimals = min(_MAX_DECIMALS, max(0, 1 - math.floor(math.log10(self.stderr))))
+        return f"{self.value:.{decimals}f} ± {self.stderr:.{decimals}f}"
 
     def __float__(self) -> float:
         return self.value
 
 
+def standard_error(sum_of_squares: float, units: float, shots: float) -> float | None:
+    """Return the standard error of a mean over shots, or None if there is only one independent unit.
+
+    Args:
+        sum_of_squares: The sum over the units of the square of each unit's total deviation from the mean.
+        units: The number of independent units. A unit is a group of correlated shots, or a shot that is in no group.
+        shots: The number of shots in all the units together.
+    """
+    if units <= 1:
+        return None
+    return math.sqrt(sum_of_squares * units / (units - 1)) / shots
+
+
 def mean_of(values: Floats, count: Ints, group: Ints | None = None) -> Estimate:
-    """The mean over shots. With groups, the error is that of resampling whole groups, in closed form."""
+    """Return the mean over shots, with its standard error.
+
+    Args:
+        values: One value per row.
+        count: The number of shots that each row stands for.
+        group: A label per row, if rows with the same label are correlated. The error is then the one that resampling
+            whole groups would give, computed in closed form.
+    """
     shots = float(count.sum())
     mean = float(values @ count / shots)
     if group is None:
-        units, squares = shots, float((values - mean) ** 2 @ count)
-    else:
-        sums = np.bincount(np.unique(group, return_inverse=True)[1], (values - mean) * count)
-        units, squares = len(sums), float(sums @ sums)
-    return Estimate(mean, math.sqrt(squares * units / (units - 1)) / shots if units > 1 else None)
+        return Estimate(mean, standard_error(float((values - mean) ** 2 @ count), shots, shots))
+    _, group_index = np.unique(group, return_inverse=True)
+    deviations = np.bincount(group_index, weights=(values - mean) * count)
+    return Estimate(mean, standard_error(float(deviations @ deviations), len(deviations), shots))
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """An array of values, and the standard error of each: 0 where a value is exact."""
+    """An array of values, each with its standard error.
+
+    Attributes:
+        values: The estimated values.
+        stderr: Their standard errors, in an array of the same shape. An error is 0 where the value is exact.
+    """
 
     values: NDArray[Any]
     stderr: Floats
 
     @classmethod
     def exact(cls, values: NDArray[Any]) -> Estimates:
-        """Values with no error."""
+        """Wrap values that are known exactly.
+
+        Args:
+            values: An array of any shape.
+
+        Returns:
+            The same values, with standard errors of 0.
+        """
         return cls(values, np.zeros(values.shape))
 
     @classmethod
     def of_repeats(cls, repeats: Iterable[NDArray[Any]]) -> Estimates:
-        """The mean of independent, unbiased estimates."""
-        stack = np.stack(list(repeats))
-        return cls(stack.mean(axis=0), stack.std(axis=0, ddof=1) / math.sqrt(len(stack)))
+        """Average several independent, unbiased estimates of the same array.
+
+        Args:
+            repeats: Two or more arrays of one shape.
+
+        Returns:
+            Their mean, with standard errors that come from the spread between them.
+        """
+        stacked = np.stack(list(repeats))
+        return cls(stacked.mean(axis=0), stacked.std(axis=0, ddof=1) / math.sqrt(len(stacked)))

@@ -1,8 +1,12 @@
-"""The graph of an IDQNN: which sites are joined by CZ gates."""
+"""The graph of an IDQNN (instantaneously deep quantum neural network), and the standard lattices.
+
+Each node of the graph is a "site", which gives one bit of the output, and each edge is a CZ gate. The shallow circuit
+has one qubit per site. If the sites form layers of equal size, there is also a deep circuit, which has only one
+layer's qubits (its "wires") and runs the layers one after another.
+"""
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -17,120 +21,181 @@ from bornline.runtime.errors import InputError, TooLargeError, quoted
 
 MAX_SITES = 100_000
 
-
-def _is_whole(value: object) -> bool:
-    return (isinstance(value, Integral) and not isinstance(value, bool)) or (
-        isinstance(value, float) and value.is_integer()
-    )
+Edge = tuple[int, int]
 
 
-def _check_size(n: int) -> None:
-    if not _is_whole(n) or n < 1:
+def _is_whole_number(value: object) -> bool:
+    """Whether the value is an integer or a float such as 3.0. True and False do not count."""
+    if isinstance(value, float):
+        return value.is_integer()
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _check_site_count(n: int) -> None:
+    if not _is_whole_number(n) or n < 1:
         raise InputError(f"n is {quoted(n)}. It must be the number of sites, 1 or more.")
     if n > MAX_SITES:
         raise TooLargeError(f"The graph has {n:,} sites, and the limit is {MAX_SITES:,}.")
 
 
+def _checked_edge(edge: Sequence[int], n: int) -> Edge:
+    """Return the edge with its lower site first, or raise InputError unless it joins two of the n sites."""
+    is_pair = isinstance(edge, Sequence | np.ndarray) and len(edge) == 2
+    if not is_pair or not all(map(_is_whole_number, edge)):
+        raise InputError(f"The edge {quoted(edge)} is not a pair of site numbers, such as [0, 1].")
+    low, high = sorted(map(int, edge))
+    if low == high:
+        raise InputError(f"The edge [{low}, {high}] joins a site to itself. Remove it.")
+    if low < 0 or high >= n:
+        raise InputError(f"The edge [{low}, {high}] leaves the graph, whose sites are 0 to {n - 1}.")
+    return low, high
+
+
 @dataclass(frozen=True, init=False)
 class Graph:
-    """Sites 0 to n − 1 and the edges between them. An edge given twice, in either direction, counts once."""
+    """The sites of an IDQNN, and the pairs of sites that are joined by a CZ gate.
+
+    Args:
+        n: The number of sites. They are numbered from 0 to n − 1.
+        edges: Pairs of sites. An edge that is given twice, in either direction, counts once.
+
+    Attributes:
+        n: The number of sites.
+        edges: The distinct edges in sorted order, each with its lower site first.
+
+    Raises:
+        InputError: n is not a whole number above 0, or an edge does not join two different sites of the graph.
+        TooLargeError: There are more than 100,000 sites.
+
+    Examples:
+        >>> from bornline import Graph
+        >>> Graph(3, [(2, 1), (0, 1), (1, 2)]).edges
+        ((0, 1), (1, 2))
+    """
 
     n: int
     edges: tuple[tuple[int, int], ...]
 
     def __init__(self, n: int, edges: Iterable[Sequence[int]]) -> None:
-        _check_size(n)
-        pairs = set()
-        for edge in edges:
-            if not (isinstance(edge, Sequence | np.ndarray) and len(edge) == 2 and all(map(_is_whole, edge))):
-                raise InputError(f"The edge {quoted(edge)} is not a pair of site numbers, such as [0, 1].")
-            a, b = sorted(map(int, edge))
-            if a == b:
-                raise InputError(f"The edge [{a}, {b}] joins a site to itself. Remove it.")
-            if a < 0 or b >= n:
-                raise InputError(f"The edge [{a}, {b}] leaves the graph, whose sites are 0 to {n - 1}.")
-            pairs.add((a, b))
-        vars(self).update(n=int(n), edges=tuple(sorted(pairs)))
+        _check_site_count(n)
+        distinct_edges = {_checked_edge(edge, n) for edge in edges}
+        vars(self).update(n=int(n), edges=tuple(sorted(distinct_edges)))  # a frozen dataclass forbids assignment
 
     def __repr__(self) -> str:
         return f"Graph({self.n} sites, {len(self.edges)} edges)"
 
     @cached_property
     def adjacency(self) -> tuple[Ints, Ints]:
-        """(starts, neighbours): the neighbours of v are neighbours[starts[v] : starts[v + 1]], ascending."""
+        """The neighbours of every site, as two arrays `(starts, neighbours)` in compressed sparse row form.
+
+        The neighbours of site v are `neighbours[starts[v] : starts[v + 1]]`, in ascending order.
+        """
         pairs = np.array(self.edges, np.int64).reshape(-1, 2)
-        arcs = np.concatenate([pairs, pairs[:, ::-1]])
-        arcs = arcs[np.lexsort(arcs.T[::-1])]
-        return np.searchsorted(arcs[:, 0], np.arange(self.n + 1)), arcs[:, 1].copy()
+        sites, neighbours = np.concatenate([pairs, pairs[:, ::-1]]).T  # each edge in both directions
+        order = np.lexsort((neighbours, sites))  # by site, and then by neighbour
+        return np.searchsorted(sites[order], np.arange(self.n + 1)), neighbours[order]
 
     @cached_property
     def pieces(self) -> Ints:
-        """For each site, a label that it shares with exactly the sites connected to it."""
+        """The connected component of each site. Two sites have the same label exactly if a path joins them."""
         from scipy.sparse import csgraph, csr_array
 
         starts, neighbours = self.adjacency
         matrix = csr_array((np.ones(len(neighbours)), neighbours, starts), shape=(self.n, self.n))
-        return np.asarray(csgraph.connected_components(matrix, directed=False)[1], np.int64)
+        _, labels = csgraph.connected_components(matrix, directed=False)
+        return np.asarray(labels, np.int64)
 
     @cached_property
     def wires(self) -> int:
-        """The physical qubits of the deep form, or n if the graph has no layers.
+        """The number of qubits in the deep circuit, or n if the graph has no layers.
 
-        It is the least m such that the sites fall into consecutive layers of m, every site i is joined to
-        i + m, and all other edges stay within a layer.
+        It is the smallest m such that the sites fall into consecutive layers of m, each site i before the last layer
+        is joined to site i + m, and all other edges stay within a layer.
         """
-        a, b = np.array(self.edges, np.int64).reshape(-1, 2).T
-        for m in (m for m in range(1, self.n) if self.n % m == 0):
-            along = b - a == m
-            if along.sum() == self.n - m and (along | (a // m == b // m)).all():
-                return m
+        low, high = np.array(self.edges, np.int64).reshape(-1, 2).T
+        for layer_size in range(1, self.n):
+            if self.n % layer_size:
+                continue
+            joins_next_layer = high - low == layer_size
+            stays_in_layer = low // layer_size == high // layer_size
+            if joins_next_layer.sum() == self.n - layer_size and (joins_next_layer | stays_in_layer).all():
+                return layer_size
         return self.n
 
 
-def _rounds(edges: Iterable[tuple[int, int]]) -> list[list[tuple[int, int]]]:
-    """Edges in rounds that share no site. CZs commute, so each takes the first round in which it fits."""
-    rounds: list[list[tuple[int, int]]] = []
-    busy: dict[int, set[int]] = defaultdict(set)
+def _split_into_rounds(edges: Iterable[Edge]) -> list[list[Edge]]:
+    """Group edges into rounds, in which no site is used twice. CZs commute, so each takes the first round it fits."""
+    rounds: list[list[Edge]] = []
+    busy_rounds: dict[int, set[int]] = defaultdict(set)  # for each site
     for a, b in edges:
-        free = next(k for k in itertools.count() if k not in busy[a] and k not in busy[b])
-        if free == len(rounds):
+        first_free = 0
+        while first_free in busy_rounds[a] or first_free in busy_rounds[b]:
+            first_free += 1
+        if first_free == len(rounds):
             rounds.append([])
-        rounds[free].append((a, b))
-        busy[a].add(free)
-        busy[b].add(free)
+        rounds[first_free].append((a, b))
+        busy_rounds[a].add(first_free)
+        busy_rounds[b].add(first_free)
     return rounds
 
 
-def layer_rounds(graph: Graph, wires: int) -> list[list[list[tuple[int, int]]]]:
-    """For each layer of `wires` sites, its rounds of CZs. With wires = n, that is the shallow circuit."""
-    layers: list[list[tuple[int, int]]] = [[] for _ in range(graph.n // wires)]
+def layer_rounds(graph: Graph, wires: int) -> list[list[list[Edge]]]:
+    """Return the CZs within each layer of `wires` sites, grouped into rounds of gates that can run at the same time.
+
+    The result is indexed by layer and then by round. With wires = n there is one layer: the shallow circuit.
+    """
+    layers: list[list[Edge]] = [[] for _ in range(graph.n // wires)]
     for a, b in graph.edges:
         if a // wires == b // wires:
             layers[a // wires].append((a, b))
-    return [_rounds(edges) for edges in layers]
+    return [_split_into_rounds(edges) for edges in layers]
 
 
 def lattice(rows: int, columns: int, depth: int) -> Graph:
-    """A chip of rows × columns qubits, `depth` layers deep.
+    """Build the graph of a rectangular grid of qubits that runs several layers of gates.
 
-    Site (t·rows + r)·columns + c is joined to the same qubit in the next layer. Layer t also holds the CZ
-    pattern t mod 4: horizontal pairs from even columns, vertical from even rows, then the odd ones of each.
+    The qubit in row r and column c is site (t·rows + r)·columns + c in layer t, and is joined to the same qubit in
+    the next layer. Within a layer, neighbouring qubits are joined in one of four patterns, which repeat in this order:
+    horizontal pairs that start at even columns, vertical pairs at even rows, horizontal pairs at odd columns, and
+    vertical pairs at odd rows.
+
+    Args:
+        rows: The number of rows of qubits.
+        columns: The number of columns of qubits.
+        depth: The number of layers.
+
+    Returns:
+        A graph of rows × columns × depth sites.
+
+    Raises:
+        InputError: An argument is not a whole number above 0.
+        TooLargeError: There would be more than 100,000 sites.
+
+    Examples:
+        >>> from bornline import lattice
+        >>> graph = lattice(2, 3, depth=4)
+        >>> graph.n, graph.wires
+        (24, 6)
     """
-    if not all(_is_whole(side) and side >= 1 for side in (rows, columns, depth)):
+    if not all(_is_whole_number(side) and side >= 1 for side in (rows, columns, depth)):
         raise InputError(f"A lattice needs whole sides of 1 or more, not {rows}x{columns}x{depth}.")
-    rows, columns, depth = int(rows), int(columns), int(depth)
-    _check_size(rows * columns * depth)
-    sites = np.arange(rows * columns * depth).reshape(depth, rows, columns)
-    edges = [(site, site + rows * columns) for site in range(sites[1:].size)]
-    for t, layer in enumerate(sites):
-        lines = layer if t % 2 else layer.T
-        first = t % 4 // 2
-        edges += zip(lines[first:-1:2].ravel().tolist(), lines[first + 1 :: 2].ravel().tolist(), strict=True)
-    return Graph(sites.size, edges)
+    rows, columns, depth = map(int, (rows, columns, depth))
+    layer_size = rows * columns
+    n = layer_size * depth
+    _check_site_count(n)
+    edges = [(site, site + layer_size) for site in range(n - layer_size)]
+    for t, layer in enumerate(np.arange(n).reshape(depth, rows, columns)):
+        is_vertical = t % 2 == 1
+        lines = layer if is_vertical else layer.T  # the rows or the columns, which are joined in pairs
+        first_line = 0 if t % 4 < 2 else 1
+        starts = lines[first_line:-1:2].ravel().tolist()
+        ends = lines[first_line + 1 :: 2].ravel().tolist()
+        edges += zip(starts, ends, strict=True)
+    return Graph(n, edges)
 
 
 def parse_lattice(text: str) -> Graph:
-    """The lattice that text such as "3x3x12" describes."""
+    """Return the lattice that text such as "3x3x12" describes, as rows, columns and depth."""
     sides = re.fullmatch(r"([0-9]{1,9})[x×]([0-9]{1,9})[x×]([0-9]{1,9})", text.lower().replace(" ", ""))
     if not sides:
         raise InputError(f"{quoted(text)} is not a lattice. Write ROWSxCOLUMNSxDEPTH, as in 3x3x12.")

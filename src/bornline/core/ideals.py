@@ -1,4 +1,8 @@
-"""Ideal distributions that are given whole, with no input x."""
+"""The ideal distributions that samples are scored against.
+
+An "ideal" is what a perfect device would sample from. It is either a model, which has a distribution for each input x,
+or a `FixedIdeal`, which is a single distribution such as a table of probabilities.
+"""
 
 from __future__ import annotations
 
@@ -9,71 +13,124 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bornline.core.protocols import Model
-from bornline.core.samples import Samples, as_bits, bitstrings, number_distinct_rows, row_keys
+from bornline.core.samples import Samples, SamplesLike, as_bits, as_samples, bitstrings, number_distinct_rows, row_keys
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 
-_ROUNDING = 1e-3  # how far from 1 a whole table's probabilities may sum
+_SUM_TOLERANCE = 1e-3  # how far from 1 the probabilities of a complete table may sum, because of rounding
+_REPEAT_TOLERANCE = 1e-3  # the relative difference allowed between two entries for the same bitstring
 
 
 class FixedIdeal(ABC):
-    """One distribution over n bits."""
+    """A single distribution over bitstrings, which takes no input x.
+
+    Attributes:
+        n: The number of bits in each bitstring.
+    """
 
     n: int
 
     @abstractmethod
     def log2_prob(self, samples: Samples) -> Floats:
-        """log2 p(y) of each row."""
+        """Return log2 p(y) for each row of `samples`."""
 
     @abstractmethod
     def log2_collision(self) -> float | None:
-        """log2 Σ p(y)², or None if the distribution is known only in part."""
+        """Return log2 of the collision probability Σ p(y)², or None if only part of the distribution is known."""
 
-    def aligned(self, samples: Samples) -> Samples:
-        """The samples without any bits that the ideal does not describe."""
-        return samples
+    def aligned(self, samples: SamplesLike) -> Samples:
+        """Drop any bits of the samples that this distribution does not describe. By default there are none.
+
+        Args:
+            samples: The measured rows, as `Samples`, a DataFrame or an array.
+
+        Returns:
+            The rows as `log2_prob` expects them.
+        """
+        return as_samples(samples)
 
 
 Ideal = Model | FixedIdeal
 
 
 def log2_of(p: Floats) -> Floats:
+    """Return log2 of each probability. A probability of 0 gives −inf, without NumPy's warning."""
     return np.log2(p, out=np.full(p.shape, -math.inf), where=p > 0)
 
 
 class ProbabilityTable(FixedIdeal):
-    """Bitstrings with their ideal probabilities.
+    """An ideal distribution that is given as a list of bitstrings and their probabilities.
 
-    If these sum to 1, any other string has probability 0. If not, the table must list every measured string,
-    and only `linear_xeb` can be scored.
+    If the probabilities sum to 1, every other bitstring has the probability 0. If they sum to less, the table is
+    partial: it must then list every measured bitstring, and only `linear_xeb` can be scored against it.
+
+    Args:
+        strings: The bitstrings, as 0s and 1s of shape (rows, bits). One may be repeated, with the same probability.
+        p: The probability of each row.
+
+    Attributes:
+        n: The number of bits in each bitstring.
+
+    Raises:
+        InputError: A probability is missing or negative, a bitstring has two different probabilities, or the
+            probabilities sum to 0 or to more than 1.
+
+    Examples:
+        >>> from bornline import ProbabilityTable, Samples
+        >>> table = ProbabilityTable([[0, 0], [1, 1]], [0.5, 0.5])
+        >>> table.log2_prob(Samples([[1, 1], [0, 1]])).tolist()
+        [-1.0, -inf]
     """
 
     def __init__(self, strings: ArrayLike, p: ArrayLike) -> None:
-        bits, given = as_bits(strings, "The table's bitstrings"), np.asarray(p, np.float64)
-        if given.shape != (len(bits),) or not (given >= 0).all():
+        bits = as_bits(strings, "The table's bitstrings")
+        listed_p = np.asarray(p, np.float64)
+        if listed_p.shape != (len(bits),) or not (listed_p >= 0).all():
             raise InputError("The table needs one probability, 0 or more, for each bitstring.")
-        first, labels = number_distinct_rows(bits)
-        self.n, self._keys, self._p = bits.shape[1], row_keys(bits[first]), given[first]
-        for row in np.flatnonzero(~np.isclose(given, self._p[labels], rtol=1e-3, atol=0))[:1]:
+        first_rows, labels = number_distinct_rows(bits)
+        self.n = bits.shape[1]
+        self._sorted_keys = row_keys(bits[first_rows])
+        self._p = listed_p[first_rows]
+
+        conflicts = np.flatnonzero(~np.isclose(listed_p, self._p[labels], rtol=_REPEAT_TOLERANCE, atol=0))
+        if len(conflicts):
+            row = conflicts[0]
             raise InputError(
                 f"{bitstrings(bits[row : row + 1])[0]} is listed with the probabilities "
-                f"{self._p[labels[row]]:g} and {given[row]:g}. Keep one."
+                f"{self._p[labels[row]]:g} and {listed_p[row]:g}. Keep one."
             )
         total = self._p.sum()
-        if not 0 < total <= 1 + _ROUNDING:
+        if not 0 < total <= 1 + _SUM_TOLERANCE:
             raise InputError(f"The probabilities sum to {total:g}. They must sum to 1, or less for a partial table.")
-        self._whole = total >= 1 - _ROUNDING
+        self._is_complete = total >= 1 - _SUM_TOLERANCE
 
-    def log2_prob(self, samples: Samples) -> Floats:
-        keys = row_keys(as_bits(samples.y, "y", self.n))
-        entry = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        missing = self._keys[entry] != keys
-        if missing.any() and not self._whole:
+    def log2_prob(self, samples: SamplesLike) -> Floats:
+        """Look up the probability of each row's bitstring.
+
+        Args:
+            samples: The rows, as `Samples`, a DataFrame or an array. Their inputs x are ignored.
+
+        Returns:
+            log2 p(y) for each row. It is −inf for a bitstring that a complete table does not list.
+
+        Raises:
+            InputError: The rows have another number of bits, or a partial table does not list one of them.
+        """
+        y = as_bits(as_samples(samples).y, "y", self.n)
+        keys = row_keys(y)
+        positions = np.searchsorted(self._sorted_keys, keys).clip(max=len(self._sorted_keys) - 1)
+        missing = self._sorted_keys[positions] != keys
+        if missing.any() and not self._is_complete:
             raise InputError(
-                f"The sample {bitstrings(samples.y[missing][:1])[0]} is not in the table, whose probabilities sum "
+                f"The sample {bitstrings(y[missing][:1])[0]} is not in the table, whose probabilities sum "
                 f"to only {self._p.sum():.3g}. List every measured string, and check the bit order."
             )
-        return log2_of(np.where(missing, 0.0, self._p[entry]))
+        return log2_of(np.where(missing, 0.0, self._p[positions]))
 
     def log2_collision(self) -> float | None:
-        return math.log2(self._p @ self._p) if self._whole else None
+        """Compute the collision probability Σ p(y)², which is the probability that two ideal shots are equal.
+
+        Returns:
+            Its logarithm to base 2, or None if the table is partial.
+        """
+        return math.log2(self._p @ self._p) if self._is_complete else None

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bornline.core.noise_settings import ERROR_RATES, ONE_QUBIT, READOUT, SHALLOW, TWO_QUBIT
+from bornline.core.samples import as_samples
 from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
 
     from bornline.core.graph import Graph
-    from bornline.core.samples import Samples
+    from bornline.core.samples import Samples, SamplesLike
 
 
 @dataclass(frozen=True)
@@ -20,14 +21,20 @@ class Noise:
     """Error rates of the `noisy` device. The defaults are those that Huang et al. (2025) call typical.
 
     Attributes:
-        one_qubit: The chance of a random Pauli error after each one-qubit gate. An IDQNN has one such gate for each
+        one_qubit: The probability of a random Pauli error after each one-qubit gate. An IDQNN has one such gate per
             site, and a Hadamard gate before each measurement.
-        two_qubit: The chance of a random two-qubit Pauli error after each CZ or CNOT.
-        readout: The chance that a measured bit is flipped.
-        shallow: Model an IDQNN's shallow circuit, which measures every site, even if the graph has a deep form.
+        two_qubit: The probability of a random two-qubit Pauli error after each CZ or CNOT.
+        readout: The probability that a measured bit is flipped.
+        shallow: Model an IDQNN's shallow circuit, which measures every site, even if the graph has layers and so
+            could run as a deep circuit on fewer qubits.
 
     Raises:
         InputError: A rate is not from 0 to 1.
+
+    Examples:
+        >>> from bornline import Device, Noise
+        >>> Device("noisy", noise=Noise(two_qubit=0.005)).noise
+        Noise(one_qubit=0.001, two_qubit=0.005, readout=0.01, shallow=False)
     """
 
     one_qubit: float = ONE_QUBIT.default
@@ -41,24 +48,28 @@ class Noise:
             if not setting.accepts(rate):
                 raise InputError(f"The {setting.name} error rate is {rate}. It must be {setting.limits_text()}.")
 
-    def apply(self, samples: Samples, graph: Graph, rng: np.random.Generator) -> Samples:
+    def apply(self, samples: SamplesLike, graph: Graph, rng: np.random.Generator) -> Samples:
         """Add these errors to the exact samples of an IDQNN. For any model, use `model.add_noise`.
 
         Args:
-            samples: Noiseless samples, with one shot in each row.
+            samples: Noiseless samples with one shot per row, as `Samples`, a DataFrame or an array.
             graph: The graph of the IDQNN that drew them. The errors do not depend on its angles.
             rng: The source of randomness.
 
         Returns:
             The samples as a device with these error rates would have returned them.
+
+        Raises:
+            InputError: The samples cannot be read as rows of bits.
         """
         from bornline.core.protocols import QuantumModel
         from bornline.core.registry import load_model_class
 
+        # An IDQNN adds its own errors, and any angles will do. Its class is in a higher layer, so ask the registry.
         content = {"n": graph.n, "edges": graph.edges, "theta": [0.0] * graph.n}
         model = load_model_class("idqnn").from_json(content)
         assert isinstance(model, QuantumModel)
-        return model.add_noise(samples, self, rng)
+        return model.add_noise(as_samples(samples), self, rng)
 
 
-NOISELESS = Noise(0, 0, 0)
+NOISELESS = Noise(one_qubit=0, two_qubit=0, readout=0)

@@ -28,8 +28,8 @@ class Model(Protocol):
     """A generative model: a distribution p(y|x) over outputs y of n bits, given an input x.
 
     Any object with these four members is a model, and can be sampled, scored and saved. It need not inherit from
-    this class. An input has n bits too, unless the model has an attribute `input_bits`, which is another width, or
-    None if the model ignores x.
+    this class. An input has n bits too, unless the model has an attribute `input_bits`, which is the number of bits
+    in its inputs, or None if the model ignores x.
     """
 
     @property
@@ -37,13 +37,32 @@ class Model(Protocol):
         """The number of bits in an output y."""
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
-        """Draw one output y for each row of the inputs `x`, with randomness from `rng`."""
+        """Draw one output y for each input.
+
+        Args:
+            x: The inputs, as 0s and 1s with one row per shot.
+            rng: The source of randomness.
+
+        Returns:
+            The outputs together with their inputs, in the order of `x`.
+        """
 
     def log2_prob(self, samples: Samples) -> Floats:
-        """Return log2 p(y|x) for each row of `samples`."""
+        """Compute how probable each row's output is, given its input.
+
+        Args:
+            samples: The outputs y and their inputs x.
+
+        Returns:
+            log2 p(y|x) for each row. It is −inf for an output that the model never gives.
+        """
 
     def to_json(self) -> dict[str, Any]:
-        """Return the content of the model's file, which includes the keys `kind` and `format_version`."""
+        """Describe the model with JSON values, so that it can be saved.
+
+        Returns:
+            The content of the model's file, which includes the keys `kind` and `format_version`.
+        """
 
 
 class ModelClass(Protocol):
@@ -86,7 +105,7 @@ class StateVectorModel(Model, Protocol):
 
 @runtime_checkable
 class CostlyModel(Model, Protocol):
-    """A model whose rows cost enough to sample and to score that a cluster should share them out."""
+    """A model that is slow enough to sample and to score that its rows are worth sending to a cluster."""
 
     def skip_sampling(self, x: Bits, rng: np.random.Generator) -> None:
         """Advance `rng` exactly as `sample(x, rng)` would, without drawing anything."""
@@ -114,7 +133,7 @@ class NumericModel(Model, Protocol):
 
     @property
     def has_values(self) -> bool:
-        """Whether its rows are short enough for `values` to convert them."""
+        """Whether its rows have few enough bits for `values` to convert them."""
 
     def values(self, samples: Samples) -> NDArray[Any]:
         """Return the number that each row stands for."""
@@ -130,7 +149,10 @@ class HasFidelity(Model, Protocol):
 
 @runtime_checkable
 class HasParities(Model, Protocol):
-    """A model that gives the mean parity ⟨Z_a⟩ of any set a of its bits, without being sampled."""
+    """A model that gives the mean parity ⟨Z_a⟩ of any set a of its bits, without being sampled.
+
+    The parity Z_a of a bitstring is +1 if an even number of the bits in a are 1, and −1 otherwise.
+    """
 
     def expectations(self, strings: Iterable[Sequence[int]], rng: np.random.Generator | None = None) -> Estimates:
         """Return ⟨Z_a⟩ and its standard error for each set of qubits in `strings`."""
@@ -138,7 +160,7 @@ class HasParities(Model, Protocol):
 
 @runtime_checkable
 class HasMmd2(Model, Protocol):
-    """A model that gives its MMD² from data without being sampled."""
+    """A model that gives its squared maximum mean discrepancy (MMD²) from data without being sampled."""
 
     def mmd2_to(self, data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
         """Return the unbiased MMD² between the model and `data`, at the bandwidth `sigma`."""
@@ -146,7 +168,7 @@ class HasMmd2(Model, Protocol):
 
 @runtime_checkable
 class EstimatesProbabilities(Model, Protocol):
-    """A model that can estimate the probability of an output, even if it is too large to simulate."""
+    """A model that can estimate the probability of an output, even if the model is too large to simulate."""
 
     def probabilities(self, points: ArrayLike, rng: np.random.Generator | None = None) -> Estimates:
         """Return the probability of each row of `points`, with its standard error."""

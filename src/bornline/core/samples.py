@@ -1,4 +1,8 @@
-"""Rows of bitstrings: what every model trains on, draws and scores."""
+"""Rows of bitstrings, which every model trains on, draws and scores.
+
+Each row has an output y, an input x, and a count of the shots that it stands for. A "table" is a set of rows that is
+held in memory. A "stream" is an iterable of tables, called batches, so that it can be larger than memory.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +21,17 @@ from bornline.runtime.resources import batch_rows, batch_slices
 if TYPE_CHECKING:
     import pandas as pd
 
-SETTING_BITS = 5  # for each qubit, in the x of a tomographically complete QNN: the only x that is wider than y
+# An input x has as many bits as the output y, except in a tomographically complete QNN. That has this many per qubit.
+SETTING_BITS = 5
+
+_MAX_HYPERGEOMETRIC_SHOTS = 10**9  # NumPy draws without replacement only from fewer items than this
 
 
 def as_bits(value: ArrayLike, name: str, n: int | None = None) -> Bits:
-    """Check 0s and 1s of shape (rows, n). A bitstring or a flat sequence is one row."""
+    """Return the value as 0s and 1s of shape (rows, bits), or raise an InputError that calls it `name`.
+
+    A bitstring or a flat sequence is one row. If n is given, each row must have n bits.
+    """
     if isinstance(value, str):
         if not value or value.strip("01"):
             raise InputError(f"{name} is {quoted(value)}. Write it with 0s and 1s only.")
@@ -31,61 +41,89 @@ def as_bits(value: ArrayLike, name: str, n: int | None = None) -> Bits:
         raise InputError(f"{name} must be numbers of shape (rows, bits), not {array.dtype} {array.shape}.")
     if n is not None and array.shape[1] != n:
         raise InputError(f"{name} has {array.shape[1]} bits, but {n} are needed: one for each site.")
-    distinct = collapse_broadcast(array)
-    binary = distinct.max(initial=0) <= 1 if array.dtype == np.uint8 else np.isin(distinct, (0, 1)).all()
-    if not binary:
+    stored_rows = collapse_broadcast(array)
+    is_binary = stored_rows.max(initial=0) <= 1 if array.dtype == np.uint8 else np.isin(stored_rows, (0, 1)).all()
+    if not is_binary:
         raise InputError(f"{name} holds values other than 0 and 1.")
     return array.astype(np.uint8, copy=False)
 
 
 def as_inputs(value: ArrayLike, n: int, width: int | None = None, name: str = "x") -> Bits:
-    """The x for n outputs, of either width or of the given one. All zeros of width n stand for all zeros of any."""
+    """Return the value as inputs x for outputs of n bits, or raise an InputError that calls it `name`.
+
+    `width` is the number of bits that x must have: n or SETTING_BITS·n. If it is None, either is accepted. A row of n
+    zeros is always accepted, and is extended with more zeros if the longer form is needed.
+    """
     x = as_bits(value, name)
-    if width not in (None, n, x.shape[1]):
-        if x.shape[1] != n or x.any():
-            raise InputError(f"{name} has {x.shape[1]} bits, but {width} are needed: {SETTING_BITS} for each qubit.")
-        return zeros(SETTING_BITS * n, len(x))
-    return as_bits(x, name, width or (SETTING_BITS * n if x.shape[1] == SETTING_BITS * n else n))
+    given_width = x.shape[1]
+    long_width = SETTING_BITS * n
+    if width is None:
+        width = long_width if given_width == long_width else n
+    if width not in (n, given_width):
+        if given_width != n or x.any():
+            raise InputError(f"{name} has {given_width} bits, but {width} are needed: {SETTING_BITS} for each qubit.")
+        return zeros(long_width, len(x))
+    return as_bits(x, name, width)
 
 
 def reverse_qubit_order(bits: Bits, n: int) -> Bits:
-    """With the n qubits in the opposite order. The bits of one qubit keep theirs."""
+    """Return rows with their n qubits in the opposite order. If a qubit has several bits, those keep their order."""
     if bits.shape[1] == n:
         return bits[:, ::-1]
     return bits.reshape(len(bits), n, SETTING_BITS)[:, ::-1].reshape(bits.shape)
 
 
 def zeros(n: int, rows: int = 1) -> Bits:
-    """`rows` copies of the all-zero input, the hardest to simulate. It takes no memory."""
+    """Make copies of the all-zero input, which is the one that is hardest to simulate for an IDQNN.
+
+    Args:
+        n: The number of bits in the input.
+        rows: The number of copies. A model's `sample` draws one output for each.
+
+    Returns:
+        A read-only array of shape (rows, n). The rows share their memory, so any number of them costs nothing.
+
+    Examples:
+        >>> from bornline import zeros
+        >>> zeros(3, rows=2).tolist()
+        [[0, 0, 0], [0, 0, 0]]
+    """
     return np.broadcast_to(np.zeros(n, np.uint8), (rows, n))
 
 
+def _is_broadcast(bits: Bits) -> bool:
+    """Whether every row is a view of the same memory, as after `np.broadcast_to`."""
+    return bits.strides[0] == 0
+
+
 def collapse_broadcast(bits: Bits) -> Bits:
-    """Just the first row, if the others are only views of it."""
-    return bits[:1] if bits.strides[0] == 0 else bits
+    """Return only the first row if all the others are views of it, and otherwise the whole array."""
+    return bits[:1] if _is_broadcast(bits) else bits
 
 
 def bitstrings(bits: Bits) -> list[str]:
-    """Each row as text, qubit 0 leftmost."""
-    text, n = (bits + ord("0")).tobytes().decode(), bits.shape[1]
+    """Return each row as text, with qubit 0 leftmost."""
+    n = bits.shape[1]
+    text = (bits + ord("0")).tobytes().decode()
     return [text[start : start + n] for start in range(0, len(text), n)]
 
 
 def row_keys(bits: Bits) -> NDArray[Any]:
-    """Each row packed into one item. They sort as the bitstrings do."""
+    """Pack each row into one item of raw bytes, which NumPy can compare. The items sort as the bitstrings do."""
     packed = np.ascontiguousarray(np.packbits(bits, axis=1))
     return packed.view(f"V{packed.shape[1]}")[:, 0]
 
 
 def number_distinct_rows(bits: Bits) -> tuple[Ints, Ints]:
-    """Number the distinct rows. Returns the first row with each label, and each row's label."""
-    if bits.strides[0] == 0 or (bits == bits[:1]).all():
+    """Label the distinct rows 0, 1, 2, … in sorted order. Return each label's first row, and each row's label."""
+    if _is_broadcast(bits) or (bits == bits[:1]).all():
         return np.zeros(min(1, len(bits)), np.int64), np.zeros(len(bits), np.int64)
-    _, first, labels = np.unique(row_keys(bits), True, True)
-    return first, labels
+    _, first_rows, labels = np.unique(row_keys(bits), return_index=True, return_inverse=True)
+    return first_rows, labels
 
 
-def _whole_numbers(value: ArrayLike, name: str, rows: int) -> Ints:
+def _as_whole_numbers(value: ArrayLike, name: str, rows: int) -> Ints:
+    """Return the value as one integer per row, 0 or more, or raise an InputError that calls it `name`."""
     array = np.asarray(value)
     if array.shape != (rows,) or array.dtype.kind not in "iu" or array.min(initial=0) < 0:
         raise InputError(f"{name} must hold one whole number, 0 or more, for each of the {rows:,} rows.")
@@ -94,15 +132,33 @@ def _whole_numbers(value: ArrayLike, name: str, rows: int) -> Ints:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Samples:
-    """Outputs y and the inputs x that gave them, as arrays of shape (rows, n).
+    """A table of measured outputs y, and the inputs x that gave them.
+
+    Column 0 is qubit 0. `len(samples)` is the number of rows, and a slice, a mask or an array of indices selects rows.
+
+    Args:
+        y: The measured bits, as 0s and 1s of shape (rows, n). A bitstring or a flat sequence is one row.
+        x: One input per row, or a single input for all the rows. By default it is all zeros.
+        count: The number of shots that each row stands for. By default it is 1.
+        group: A whole number per row, if rows with the same number are correlated, as the shots of one circuit are.
+        independent: Whether the rows are known to be independent draws, so that scores need not look for groups.
 
     Attributes:
-        y: The measured bits.
-        x: The inputs; all zeros if not given. A QNN's are 5n bits wide.
-        count: The shots that each row stands for; 1 if not given.
-        group: Optional labels. Rows with one label are correlated, as shots of one circuit are.
-        independent: True if the rows are known to be independent draws.
-        counted: True if `count` was given.
+        y: The outputs, with the shape (rows, n).
+        x: The inputs, with the shape (rows, n), or (rows, 5n) for a tomographically complete QNN.
+        count: The number of shots in each row.
+        group: The label of each row's group, or None.
+        independent: Whether the rows are known to be independent draws.
+        counted: Whether `count` was given.
+
+    Raises:
+        InputError: y or x holds anything but bits, a count or a label is not a whole number, or the shapes differ.
+
+    Examples:
+        >>> from bornline import Samples
+        >>> samples = Samples([[0, 1, 1], [1, 0, 0]], count=[7, 3])
+        >>> len(samples), samples.shots, samples.n
+        (2, 10, 3)
     """
 
     y: Bits
@@ -126,11 +182,11 @@ class Samples:
         x = zeros(n, rows) if x is None else as_inputs(x, n)
         if len(x) not in (1, rows):
             raise InputError(f"x has {len(x):,} rows and y has {rows:,}. Give one x, or one for each y.")
-        vars(self).update(
+        vars(self).update(  # a frozen dataclass forbids assignment
             y=y,
             x=np.broadcast_to(x, (rows, x.shape[1])),
-            count=np.ones(rows, np.int64) if count is None else _whole_numbers(count, "count", rows),
-            group=None if group is None else _whole_numbers(group, "group", rows),
+            count=np.ones(rows, np.int64) if count is None else _as_whole_numbers(count, "count", rows),
+            group=None if group is None else _as_whole_numbers(group, "group", rows),
             independent=independent,
             counted=count is not None,
         )
@@ -151,6 +207,7 @@ class Samples:
 
         Examples:
             >>> import pandas as pd
+            >>> from bornline import Samples
             >>> Samples.from_dataframe(pd.DataFrame({"y": ["001", "110"], "count": [7, 3]}))
             Samples(10 shots of 3 bits)
         """
@@ -164,6 +221,7 @@ class Samples:
             The columns `x` and `y`, as bitstrings with qubit 0 leftmost, and `count` and `group` if they were given.
 
         Examples:
+            >>> from bornline import Samples
             >>> Samples([[0, 1], [1, 1]], count=[7, 3]).to_dataframe()
                 x   y  count
             0  00  01      7
@@ -180,12 +238,12 @@ class Samples:
 
     @property
     def n(self) -> int:
-        """Bits in a row."""
+        """The number of bits in each output y."""
         return int(self.y.shape[1])
 
     @property
     def shots(self) -> int:
-        """Rows, each taken as often as its count."""
+        """The total number of shots, which is the sum of the rows' counts."""
         return int(self.count.sum())
 
     def __len__(self) -> int:
@@ -195,40 +253,76 @@ class Samples:
         return f"Samples({self.shots:,} shots of {self.n} bits)"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Rows travel to and from other processes with eight bits to a byte, and a shared x once."""
+        """Pickle compactly, for sending to other processes: eight bits per byte, and a shared x only once."""
         packed = [(np.packbits(bits, axis=1), bits.shape[1]) for bits in (self.y, collapse_broadcast(self.x))]
-        return _unpacked, (packed, self.count if self.counted else None, self.group, self.independent)
+        count = self.count if self.counted else None
+        return _unpickle_samples, (packed, count, self.group, self.independent)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Samples:
-        x = self.x[:1] if self.x.strides[0] == 0 and len(self) else self.x[rows]
+        x = self.x[:1] if _is_broadcast(self.x) and len(self) else self.x[rows]
         group = None if self.group is None else self.group[rows]
         count = self.count[rows] if self.counted else None
         return Samples(self.y[rows], x, count, group=group, independent=self.independent)
 
     def recounted(self, count: Ints) -> Samples:
-        """The same rows with other counts; rows whose count is 0 are dropped."""
+        """Give the same rows new counts.
+
+        Args:
+            count: The new number of shots in each row.
+
+        Returns:
+            The rows whose new count is above 0.
+        """
         return Samples(self.y, self.x, count, group=self.group, independent=self.independent)[count > 0]
 
     def without_inputs(self, name: str) -> Samples:
-        """The same rows, after a check that every x is all zeros."""
+        """Check that every input x is all zeros, for a method that uses only the outputs.
+
+        Args:
+            name: What the error message calls the rows, as a plural such as "data" or "samples".
+
+        Returns:
+            These same samples.
+
+        Raises:
+            InputError: An input has a 1 in it.
+        """
         if self.x.any():
             raise InputError(f"The {name} have inputs x with a 1 in them, and this takes outputs alone. Drop x.")
         return self
 
     def split(self, share: float, rng: np.random.Generator) -> tuple[Samples, Samples]:
-        """The shots at random in two parts of two or more. The second has about this share of them."""
-        size = min(max(2, round(share * self.shots)), self.shots - 2)
-        exact = self.shots < 10**9  # NumPy's limit
-        held = rng.multivariate_hypergeometric(self.count, size) if exact else rng.binomial(self.count, share)
-        return self.recounted(self.count - held), self.recounted(held)
+        """Divide the shots at random into two parts, for instance to hold some out of training.
+
+        Args:
+            share: The approximate fraction of the shots that go to the second part.
+            rng: The source of randomness.
+
+        Returns:
+            The two parts. Each has at least two shots if there are four or more in all.
+        """
+        second_shots = min(max(2, round(share * self.shots)), self.shots - 2)
+        if self.shots < _MAX_HYPERGEOMETRIC_SHOTS:
+            second_count = rng.multivariate_hypergeometric(self.count, second_shots)
+        else:
+            second_count = rng.binomial(self.count, share)
+        return self.recounted(self.count - second_count), self.recounted(second_count)
 
     def tallied(self) -> Samples:
-        """Each distinct (x, y) once, with its total count, in sorted order."""
-        first, labels = number_distinct_rows(np.hstack([self.x, self.y]))
-        return Samples(self.y[first], self.x[first], np.bincount(labels, self.count).astype(np.int64))
+        """Merge the rows that have the same input and output.
+
+        Returns:
+            Each distinct pair (x, y) once, in sorted order, with its total count. Any groups are dropped.
+        """
+        first_rows, labels = number_distinct_rows(np.hstack([self.x, self.y]))
+        total_count = np.bincount(labels, weights=self.count).astype(np.int64)
+        return Samples(self.y[first_rows], self.x[first_rows], total_count)
 
 
-def _unpacked(packed: list[tuple[Bits, int]], count: Ints | None, group: Ints | None, independent: bool) -> Samples:
+def _unpickle_samples(
+    packed: list[tuple[Bits, int]], count: Ints | None, group: Ints | None, independent: bool
+) -> Samples:
+    """Rebuild the samples from what `Samples.__reduce__` returned."""
     y, x = (np.unpackbits(bits, axis=1, count=width) for bits, width in packed)
     return Samples(y, x, count, group=group, independent=independent)
 
@@ -270,39 +364,50 @@ def parts_of(rows: Rows) -> Iterator[Samples]:
 
 
 def batches_of(rows: Rows) -> Iterator[Samples]:
-    """Stream a table or a stream in batches of bounded size."""
+    """Yield the rows of a table or a stream in batches of bounded size. Small batches are not merged."""
     for part in parts_of(rows):
         for span in batch_slices(len(part), batch_rows(part.n)):
             yield part[span]
 
 
 def even_batches(rows: Rows) -> Iterator[Samples]:
-    """The rows that have shots, in full batches. Sums over them do not depend on how the stream was cut."""
-    held, size, empty = list[Samples](), 0, True
+    """Yield the rows whose count is above 0, in batches that all have the same size, except for the last.
+
+    The rounding of a sum over these batches therefore does not depend on how the stream was cut.
+    """
+    waiting: list[Samples] = []
+    waiting_rows = 0
+    has_yielded = False
     for part in batches_of(rows):
-        part = part if part.count.all() else part[part.count > 0]
-        if len(part) >= (room := batch_rows(part.n) - size):
-            yield join_batches([*held, part[:room]])
-            held, size, empty, part = [], 0, False, part[room:]
+        if not part.count.all():
+            part = part[part.count > 0]
+        missing_rows = batch_rows(part.n) - waiting_rows
+        if len(part) >= missing_rows:
+            yield join_batches([*waiting, part[:missing_rows]])
+            has_yielded = True
+            waiting = []
+            waiting_rows = 0
+            part = part[missing_rows:]
         if len(part):
-            held, size = [*held, part], size + len(part)
-    if held or empty:
-        yield join_batches(held)
+            waiting.append(part)
+            waiting_rows += len(part)
+    if waiting or not has_yielded:
+        yield join_batches(waiting)  # this raises InputError if there were no shots at all
 
 
 def join_batches(rows: Rows) -> Samples:
-    """Gather a stream into one table."""
+    """Gather a stream into one table, or raise InputError if it has no shots."""
     parts = list(parts_of(rows))
     if not any(part.shots for part in parts):
         raise InputError("There are no shots. Give at least one row with a count above 0.")
     if len(parts) == 1:
         return parts[0]
-    width, varied = max(part.x.shape[1] for part in parts), any(collapse_broadcast(part.x).any() for part in parts)
+    y = np.concatenate([part.y for part in parts])
+    x = None
+    if any(collapse_broadcast(part.x).any() for part in parts):
+        input_bits = max(part.x.shape[1] for part in parts)
+        x = np.concatenate([as_inputs(part.x, part.n, input_bits) for part in parts])
+    count = np.concatenate([part.count for part in parts]) if any(part.counted for part in parts) else None
     groups = [part.group for part in parts if part.group is not None]
-    return Samples(
-        np.concatenate([part.y for part in parts]),
-        np.concatenate([as_inputs(part.x, part.n, width) for part in parts]) if varied else None,
-        np.concatenate([part.count for part in parts]) if any(part.counted for part in parts) else None,
-        group=np.concatenate(groups) if groups else None,
-        independent=all(part.independent for part in parts),
-    )
+    group = np.concatenate(groups) if groups else None
+    return Samples(y, x, count, group=group, independent=all(part.independent for part in parts))

@@ -1,4 +1,8 @@
-"""A Dask cluster as a `concurrent.futures.Executor`, with its failures put in plain words."""
+"""A Dask cluster as a `concurrent.futures.Executor`, with error messages that say what to do.
+
+A "unit" of work is one call of a pure function. Each unit runs on one thread of a worker, under the memory limit of
+the process that sent it, so its result is the same as it would be without a cluster.
+"""
 
 from __future__ import annotations
 
@@ -24,93 +28,111 @@ from bornline.runtime.resources import as_work_unit, memory_limit
 
 R = TypeVar("R")
 
-_AHEAD = 2  # units in flight for each thread of the cluster
-_SHARED_BYTES = 1 << 16  # a larger function, with the arrays bound to it, is sent once and not with each unit
-_DESERTED = 4  # timeouts for which a running job waits for a worker to come back
-_CONFIG = {"distributed.admin.large-graph-warning-threshold": "1TB"}  # scattered data would die with its worker
+_UNITS_PER_THREAD = 2  # units that are sent ahead, for each thread of the cluster
+_LARGE_FUNCTION_BYTES = 1 << 16  # a larger function, with the arrays bound to it, is sent once and not with each unit
+_TIMEOUTS_WITHOUT_WORKERS = 4  # if every worker leaves, wait this many times the timeout for one to come back
+
+# Dask warns about large arguments and suggests scattering them, but scattered data is lost if its worker dies.
+_SUBMIT_CONFIG = {"distributed.admin.large-graph-warning-threshold": "1TB"}
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",
-    "distributed.deploy.lost-worker-timeout": "1h",  # or a worker that is slow to restart is given up
+    "distributed.deploy.lost-worker-timeout": "1h",  # otherwise Dask gives up on a worker that is slow to restart
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
 }
 
 
-def _other_version(where: str, theirs: object, ours: str) -> DeviceError:
-    has = "cannot import bornline" if isinstance(theirs, ImportError) else f"has bornline {theirs}"
-    return DeviceError(f"{where} {has}. Install bornline {ours} on the scheduler and every worker, and restart them.")
+def _version_error(where: str, their_version: object, our_version: str) -> DeviceError:
+    """Return the error for a worker or scheduler with another bornline. `their_version` may be an ImportError."""
+    problem = "cannot import bornline" if isinstance(their_version, ImportError) else f"has bornline {their_version}"
+    return DeviceError(
+        f"{where} {problem}. Install bornline {our_version} on the scheduler and every worker, and restart them."
+    )
 
 
-def _as_unit(version: str, memory: int, function: Callable[[], R]) -> R:
-    if version != bornline.__version__:  # this worker joined after the first check
-        raise _other_version("A Dask worker", bornline.__version__, version)
-    with as_work_unit(memory):
-        return function()
+def _run_unit(sender_version: str, memory_bytes: int, pickled_function: bytes, pickled_arguments: bytes) -> bytes:
+    """Run one unit on a worker, and return the pickled pair (result, error), of which one is None.
 
-
-def _unit(version: str, memory: int, function: bytes, arguments: bytes) -> bytes:
-    """Everything travels as bytes, so that Dask neither searches it nor changes its types.
-
-    An error that is an answer comes back as a result, which keeps it out of the workers' logs.
+    Everything travels as bytes, so that Dask neither searches through it nor changes its types. The errors that
+    bornline raises on purpose are returned and not raised, which keeps them out of the workers' logs.
     """
+    if sender_version != bornline.__version__:  # this worker joined after the versions were first checked
+        raise _version_error("A Dask worker", bornline.__version__, sender_version)
     try:
-        return pickle.dumps(
-            (_as_unit(version, memory, lambda: pickle.loads(function)(*pickle.loads(arguments))), None), protocol=5
-        )
-    except (InputError, NoShallowFormError) as answer:
-        return pickle.dumps((None, answer))
+        with as_work_unit(memory_bytes):
+            function = pickle.loads(pickled_function)
+            result = function(*pickle.loads(pickled_arguments))
+        return pickle.dumps((result, None), protocol=5)
+    except (InputError, NoShallowFormError) as error:
+        return pickle.dumps((None, error))
 
 
 class DaskExecutor(Executor):
-    """Dask runs a unit again if its worker dies, so units must be pure."""
+    """An executor whose `map` runs on a Dask cluster.
+
+    Dask runs a unit again if its worker dies, so the function must be pure.
+
+    Args:
+        client: A connected `distributed.Client`.
+        name: What error messages call the cluster.
+        timeout: The seconds that the cluster was given to connect. It also sets how long to wait for lost workers.
+    """
 
     def __init__(self, client: Any, name: str, timeout: float) -> None:
-        self._client, self._name, self._timeout = client, name, timeout
+        self._client = client
+        self._name = name
+        self._timeout = timeout
 
     def map(
         self, fn: Callable[..., R], *iterables: Iterable[Any], timeout: float | None = None, chunksize: int = 1
     ) -> Iterator[R]:
-        """Unlike a pool's, it is lazy: it takes only a few units ahead of the results that have been used."""
+        """Yield the results in order. Unlike a pool's `map`, this reads only a few units ahead of the results."""
         deadline = None if timeout is None else time.monotonic() + timeout
-        function, units, flying = cloudpickle.dumps(fn), zip(*iterables, strict=False), deque[Any]()
+        function = cloudpickle.dumps(fn)
+        units = zip(*iterables, strict=False)
+        pending = deque[Any]()
         try:
-            if len(function) > _SHARED_BYTES:
-                function = self._submitted(bytes, function)
+            if len(function) > _LARGE_FUNCTION_BYTES:
+                function = self._submit(bytes, function)  # a future, which Dask replaces by the bytes on each worker
             while True:
-                for unit in itertools.islice(units, max(0, _AHEAD * max(1, self._threads()) - len(flying))):
-                    sent = bornline.__version__, memory_limit(), function, cloudpickle.dumps(unit)
-                    flying.append(self._submitted(_unit, *sent))
-                if not flying:
+                max_pending = _UNITS_PER_THREAD * max(1, self._thread_count())
+                for unit in itertools.islice(units, max(0, max_pending - len(pending))):
+                    arguments = cloudpickle.dumps(unit)
+                    pending.append(self._submit(_run_unit, bornline.__version__, memory_limit(), function, arguments))
+                if not pending:
                     return
-                result, answer = pickle.loads(self._awaited(flying[0], deadline))
-                flying.popleft().release()
-                if answer:
-                    raise answer
+                result, error = pickle.loads(self._wait_for(pending[0], deadline))
+                pending.popleft().release()
+                if error:
+                    raise error
                 yield result
         finally:
-            for future in flying:
+            for future in pending:
                 future.release()
 
-    def _lost(self) -> DeviceError:
+    def _connection_lost_error(self) -> DeviceError:
         return DeviceError(f"The connection to {self._name} was lost. Check that it is running, and run this again.")
 
-    def _submitted(self, function: Callable[..., bytes], *arguments: object) -> Any:
+    def _submit(self, function: Callable[..., bytes], *arguments: object) -> Any:
+        """Send one call to the cluster, and return its Dask future."""
         if self._client.status != "running":
-            raise self._lost()
-        with dask.config.set(_CONFIG):
+            raise self._connection_lost_error()
+        with dask.config.set(_SUBMIT_CONFIG):
             return self._client.submit(function, *arguments, pure=False)
 
-    def _threads(self) -> int:
+    def _thread_count(self) -> int:
+        """Return the number of threads that the cluster's workers have at this moment."""
         if self._client.status != "running":
-            raise self._lost()
+            raise self._connection_lost_error()
         try:
             return int(sum(self._client.nthreads().values()))
         except OSError:
-            raise self._lost() from None
+            raise self._connection_lost_error() from None
 
-    def _awaited(self, future: Any, deadline: float | None) -> bytes:
-        staffed = time.monotonic()
+    def _wait_for(self, future: Any, deadline: float | None) -> bytes:
+        """Return a future's result. While waiting, check about once per second that the cluster still has workers."""
+        last_seen_worker = time.monotonic()
         while not future.done():
             with suppress(TimeoutError, CancelledError):
                 future.exception(timeout=min(1, self._timeout))
@@ -118,9 +140,9 @@ class DaskExecutor(Executor):
                 break
             if deadline is not None and time.monotonic() > deadline:
                 raise TimeoutError
-            if self._threads():
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > _DESERTED * self._timeout:
+            if self._thread_count():
+                last_seen_worker = time.monotonic()
+            elif time.monotonic() - last_seen_worker > _TIMEOUTS_WITHOUT_WORKERS * self._timeout:
                 raise DeviceError(f"Every worker has left {self._name}. Start some, and run this again.")
         try:
             return bytes(future.result())
@@ -130,12 +152,13 @@ class DaskExecutor(Executor):
                 "give each worker more, or fewer threads."
             ) from None
         except CancelledError:
-            raise self._lost() from None
+            raise self._connection_lost_error() from None
 
 
-class _Client(distributed.Client):
+class _ClientWithHandshakeTimeout(distributed.Client):
+    """A client that gives up on a port that is open but silent. Dask's own timeout does not cover the handshake."""
+
     def start(self, **options: Any) -> None:
-        """Dask's own timeout leaves out the handshake, so a port that is open but silent would be awaited for ever."""
         try:
             distributed.Client.start(self, callback_timeout=2 * options["timeout"], **options)
         except TimeoutError:
@@ -143,30 +166,40 @@ class _Client(distributed.Client):
             raise OSError("the port is open, but no scheduler answered") from None
 
 
-def _close(client: Any) -> None:
-    """After a lost connection, which is reported already, Dask would log its attempts to reconnect as a traceback."""
+def _close_quietly(client: Any) -> None:
+    """Close a client, with Dask's log turned off if the connection is already lost.
+
+    That loss has been reported, and Dask would add a traceback about its attempts to reconnect.
+    """
     logger = logging.getLogger("distributed.client")
-    before, logger.disabled = logger.disabled, client.status != "running"
+    was_disabled = logger.disabled
+    logger.disabled = client.status != "running"
     try:
         client.close()
     finally:
-        logger.disabled = before
+        logger.disabled = was_disabled
 
 
 def _check_versions(client: Any) -> None:
-    ask, ours = (pkgutil.resolve_name, "bornline:__version__"), bornline.__version__  # it runs without bornline too
-    found = {f"The Dask worker {name}": theirs for name, theirs in client.run(*ask, on_error="return").items()}
+    """Raise DeviceError unless the scheduler and every worker have this version of bornline."""
+    # The function is from the standard library, so the call can be sent even to a machine that lacks bornline.
+    get_version = (pkgutil.resolve_name, "bornline:__version__")
+    worker_versions = client.run(*get_version, on_error="return")
+    versions = {f"The Dask worker {name}": version for name, version in worker_versions.items()}
     try:
-        found["The Dask scheduler"] = client.run_on_scheduler(*ask)
+        versions["The Dask scheduler"] = client.run_on_scheduler(*get_version)
     except ImportError as error:
-        found["The Dask scheduler"] = error
-    for where, theirs in found.items():
-        if isinstance(theirs, str | ImportError) and theirs != ours:
-            raise _other_version(where, theirs, ours)
+        versions["The Dask scheduler"] = error
+    for where, version in versions.items():
+        if isinstance(version, str | ImportError) and version != bornline.__version__:
+            raise _version_error(where, version, bornline.__version__)
 
 
-def _local(workers: int, stack: ExitStack) -> Any:
-    """On loopback, with a key of its own: whoever can reach a scheduler can run code on it."""
+def _start_local_cluster(workers: int, stack: ExitStack) -> Any:
+    """Start a cluster on this machine, which stops when `stack` closes.
+
+    Whoever can reach a scheduler can run code on it. So this one listens on loopback only, and has its own TLS key.
+    """
     stack.enter_context(dask.config.set(_LOCAL_CONFIG))
     cluster = distributed.LocalCluster(
         n_workers=workers,
@@ -184,29 +217,35 @@ def _local(workers: int, stack: ExitStack) -> Any:
     return stack.enter_context(cluster)
 
 
+def _connect_to_scheduler(address: str, name: str, timeout: float, stack: ExitStack) -> Any:
+    """Return a client of a running scheduler, once that has a worker. The client closes when `stack` does."""
+    try:
+        client = _ClientWithHandshakeTimeout(address, timeout=timeout, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, TypeError, RuntimeError) as error:
+        raise DeviceError(
+            f"Could not connect to {name}: {str(error).rstrip('.')}. Check the address, and start it with "
+            "`dask scheduler`."
+        ) from None
+    stack.callback(_close_quietly, client)
+    try:
+        client.wait_for_workers(1, timeout=timeout)
+    except TimeoutError:
+        raise DeviceError(
+            f"No worker joined {name} within {timeout:g} s. Start one with `dask worker {address}`."
+        ) from None
+    _check_versions(client)
+    return client
+
+
 @contextmanager
-def connected(target: int | str, timeout: float) -> Iterator[DaskExecutor]:
-    """To so many new local workers, or to the scheduler at an address."""
+def open_executor(target: int | str, timeout: float) -> Iterator[DaskExecutor]:
+    """Yield an executor. `target` is the number of local workers to start, or the address of a running scheduler."""
     with ExitStack() as stack:
         if isinstance(target, int):
             name = "the local Dask cluster"
-            client = distributed.Client(_local(target, stack), set_as_default=False)
+            client = distributed.Client(_start_local_cluster(target, stack), set_as_default=False)
             stack.callback(client.close)
         else:
             name = f"the Dask scheduler at {target}"
-            try:
-                client = _Client(target, timeout=timeout, set_as_default=False)  # type: ignore[no-untyped-call]
-            except (OSError, TypeError, RuntimeError) as error:
-                raise DeviceError(
-                    f"Could not connect to {name}: {str(error).rstrip('.')}. Check the address, and start it with "
-                    "`dask scheduler`."
-                ) from None
-            stack.callback(_close, client)
-            try:
-                client.wait_for_workers(1, timeout=timeout)
-            except TimeoutError:
-                raise DeviceError(
-                    f"No worker joined {name} within {timeout:g} s. Start one with `dask worker {target}`."
-                ) from None
-            _check_versions(client)
+            client = _connect_to_scheduler(target, name, timeout, stack)
         yield DaskExecutor(client, name, timeout)

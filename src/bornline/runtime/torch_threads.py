@@ -1,4 +1,4 @@
-"""Repeatable results from torch."""
+"""Fixing torch's number of threads, which makes its results repeatable."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,10 +8,10 @@ import torch
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
-    """torch's sums depend on its number of threads, so a fixed number makes results repeatable."""
-    before = torch.get_num_threads()
+    """Make torch use `count` threads inside the context. The rounding of its sums depends on that number."""
+    previous_count = torch.get_num_threads()
     torch.set_num_threads(count)
     try:
         yield
     finally:
-        torch.set_num_threads(before)
+        torch.set_num_threads(previous_count)
