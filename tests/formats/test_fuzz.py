@@ -13,7 +13,7 @@ import pytest
 import sympy
 
 from bornline import InputError, Samples, load_model, read_binary, read_ideal, read_samples, write_samples
-from bornline.formats.lines import filled_lines
+from bornline.formats.lines import non_blank_lines
 from tests.formats.test_variants import BYTES, CASES, DOCUMENTS, TEXTS, A, B, probabilities, program, saved, zipped
 
 WORDS = [
@@ -173,5 +173,5 @@ def test_a_table_may_have_very_many_labels(tmp_path):
 
 
 def test_quotes_that_keep_reopening_join_only_a_few_lines(tmp_path):
-    lines = filled_lines(saved(tmp_path, "shots.csv", '01,"a\n' + 'b","c\n' * 1000))
+    lines = non_blank_lines(saved(tmp_path, "shots.csv", '01,"a\n' + 'b","c\n' * 1000))
     assert len(next(lines)[1]) < 200

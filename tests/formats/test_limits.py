@@ -80,8 +80,8 @@ def doubling_aliases(levels):
 
 
 PAST_A_LIMIT = {
-    "a line": ("samples", "y\n" + "0" * limits.MAX_LINE, "row 2: .*2,097,152 characters"),
-    "a line of a Hamiltonian": ("Hamiltonian", "1 " + "Z" * limits.MAX_LINE, "2,097,152 characters"),
+    "a line": ("samples", "y\n" + "0" * limits.MAX_LINE_LENGTH, "row 2: .*2,097,152 characters"),
+    "a line of a Hamiltonian": ("Hamiltonian", "1 " + "Z" * limits.MAX_LINE_LENGTH, "2,097,152 characters"),
     "a Hamiltonian's qubits": ("Hamiltonian", "1 Z100000", "100,000 qubits"),
     "a graph's sites": ("edges", "0,100000\n", "limit is 100,000"),
     "JSON nesting": ("graph", "[" * 101 + "]" * 101, "100 levels"),
@@ -134,7 +134,7 @@ def test_a_count_past_the_limit_is_refused(tmp_path, name, form):
 def test_a_document_past_its_size_is_refused_unread(tmp_path, kind):
     name, content, read, _ = CASES[kind]
     with saved(tmp_path, name, content.ljust(512)).open("r+b") as file:
-        file.truncate(limits.MAX_DOCUMENT + 1)
+        file.truncate(limits.MAX_DOCUMENT_BYTES + 1)
     with pytest.raises(TooLargeError, match=f"{name} passes the limit of 512 MiB"):
         read(tmp_path / name)
 
@@ -142,7 +142,7 @@ def test_a_document_past_its_size_is_refused_unread(tmp_path, kind):
 def test_a_packed_file_counts_at_its_unpacked_size(tmp_path, monkeypatch):
     with pytest.raises(TooLargeError, match="1 MiB"):
         params(saved(tmp_path, "params.yaml", gzip.compress(b"#" * (1 << 21))))
-    monkeypatch.setattr("bornline.formats.packing.MAX_DOCUMENT", 100)
+    monkeypatch.setattr("bornline.formats.archives.MAX_DOCUMENT_BYTES", 100)
     with pytest.raises(TooLargeError, match="Unpack it"):
         read_samples(saved(tmp_path, "a.npy.gz", gzip.compress(CASES["npy"].content)))
 
@@ -156,7 +156,7 @@ def test_too_many_terms_are_refused(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["bitstrings", "bit columns", "Hamiltonian", "model", "OpenQASM", "npy", "Parquet"])
 def test_a_file_that_unpacks_too_far_is_refused(tmp_path, monkeypatch, kind):
-    monkeypatch.setattr(limits, "FREE_UNPACKED", 1 << 16)
+    monkeypatch.setattr(limits, "RATIO_EXEMPT_BYTES", 1 << 16)
     name, _, read, _ = CASES[kind]
     spaces = (b" " * 9999 + b"\n") * 100
     bomb = gzip.compress(spaces)
@@ -170,7 +170,7 @@ def test_a_file_that_unpacks_too_far_is_refused(tmp_path, monkeypatch, kind):
 
 
 def test_parquet_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "FREE_UNPACKED", 1 << 16)
+    monkeypatch.setattr(limits, "RATIO_EXEMPT_BYTES", 1 << 16)
     table = pa.table({"y": ["0" * 10_000] * 100})
     pq.write_table(table, tmp_path / "a.parquet", use_dictionary=False, write_statistics=False, compression="zstd")
     with pytest.raises(TooLargeError, match=r"a\.parquet has a row group past"):

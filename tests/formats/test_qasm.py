@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag, expm
 
 from bornline import CircuitIdeal, InputError, Samples, TooLargeError, score_samples
-from bornline.formats.qasm.gates import KNOWN
+from bornline.formats.qasm.gates import STANDARD_GATES
 from bornline.formats.qasm.parser import parse_qasm
 
 HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
@@ -30,11 +30,11 @@ def unitary(text):
     return cirq.unitary(parse_qasm(text, "c.qasm").gates)
 
 
-@pytest.mark.parametrize("name", sorted(set(KNOWN) - {call.partition("(")[0] for call in NOT_IN_CIRQ}))
+@pytest.mark.parametrize("name", sorted(set(STANDARD_GATES) - {call.partition("(")[0] for call in NOT_IN_CIRQ}))
 def test_every_gate_matches_cirqs_own_reader(name):
-    gate = KNOWN[name]
-    angles = f"({', '.join(['0.3', '0.7', '1.1', '0.5'][: gate.angles])})" if gate.angles else ""
-    text = f"{HEAD}qreg q[{gate.qubits}];\n{name}{angles} {', '.join(f'q[{k}]' for k in range(gate.qubits))};"
+    gate = STANDARD_GATES[name]
+    angles = f"({', '.join(['0.3', '0.7', '1.1', '0.5'][: gate.n_angles])})" if gate.n_angles else ""
+    text = f"{HEAD}qreg q[{gate.n_qubits}];\n{name}{angles} {', '.join(f'q[{k}]' for k in range(gate.n_qubits))};"
     cirq.testing.assert_allclose_up_to_global_phase(unitary(text), cirq.unitary(circuit_from_qasm(text)), atol=1e-9)
 
 

@@ -1,4 +1,8 @@
-"""Circuit files: OpenQASM (.qasm) and Cirq JSON (.json)."""
+"""Reading and writing circuits, as OpenQASM (.qasm) or as Cirq's JSON (.json).
+
+Both formats are read into a `Program`, which holds a circuit's unitary gates on numbered qubits, and says which qubit
+each output bit measures.
+"""
 
 from __future__ import annotations
 
@@ -8,59 +12,105 @@ from typing import Any
 import cirq
 
 from bornline.circuits.program import Program
-from bornline.formats.cirq_json import cirq_errors, cirq_object
+from bornline.formats.cirq_json import build_cirq_object, explain_cirq_errors
 from bornline.formats.documents import read_json
 from bornline.formats.files import PathLike, check_output, extension, prefix_errors, write_text
-from bornline.formats.qasm.gates import KNOWN
+from bornline.formats.qasm.gates import STANDARD_GATES
 from bornline.formats.qasm.parser import parse_qasm
 from bornline.formats.text import read_text
 from bornline.runtime.errors import InputError
 
 EXTENSIONS = (".qasm", ".json")
-_KEYWORDS = "q pi if gate qreg creg measure reset barrier opaque include sin cos tan exp ln sqrt"
 
-
-def program_from(content: Any) -> Program:
-    """The circuit in parsed Cirq JSON."""
-    circuit = cirq_object(content)
-    if not isinstance(circuit, cirq.AbstractCircuit):
-        raise InputError(f"it holds a {type(circuit).__name__}, not a circuit. Save one with cirq.to_json.")
-    with cirq_errors():
-        return Program.of(circuit)
+_QASM_HEADER = "Written by bornline"
+_QASM_ANGLE_DIGITS = 16
+# A classical register cannot have any of these names. The first, q, is the name of the quantum register.
+_QASM_RESERVED_WORDS = "q pi if gate qreg creg measure reset barrier opaque include sin cos tan exp ln sqrt"
 
 
 def read_program(path: PathLike) -> Program:
-    if (kind := extension(path)) not in EXTENSIONS:
+    """Read a circuit from OpenQASM or from Cirq's JSON, as the file's extension says."""
+    file_extension = extension(path)
+    if file_extension not in EXTENSIONS:
         raise InputError(f"{path}: a circuit must be OpenQASM (.qasm) or Cirq JSON (.json).")
-    if kind == ".qasm":
+    if file_extension == ".qasm":
         return parse_qasm(read_text(path), path)
     with prefix_errors(path):
-        return program_from(read_json(path))
+        return program_from_cirq_json(read_json(path))
+
+
+def program_from_cirq_json(content: Any) -> Program:
+    """Return the circuit in the parsed content of a file that `cirq.to_json` wrote."""
+    circuit = build_cirq_object(content)
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise InputError(f"it holds a {type(circuit).__name__}, not a circuit. Save one with cirq.to_json.")
+    with explain_cirq_errors():
+        return Program.of(circuit)
 
 
 def write_circuit(path: PathLike, circuit: cirq.Circuit) -> None:
-    """Write OpenQASM 2 or Cirq JSON, by the extension, whole or not at all."""
+    """Write a Cirq circuit to a file, whole or not at all.
+
+    Args:
+        path: The file to write. Its extension picks the format: .qasm for OpenQASM 2, or .json for Cirq's JSON.
+        circuit: The circuit, such as the one that a model's method `circuit` returns.
+
+    Raises:
+        InputError: The file has another extension, or cannot be written.
+
+    Examples:
+        >>> from bornline import IDQNN, lattice, write_circuit
+        >>> model = IDQNN(lattice(1, 2, depth=1), [0.3, 1.2])
+        >>> write_circuit("model.qasm", model.circuit())
+    """
     if check_output(path, EXTENSIONS) == ".qasm":
-        lines = circuit.to_qasm(header="Written by bornline", precision=16).splitlines(keepends=True)
-        # Tools report bits in the order of their registers, and Cirq declares those in the order of use.
-        registers = iter(sorted(line for line in lines if line.startswith("creg ")))
-        write_text(path, "".join(next(registers) if line.startswith("creg ") else line for line in lines))
+        qasm = circuit.to_qasm(header=_QASM_HEADER, precision=_QASM_ANGLE_DIGITS)
+        write_text(path, _sort_classical_registers(qasm))
     else:
         write_text(path, cirq.to_json(circuit, indent=None) + "\n")
 
 
+def _sort_classical_registers(qasm: str) -> str:
+    """Return OpenQASM text with its `creg` lines sorted by name.
+
+    Other tools report bits in the order in which the registers are declared, and Cirq declares them in order of use.
+    """
+    lines = qasm.splitlines(keepends=True)
+    positions = [index for index, line in enumerate(lines) if line.startswith("creg ")]
+    declarations = sorted(lines[position] for position in positions)
+    for position, declaration in zip(positions, declarations, strict=True):
+        lines[position] = declaration
+    return "".join(lines)
+
+
 def write_program(path: PathLike, program: Program) -> None:
-    """Like `write_circuit`. In OpenQASM the classical registers keep their sizes, and their names if valid."""
-    if check_output(path, EXTENSIONS) != ".qasm":
-        return write_circuit(path, program.circuit())
-    order = cirq.LineQubit.range(program.qubits)
-    lines = [program.gates.to_qasm(header="Written by bornline", precision=16, qubit_order=order)]
-    taken = {*KNOWN, *_KEYWORDS.split()}
-    for name, bits in program.measurements():
-        name = re.sub(r"[^A-Za-z0-9_]", "_", name)
-        while name in taken or not name[:1].islower():
-            name = f"m_{name}"
-        taken.add(name)
-        lines.append(f"creg {name}[{len(bits)}];\n")
-        lines += [f"measure q[{qubit}] -> {name}[{bit}];\n" for bit, qubit in enumerate(bits) if qubit is not None]
-    return write_text(path, "".join(lines))
+    """Write a program as OpenQASM 2 or as Cirq's JSON, by the file's extension, whole or not at all.
+
+    In OpenQASM the classical registers keep their sizes, and also their names if those are valid.
+    """
+    if check_output(path, EXTENSIONS) == ".qasm":
+        write_text(path, _program_as_qasm(program))
+    else:
+        write_circuit(path, program.circuit())
+
+
+def _program_as_qasm(program: Program) -> str:
+    all_qubits = cirq.LineQubit.range(program.qubits)
+    parts = [program.gates.to_qasm(header=_QASM_HEADER, precision=_QASM_ANGLE_DIGITS, qubit_order=all_qubits)]
+    taken_names = {*STANDARD_GATES, *_QASM_RESERVED_WORDS.split()}
+    for original_name, measured_qubits in program.measurements():
+        name = _valid_register_name(original_name, taken_names)
+        taken_names.add(name)
+        parts.append(f"creg {name}[{len(measured_qubits)}];\n")
+        for bit, qubit in enumerate(measured_qubits):
+            if qubit is not None:
+                parts.append(f"measure q[{qubit}] -> {name}[{bit}];\n")
+    return "".join(parts)
+
+
+def _valid_register_name(name: str, taken_names: set[str]) -> str:
+    """Return a name like `name` that is not taken, and that OpenQASM 2 allows: it starts with a lower-case letter."""
+    name = re.sub(r"[^A-Za-z0-9_]", "_", name)
+    while name in taken_names or not name[:1].islower():
+        name = f"m_{name}"
+    return name

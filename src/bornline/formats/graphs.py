@@ -1,65 +1,99 @@
-"""Graph files: JSON with `n` and `edges`, as a model has, or a list of edges."""
+"""Reading and writing graphs. A graph's nodes are called sites, and they are numbered from 0."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from bornline.core.graph import Graph
-from bornline.formats.cells import number_in
+from bornline.formats.cells import parse_number
 from bornline.formats.documents import check_version, read_json, versioned, write_json
 from bornline.formats.files import PathLike, check_output, extension, prefix_errors
 from bornline.formats.limits import check_memory
 from bornline.formats.tables import TableColumns, read_table
 from bornline.runtime.errors import InputError, quoted
 
-_BYTES_PER_EDGE = 200
+_FORMAT_VERSION = 1
+_BYTES_PER_EDGE = 200  # an estimate, for the memory limit
 
 
-def _guess(cells: list[str]) -> list[str] | None:
-    unweighted = len(cells) == 2 or cells[2:] == ["{}"]  # NetworkX ends each edge with its attributes
-    return ["source", "target", ""][: len(cells)] if unweighted and number_in(cells[0]) is not None else None
+def _guess_columns(cells: list[str]) -> list[str] | None:
+    """Name the columns of a table with no header, if its first row is an edge with no weight."""
+    is_unweighted = len(cells) == 2 or cells[2:] == ["{}"]  # NetworkX ends each edge with a dict of its attributes
+    if is_unweighted and parse_number(cells[0]) is not None:
+        return ["source", "target", ""][: len(cells)]
+    return None
 
 
-_EDGES = TableColumns(
-    {
+_EDGE_COLUMNS = TableColumns(
+    names={
         "source": ("source", "a", "u", "i", "from", "src", "site1", "sitea", "node1", "qubit1"),
         "target": ("target", "b", "v", "j", "to", "dst", "site2", "siteb", "node2", "qubit2"),
     },
-    _guess,
-    "source,target",
+    guess=_guess_columns,
+    example="source,target",
 )
 
 
 def read_graph(path: PathLike) -> Graph:
-    """Read a graph or a model's graph from JSON, or a table with one edge a row, its sites counted from 0."""
+    r"""Read a graph, whose sites are numbered from 0.
+
+    Args:
+        path: A .json file with the keys `n` and `edges`, such as an IDQNN's file, or with just a list of edges. A file
+            with any other extension is a table with one edge per row, in the columns `source` and `target`.
+
+    Returns:
+        The graph. If the file does not state `n`, its last site is the highest one that an edge names.
+
+    Raises:
+        InputError: The file is missing or damaged, or an edge is not a pair of different sites of the graph.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from bornline import read_graph
+        >>> _ = Path("edges.csv").write_text("source,target\n0,1\n1,2\n")
+        >>> read_graph("edges.csv")
+        Graph(3 sites, 2 edges)
+    """
     with prefix_errors(path):
-        content = read_json(path) if extension(path) == ".json" else _edge_rows(path)
+        content = read_json(path) if extension(path) == ".json" else _read_edge_table(path)
         if isinstance(content, list):
-            sites = [site for edge in content if isinstance(edge, list) for site in edge if type(site) in (int, float)]
-            return Graph(max(sites, default=0) + 1, content)
+            return Graph(_highest_site(content) + 1, content)
         for key in ("n", "edges"):
             if not isinstance(content, dict) or key not in content:
                 raise InputError(f'the key "{key}" is missing. A graph looks like {{"n": 3, "edges": [[0, 1]]}}.')
         if "format_version" in content:
-            check_version(content, 1, path)
+            check_version(content, _FORMAT_VERSION, path)
         if not isinstance(content["edges"], list):
             raise InputError(f"edges is {quoted(content['edges'])}. It must be a list such as [[0, 1], [1, 2]].")
         return Graph(content["n"], content["edges"])
 
 
-def _edge_rows(path: PathLike) -> list[Any]:
-    edges: list[Any] = []
-    for block in read_table(path, _EDGES, held=True):
+def _highest_site(edges: list[Any]) -> Any:
+    """Return the highest number in a list of edges, or 0. Malformed edges are skipped here; `Graph` refuses them."""
+    sites: list[Any] = []
+    for edge in edges:
+        if isinstance(edge, list):
+            sites += [site for site in edge if type(site) in (int, float)]
+    return max(sites, default=0)
+
+
+def _read_edge_table(path: PathLike) -> list[list[int]]:
+    """Return the pair [source, target] from each row of a table."""
+    edges: list[list[int]] = []
+    for block in read_table(path, _EDGE_COLUMNS, held=True):
         if "target" not in block:
             raise InputError("an edge needs two columns. Name them source,target.")
-        a, b = block["source"].whole_numbers().tolist(), block["target"].whole_numbers().tolist()
-        for k in (k for k in range(len(a)) if a[k] == b[k]):
-            raise InputError(f"{path}, row {block['source'].rows[k]}: site {a[k]} is joined to itself. Delete the row.")
-        check_memory(_BYTES_PER_EDGE * (len(edges) + len(a)), path)
-        edges += map(list, zip(a, b, strict=True))
+        sources = block["source"].whole_numbers().tolist()
+        targets = block["target"].whole_numbers().tolist()
+        for row_number, source, target in zip(block["source"].rows, sources, targets, strict=True):
+            if source == target:
+                raise InputError(f"{path}, row {row_number}: site {source} is joined to itself. Delete the row.")
+        check_memory(_BYTES_PER_EDGE * (len(edges) + len(sources)), path)
+        edges += [[source, target] for source, target in zip(sources, targets, strict=True)]
     return edges
 
 
 def write_graph(path: PathLike, graph: Graph) -> None:
+    """Write a graph to a .json file with the keys `n` and `edges`, whole or not at all."""
     check_output(path, [".json"])
-    write_json(path, versioned("graph", {"n": graph.n, "edges": graph.edges}))
+    write_json(path, versioned("graph", {"n": graph.n, "edges": graph.edges}, _FORMAT_VERSION))

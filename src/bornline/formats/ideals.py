@@ -1,63 +1,112 @@
-"""The ideal that samples are scored against: a model, a circuit, or a table of probabilities or amplitudes."""
+"""Reading an *ideal*: the noiseless distribution that samples are scored against.
+
+An ideal may be a model, a circuit, or a table of bitstrings with their probabilities or amplitudes.
+"""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from bornline.core.ideals import Ideal, ProbabilityTable
-from bornline.formats.cells import is_bitstring
-from bornline.formats.documents import is_cirq, read_json
+from bornline.formats.cells import first_true, is_bitstring
+from bornline.formats.documents import is_cirq_json, read_json
 from bornline.formats.files import PathLike, extension, prefix_errors
 from bornline.formats.models import model_from
 from bornline.formats.samples import Y_HEADERS
 from bornline.formats.tables import Block, TableColumns, read_table
+from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError
 
+_ROUNDING_TOLERANCE = 1e-6  # how far above 1 a probability may be
+_MAX_AMPLITUDE = 1e9  # larger amplitudes are clipped, so that squaring them cannot overflow before they are refused
 
-def _guess(cells: list[str]) -> list[str] | None:
-    return {2: ["bitstring", "p"], 3: ["bitstring", "re", "im"]}.get(len(cells)) if is_bitstring(cells[0]) else None
+
+def _guess_columns(cells: list[str]) -> list[str] | None:
+    """Name the columns of a table with no header, if its first row is a bitstring and one or two more cells."""
+    if not is_bitstring(cells[0]):
+        return None
+    if len(cells) == 2:
+        return ["bitstring", "p"]
+    if len(cells) == 3:
+        return ["bitstring", "re", "im"]
+    return None
 
 
-_TABLE = TableColumns(
-    {
-        "bitstring": ("bitstring", *Y_HEADERS),
+_PROBABILITY_COLUMNS = TableColumns(
+    names={
+        "bitstring": ("bitstring", *Y_HEADERS),  # error messages name the first header
         "p": ("p", "prob", "probability"),
         "re": ("re", "real"),
         "im": ("im", "imag", "imaginary"),
     },
-    _guess,
-    "bitstring,p or bitstring,re,im",
+    guess=_guess_columns,
+    example="bitstring,p or bitstring,re,im",
 )
 
 
-def _probabilities(block: Block) -> np.ndarray:
-    if "p" in block:
-        column, p = block["p"], block["p"].numbers()
-    elif "re" in block and "im" in block:
-        column, p = block["re"], np.hypot(block["re"].numbers(), block["im"].numbers()).clip(max=1e9) ** 2
-    else:
-        raise InputError(f"the probabilities are missing. Name the columns as in {_TABLE.example}.")
-    for k in np.flatnonzero((p < 0) | (p > 1 + 1e-6))[:1]:
-        raise column.error(k, f"gives the probability {p[k]:g}. It must lie between 0 and 1.")
-    return p
-
-
 def read_ideal(path: PathLike) -> Ideal:
-    """Read a model or a Cirq circuit (.json), OpenQASM (.qasm), or a table (anything else)."""
-    with prefix_errors(path):
-        kind = extension(path)
-        content = read_json(path) if kind == ".json" else None
-        if kind == ".json" and not is_cirq(content):
-            return model_from(content, path)
-        if kind in (".json", ".qasm"):
-            from bornline.circuits.ideal import CircuitIdeal
-            from bornline.formats.circuits import program_from, read_program
+    r"""Read the ideal distribution to score samples against.
 
-            return CircuitIdeal(program_from(content) if content else read_program(path))
-        strings: list[np.ndarray] = []
-        p = []
-        for block in read_table(path, _TABLE, held=True):
-            width = strings[0].shape[1] if strings else block["bitstring"].usual_width()
-            strings.append(block["bitstring"].bits(width))
-            p.append(_probabilities(block))
-        return ProbabilityTable(np.concatenate(strings), np.concatenate(p))
+    Args:
+        path: A model or a Cirq circuit (.json), or an OpenQASM circuit (.qasm). A file with any other extension is a
+            table with the column `bitstring`, and either the probability `p` or the amplitude's `re` and `im`.
+
+    Returns:
+        The model, a `CircuitIdeal` or a `ProbabilityTable`. `score_samples` takes any of them.
+
+    Raises:
+        InputError: The file is missing or damaged, the circuit cannot be simulated, or the probabilities are invalid.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from bornline import Samples, read_ideal
+        >>> _ = Path("bell.csv").write_text("bitstring,p\n00,0.5\n11,0.5\n")
+        >>> read_ideal("bell.csv").log2_prob(Samples([[1, 1]])).tolist()
+        [-1.0]
+    """
+    with prefix_errors(path):
+        file_extension = extension(path)
+        if file_extension == ".json":
+            content = read_json(path)
+            return _circuit_ideal(path, content) if is_cirq_json(content) else model_from(content, path)
+        if file_extension == ".qasm":
+            return _circuit_ideal(path)
+        return _read_probability_table(path)
+
+
+def _circuit_ideal(path: PathLike, cirq_json: dict[str, Any] | None = None) -> Ideal:
+    """Return the distribution of the circuit in a file. `cirq_json` is the file's content, if it was already parsed."""
+    # These import Cirq, which is slow to load, and which models and tables do not need.
+    from bornline.circuits.ideal import CircuitIdeal
+    from bornline.formats.circuits import program_from_cirq_json, read_program
+
+    return CircuitIdeal(read_program(path) if cirq_json is None else program_from_cirq_json(cirq_json))
+
+
+def _read_probability_table(path: PathLike) -> ProbabilityTable:
+    bit_parts: list[Bits] = []
+    probability_parts = []
+    for block in read_table(path, _PROBABILITY_COLUMNS, held=True):
+        n_bits = bit_parts[0].shape[1] if bit_parts else block["bitstring"].usual_width()
+        bit_parts.append(block["bitstring"].bits(n_bits))
+        probability_parts.append(_probabilities_in(block))
+    return ProbabilityTable(np.concatenate(bit_parts), np.concatenate(probability_parts))
+
+
+def _probabilities_in(block: Block) -> Floats:
+    """Return the probability of each row in a block of the table: its p, or else re² + im²."""
+    if "p" in block:
+        column = block["p"]
+        probabilities = column.numbers()
+    elif "re" in block and "im" in block:
+        column = block["re"]
+        magnitudes = np.hypot(block["re"].numbers(), block["im"].numbers())
+        probabilities = magnitudes.clip(max=_MAX_AMPLITUDE) ** 2
+    else:
+        raise InputError(f"the probabilities are missing. Name the columns as in {_PROBABILITY_COLUMNS.example}.")
+    bad = first_true((probabilities < 0) | (probabilities > 1 + _ROUNDING_TOLERANCE))
+    if bad is not None:
+        raise column.error(bad, f"gives the probability {probabilities[bad]:g}. It must lie between 0 and 1.")
+    return probabilities

@@ -1,4 +1,4 @@
-"""Lines of delimited text: which ones count, and their cells."""
+"""The lines of delimited text, such as CSV: skipping blank lines, recognising comments, and splitting cells."""
 
 from __future__ import annotations
 
@@ -8,51 +8,91 @@ from collections import deque
 from collections.abc import Iterator
 
 from bornline.formats.files import PathLike
-from bornline.formats.limits import MAX_LINE
-from bornline.formats.text import lines_of
+from bornline.formats.limits import MAX_LINE_LENGTH
+from bornline.formats.text import DOS_END_OF_FILE, read_lines
 
-SEPARATORS = "\t;|, "  # in this order, because a comma or a space may also stand inside a cell
+NumberedLine = tuple[int, str]  # the line's number, counted from 1 as in an editor, and its text
+
+SEPARATORS = "\t;|, "  # tried in this order, because a comma or a space may also stand inside a cell
 HEAD_LINES = 30  # a header or the first row must come within this many lines that are not blank or comments
-_COMMENT = re.compile(r"""[ \t"]*(//|```|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))""")  # but no spreadsheet's error value
-_OPENS, _CLOSES = re.compile(r'(^|[,;\t|])"[^"]*$'), re.compile(r'[^"]*"([,;\t|]|$)')
-_CELL_LINES = 30
-_BLANK = ' \t\r\n,;|"\xa0\x1a\ufeff'
+
+# A comment starts with //, ``` or #. But a spreadsheet's error values, such as #N/A, #DIV/0! and ####, are cells.
+_COMMENT = re.compile(r"""[ \t"]*(//|```|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))""")
+# A line with only these characters is blank. They include the separators, a no-break space and a byte-order mark.
+_BLANK_CHARACTERS = ' \t\r\n,;|"\xa0\ufeff' + DOS_END_OF_FILE
+_OPENS_QUOTED_CELL = re.compile(r'(^|[,;\t|])"[^"]*$')
+_CLOSES_QUOTED_CELL = re.compile(r'[^"]*"([,;\t|]|$)')
+_MAX_EXTRA_LINES_PER_CELL = 30
+_MAX_MULTILINE_CELLS_PER_ROW = 30
 
 
-def _whole_rows(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """Join the lines of a quoted cell, such as a spreadsheet's remark. A quote that is not closed stays as it is."""
-    ahead: deque[tuple[int, str]] = deque()
-    while entry := ahead.popleft() if ahead else next(lines, None):
-        (number, line), joins = entry, 0
-        while '"' in line and line.count('"') % 2 and _OPENS.search(line.replace('""', "")) and not is_comment(line):
-            while len(ahead) < _CELL_LINES and (not ahead or '"' not in ahead[-1][1].replace('""', "")):
-                if (following := next(lines, None)) is None:
-                    break
-                ahead.append(following)
-            closed = ahead and _CLOSES.match(ahead[-1][1].replace('""', ""))
-            if not closed or joins == _CELL_LINES or len(line) > MAX_LINE:
+def non_blank_lines(path: PathLike) -> Iterator[NumberedLine]:
+    """Yield the lines of a file that are not blank, with their numbers. A row that spans lines comes as one line."""
+    for number, line in _join_multiline_cells(enumerate(read_lines(path), start=1)):
+        if line.strip(_BLANK_CHARACTERS):
+            yield number, line
+
+
+def _join_multiline_cells(lines: Iterator[NumberedLine]) -> Iterator[NumberedLine]:
+    """Yield the lines, joining those that a quoted cell spans, such as a long remark in a spreadsheet.
+
+    A joined line has the number of its first part. If a quote is never closed, its line stays as it is.
+    """
+    lookahead: deque[NumberedLine] = deque()  # lines that have been read, but not yet yielded or joined
+    while True:
+        numbered_line = lookahead.popleft() if lookahead else next(lines, None)
+        if numbered_line is None:
+            return
+        number, line = numbered_line
+        cells_joined = 0
+        while '"' in line and _ends_inside_quoted_cell(line):
+            is_closed = _look_ahead_for_closing_quote(lines, lookahead)
+            if not is_closed or cells_joined == _MAX_MULTILINE_CELLS_PER_ROW or len(line) > MAX_LINE_LENGTH:
                 break
-            joins += 1
-            line = " ".join(part.rstrip("\n") for part in (line, *(rest for _, rest in ahead)))
-            ahead.clear()
+            parts = [line] + [later_line for _, later_line in lookahead]
+            line = " ".join(part.rstrip("\n") for part in parts)
+            lookahead.clear()
+            cells_joined += 1
         yield number, line
 
 
-def filled_lines(path: PathLike) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, numbered as the user's editor numbers them."""
-    return (entry for entry in _whole_rows(enumerate(lines_of(path), start=1)) if entry[1].strip(_BLANK))
+def _without_escaped_quotes(line: str) -> str:
+    """Return the line without doubled quotes, which in CSV stand for a quote character inside a cell."""
+    return line.replace('""', "")
+
+
+def _ends_inside_quoted_cell(line: str) -> bool:
+    if line.count('"') % 2 == 0 or is_comment(line):
+        return False
+    return bool(_OPENS_QUOTED_CELL.search(_without_escaped_quotes(line)))
+
+
+def _look_ahead_for_closing_quote(lines: Iterator[NumberedLine], lookahead: deque[NumberedLine]) -> bool:
+    """Move lines into `lookahead` until its last line has a quote, and return whether that quote ends a cell."""
+    last_line = _without_escaped_quotes(lookahead[-1][1]) if lookahead else ""
+    while '"' not in last_line and len(lookahead) < _MAX_EXTRA_LINES_PER_CELL:
+        following = next(lines, None)
+        if following is None:
+            break
+        lookahead.append(following)
+        last_line = _without_escaped_quotes(following[1])
+    return bool(_CLOSES_QUOTED_CELL.match(last_line))
 
 
 def is_comment(line: str) -> bool:
+    """Return whether a line is a comment, or the fence of a Markdown code block."""
     return bool(_COMMENT.match(line))
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    """Without any empty cells at the end."""
+    """Split a line into cells, without the spaces around each, and without any empty cells at the end.
+
+    The separator " " stands for any run of spaces and tabs. A cell in double quotes may hold the separator.
+    """
     if '"' in line:
-        spaced = line.replace("\t", " ") if separator == " " else line
+        text = line.replace("\t", " ") if separator == " " else line
         try:
-            cells = next(csv.reader([spaced.strip("\r\n ")], delimiter=separator, skipinitialspace=True))
+            cells = next(csv.reader([text.strip("\r\n ")], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             cells = [line]
     else:
@@ -64,4 +104,8 @@ def cells_of(line: str, separator: str) -> list[str]:
 
 
 def separator_of(line: str) -> str:
-    return next((separator for separator in SEPARATORS if len(cells_of(line, separator)) > 1), ",")
+    """Return the first of SEPARATORS that splits the line into several cells, or a comma if none does."""
+    for separator in SEPARATORS:
+        if len(cells_of(line, separator)) > 1:
+            return separator
+    return ","

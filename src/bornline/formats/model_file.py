@@ -1,4 +1,9 @@
-"""The file of a model whose class is known: JSON with a `kind` and a `format_version`."""
+"""Writing a model to a file, and reading one whose class the caller already knows.
+
+A model's file is JSON. Its key `kind` names an entry in the registry of models, its key `format_version` says which
+version of that kind's format it has, and the model's class defines the other keys. This module imports no model's
+class, so code that uses it depends only on the kinds of model that it names itself.
+"""
 
 from __future__ import annotations
 
@@ -61,6 +66,10 @@ def save_model(path: PathLike, model: Model) -> None:
 
     Raises:
         InputError: The file has another extension, or cannot be written.
+
+    Examples:
+        >>> from bornline import IDQNN, lattice, save_model
+        >>> save_model("model.json", IDQNN(lattice(1, 2, depth=1), [0.3, 1.2]))
     """
     check_output(path, [".json"])
     write_json(path, model.to_json())

@@ -1,4 +1,7 @@
-"""Reading a model of any kind. The registry says which class each kind has."""
+"""Reading a model of any kind from its JSON file.
+
+The file's key `kind` names an entry in the registry of models, and that entry says which class to import and build.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,8 @@ from bornline.formats.model_file import build_model, entry_of
 
 def model_from(content: Any, path: PathLike) -> Model:
     """Make a model from the content of a file that was already read. `path` is for error messages."""
-    return build_model(load_model_class(entry_of(content, path).name), content, path)
+    entry = entry_of(content, path)
+    return build_model(load_model_class(entry.name), content, path)
 
 
 def load_model(path: PathLike) -> Model:
@@ -27,5 +31,11 @@ def load_model(path: PathLike) -> Model:
 
     Raises:
         InputError: The file is missing or damaged, holds no model, or is from a later version of bornline.
+
+    Examples:
+        >>> from bornline import IDQNN, lattice, load_model, save_model
+        >>> save_model("model.json", IDQNN(lattice(1, 2, depth=1), [0.3, 1.2]))
+        >>> load_model("model.json").theta.tolist()
+        [0.3, 1.2]
     """
     return model_from(read_json(path), path)

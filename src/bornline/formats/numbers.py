@@ -1,101 +1,206 @@
-"""A column of numbers to learn, with optional counts, probabilities or heights of a density."""
+"""Reading a column of numbers for a model to learn, with optional weights: counts, probabilities or a density.
+
+A file with just one column gets its own treatment. It may have any header or none, and a comma in it is a decimal
+comma, where the reader of tables would take it as a separator.
+"""
 
 from __future__ import annotations
 
 import itertools
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from bornline.core.numbers import NumericData
-from bornline.formats.cells import MISSING, Column, bare, is_date, number_in
+from bornline.formats.cells import MISSING_VALUES, Column, bare, first_true, is_date, parse_number
 from bornline.formats.files import PathLike, check_rereadable, prefix_errors
 from bornline.formats.limits import check_memory
-from bornline.formats.lines import HEAD_LINES, filled_lines, is_comment
+from bornline.formats.lines import HEAD_LINES, NumberedLine, is_comment, non_blank_lines
 from bornline.formats.samples import COUNT_HEADERS
-from bornline.formats.tables import TableColumns, is_parquet, plain_header, read_table
+from bornline.formats.tables import Block, TableColumns, is_parquet, normalise_header, read_table
+from bornline.formats.text import DOS_END_OF_FILE
+from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, printable, quoted, short_list
 from bornline.runtime.resources import memory_limit
 
-_BYTES_PER_ROW = 100
-_WEIGHTS = {"count": COUNT_HEADERS, "p": ("p", "prob", "probability", "weight"), "density": ("density", "pdf")}
+_WEIGHT_HEADERS = {"count": COUNT_HEADERS, "p": ("p", "prob", "probability", "weight"), "density": ("density", "pdf")}
+_BYTES_PER_ROW = 100  # an estimate, for the memory limit
+_MAX_NAME_LENGTH = 40  # of a header that error messages repeat
+# Values are evenly spaced if there are at least this many gaps between them, and the largest and the smallest gap
+# differ by less than this fraction of the mean gap.
+_MIN_GAPS = 8
+_GAP_TOLERANCE = 0.02
 
-
-def _guess(cells: list[str]) -> list[str] | None:
-    return (
-        ["value", "p"][: len(cells)] if len(cells) <= 2 and all(number_in(cell) is not None for cell in cells) else None
-    )
-
-
-def _is_spoiled(line: str, below_another: bool) -> bool:
-    """Whether a line that is no number was meant as one, and so must not pass for a heading."""
-    text = bare(line)
-    if text.lower() in MISSING or re.fullmatch(r"#[A-Z/0]+[!?]|[-+]?(?i:inf(inity)?)", text):
-        return True
-    if not any(map(str.isalpha, text)):
-        return any(map(str.isdigit, text)) and not is_date(text)
-    return below_another and bool(re.search(r"(^|\s)[-+]?[0-9]+[.,][0-9]+$", text))
-
-
-def _lone_column(path: PathLike, column: str | None) -> Column | None:
-    """The file as a single column under any heading, if it is one. A comma in it is then a decimal comma."""
-    check_rereadable(path)
-    if is_parquet(path):
-        return None
-
-    def cell(line: str) -> str:
-        return line.strip().rstrip(";\t,\x1a")
-
-    lines = ((number, cell(line)) for number, line in filled_lines(path) if not is_comment(line))
-    first = list(itertools.islice(lines, HEAD_LINES))
-    head = [text for _, text in first]
-    start = next((k for k, text in enumerate(head) if number_in(text) is not None), None)
-    if start is None and len(head) > 1 and not any(re.search("[,;\t|]", text) for text in head[:2]):
-        start = 1 if re.fullmatch(r"\W*[0-9][0-9.]*+[^0-9]*", head[1]) else None  # numbers with their unit
-    while start and _is_spoiled(head[start - 1], start > 1) and not re.search("[;\t|]", head[start - 1]):
-        start -= 1
-    heading = head[start - 1] if start else ""
-    if start is None or re.search("[,;\t|]", heading) or (column and plain_header(heading) != plain_header(column)):
-        return None
-    if not heading and all("," in text and not text.startswith('"') for text in head):
-        raise InputError(f"{quoted(head[0])} may be one number or two. Add a header: value, or value,count.")
-    if 2 * sum(
-        number_in(text) is None and bool(re.search(r"[,;\t|]|\s[-+]?[0-9]", text)) for text in head[start:]
-    ) > len(head):
-        return None
-    numbers, cells, most = [], [], memory_limit() // _BYTES_PER_ROW
-    for number, text in itertools.chain(first[start:], lines):
-        if text != heading:
-            numbers.append(number)
-            cells.append(text)
-        if len(cells) > most:
-            check_memory(_BYTES_PER_ROW * len(cells), path)
-    return Column(path, printable(bare(heading)[:40]) or "value", numbers, cells)
+_SEPARATOR = re.compile("[,;\t|]")
+_SEPARATOR_EXCEPT_COMMA = re.compile("[;\t|]")
+_SECOND_CELL = re.compile(r"[,;\t|]|\s[-+]?[0-9]")  # a separator, or a number after a space
+_NUMBER_WITH_UNIT = re.compile(r"\W*[0-9][0-9.]*+[^0-9]*")  # such as $12.5 or 12.5 kg
+_ERROR_OR_INFINITY = re.compile(r"#[A-Z/0]+[!?]|[-+]?(?i:inf(inity)?)")  # such as #DIV/0! or -inf
+_ENDS_IN_DECIMAL = re.compile(r"(^|\s)[-+]?[0-9]+[.,][0-9]+$")
 
 
 def read_numbers(path: PathLike, column: str | None = None) -> NumericData:
-    """Read the column `value`, or the one named, with its `count`, `p` or `density` if it has one.
+    r"""Read a column of numbers for a model to learn, with their weights if the file has any.
 
-    A file of one column may have any header, or none. A `p` at evenly spaced real values is taken as a density.
+    The weights are in a column `count`, `p` or `density`. A `p` at evenly spaced values that are not all integers is
+    taken as a density. A file with just one column may have any header, or none.
+
+    Args:
+        path: A table as delimited text or Parquet. It may be in gzip or zip.
+        column: The header of the column to read. If it is None, that is the column `value`, or the only column.
+
+    Returns:
+        The values and their weights. Without a column of weights, each value has the weight 1.
+
+    Raises:
+        InputError: The file or the column is missing, a cell is not a finite number or is ambiguous, a weight is
+            negative, or there are several columns of weights.
+        TooLargeError: The rows do not fit in the memory limit.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from bornline import read_numbers
+        >>> _ = Path("returns.csv").write_text("value,count\n1.5,3\n-2.25,1\n")
+        >>> data = read_numbers("returns.csv")
+        >>> data.values.tolist(), data.weights.tolist()
+        ([1.5, -2.25], [3.0, 1.0])
     """
-    layout = TableColumns(
-        {"value": (plain_header(column),) if column else ("value", "values"), **_WEIGHTS},
-        _guess,
-        "value,count, or choose one with --column",
-    )
-    values, weights, kind = [], [], ""
+    value_parts = []
+    weight_parts = []
+    weight_name = None
     with prefix_errors(path):
-        lone = _lone_column(path, column)
-        for block in [{"value": lone}] if lone else read_table(path, layout, held=True):
-            kinds = [name for name in _WEIGHTS if name in block]
-            if len(kinds) > 1:
-                raise InputError(f"the columns {short_list(kinds)} all weigh the values. Keep one.")
-            values.append(block["value"].numbers())
-            for kind in kinds:
-                weights.append(block[kind].whole_numbers() if kind == "count" else block[kind].numbers())
-                for k in np.flatnonzero(weights[-1] < 0)[:1]:
-                    raise block[kind].error(k, f"is {weights[-1][k]:g}. A probability cannot be negative.")
-        numbers = np.concatenate(values)
-        gaps = np.diff(np.sort(numbers))
-        is_grid = kind == "p" and (numbers % 1).any() and len(gaps) > 7 and np.ptp(gaps) < 0.02 * gaps.mean()
-        return NumericData(numbers, np.concatenate(weights) if weights else None, kind == "density" or bool(is_grid))
+        for block in _read_blocks(path, column):
+            weight_name = _weight_column_name(block)
+            value_parts.append(block["value"].numbers())
+            if weight_name is not None:
+                weight_parts.append(_read_weights(block[weight_name]))
+        values = np.concatenate(value_parts)
+        weights = np.concatenate(weight_parts) if weight_parts else None
+        is_density = weight_name == "density" or (weight_name == "p" and _is_even_grid_of_reals(values))
+        return NumericData(values, weights, is_density)
+
+
+def _read_blocks(path: PathLike, wanted_header: str | None) -> Iterable[Block]:
+    """Return the rows in blocks. In each, the numbers are the column "value", whatever their header in the file."""
+    single_column = _read_single_column(path, wanted_header)
+    if single_column is not None:
+        return [{"value": single_column}]
+    value_headers = (normalise_header(wanted_header),) if wanted_header else ("value", "values")
+    columns = TableColumns(
+        names={"value": value_headers, **_WEIGHT_HEADERS},
+        guess=_guess_columns,
+        example="value,count, or choose one with --column",
+    )
+    return read_table(path, columns, held=True)
+
+
+def _guess_columns(cells: list[str]) -> list[str] | None:
+    """Name the columns of a table with no header, if its first row is one or two numbers."""
+    if len(cells) <= 2 and all(parse_number(cell) is not None for cell in cells):
+        return ["value", "p"][: len(cells)]
+    return None
+
+
+def _weight_column_name(block: Block) -> str | None:
+    """Return "count", "p" or "density", whichever column the block has, or None if it has no weights."""
+    names = [name for name in _WEIGHT_HEADERS if name in block]
+    if len(names) > 1:
+        raise InputError(f"the columns {short_list(names)} all weigh the values. Keep one.")
+    return names[0] if names else None
+
+
+def _read_weights(column: Column) -> np.ndarray:
+    weights = column.whole_numbers() if column.name == "count" else column.numbers()
+    negative = first_true(weights < 0)
+    if negative is not None:
+        raise column.error(negative, f"is {weights[negative]:g}. A probability cannot be negative.")
+    return weights
+
+
+def _is_even_grid_of_reals(values: Floats) -> bool:
+    """Return whether the values are evenly spaced and not all integers, as the points of a tabulated curve are."""
+    gaps = np.diff(np.sort(values))
+    if not (values % 1).any() or len(gaps) < _MIN_GAPS:
+        return False
+    return bool(np.ptp(gaps) < _GAP_TOLERANCE * gaps.mean())
+
+
+def _read_single_column(path: PathLike, wanted_header: str | None) -> Column | None:
+    """Return a text file as one column. Return None if it has several, or if its header is not `wanted_header`."""
+    check_rereadable(path)
+    if is_parquet(path):
+        return None
+    lines = ((number, _trim(line)) for number, line in non_blank_lines(path) if not is_comment(line))
+    first_lines = list(itertools.islice(lines, HEAD_LINES))
+    first_cells = [cell for _, cell in first_lines]
+    data_start = _find_first_value(first_cells)
+    if data_start is None:
+        return None
+
+    header = first_cells[data_start - 1] if data_start > 0 else ""
+    if _SEPARATOR.search(header):
+        return None
+    if wanted_header and normalise_header(header) != normalise_header(wanted_header):
+        return None
+    if not header and all("," in cell and not cell.startswith('"') for cell in first_cells):
+        raise InputError(f"{quoted(first_cells[0])} may be one number or two. Add a header: value, or value,count.")
+    n_rows_with_several_cells = sum(map(_has_several_cells, first_cells[data_start:]))
+    if 2 * n_rows_with_several_cells > len(first_cells):
+        return None
+    return _collect_column(itertools.chain(first_lines[data_start:], lines), header, path)
+
+
+def _trim(line: str) -> str:
+    """Return a line without the spaces around it, and without the separators of any empty cells at its end."""
+    return line.strip().rstrip(";\t," + DOS_END_OF_FILE)
+
+
+def _has_several_cells(line: str) -> bool:
+    return parse_number(line) is None and bool(_SECOND_CELL.search(line))
+
+
+def _find_first_value(lines: list[str]) -> int | None:
+    """Return the index of the first line that is meant as a number, below any title and header, or None.
+
+    A line that is meant as a number may still be invalid. It is included so that it is refused later, with its row.
+    """
+    start = next((index for index, line in enumerate(lines) if parse_number(line) is not None), None)
+    if start is None:
+        if len(lines) < 2 or any(_SEPARATOR.search(line) for line in lines[:2]):
+            return None
+        if not _NUMBER_WITH_UNIT.fullmatch(lines[1]):
+            return None
+        start = 1
+    while start > 0:
+        line_above = lines[start - 1]
+        if not _is_invalid_number(line_above, is_first_line=start == 1) or _SEPARATOR_EXCEPT_COMMA.search(line_above):
+            break
+        start -= 1
+    return start
+
+
+def _is_invalid_number(line: str, *, is_first_line: bool) -> bool:
+    """Return whether a line that is not a number was meant as one, so that it must not be taken for a header."""
+    text = bare(line)
+    if text.lower() in MISSING_VALUES or _ERROR_OR_INFINITY.fullmatch(text):
+        return True
+    if not any(map(str.isalpha, text)):
+        return any(map(str.isdigit, text)) and not is_date(text)
+    # Words and then a decimal, as in "EUR 1.5", are a title only on the first line.
+    return not is_first_line and bool(_ENDS_IN_DECIMAL.search(text))
+
+
+def _collect_column(lines: Iterable[NumberedLine], header: str, path: PathLike) -> Column:
+    """Gather lines as the cells of one column. The header is skipped where it repeats, as in joined files."""
+    row_numbers = []
+    cells = []
+    max_rows = memory_limit() // _BYTES_PER_ROW
+    for number, cell in lines:
+        if cell != header:
+            row_numbers.append(number)
+            cells.append(cell)
+        if len(cells) > max_rows:
+            check_memory(_BYTES_PER_ROW * len(cells), path)
+    name = printable(bare(header)[:_MAX_NAME_LENGTH]) or "value"
+    return Column(path, name, row_numbers, cells)

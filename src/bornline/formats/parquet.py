@@ -1,9 +1,13 @@
-"""Parquet tables. bornline packs bits eight to a byte, and describes them in the schema's metadata."""
+"""Reading and writing tables as Parquet.
+
+In bornline's own files, a column of bitstrings is packed eight bits per byte. The number of bits, the format's version
+and the provenance are JSON in the schema's metadata. Other programs' files may hold bitstrings as text, or as lists of
+bits. Rows are read and written in *blocks*: dicts from a column's name to its cells in some consecutive rows.
+"""
 
 from __future__ import annotations
 
 import base64
-import itertools
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,11 +18,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from bornline.formats.archives import open_seekable
 from bornline.formats.cells import Column
 from bornline.formats.documents import check_version, versioned
-from bornline.formats.files import PathLike, remedy
-from bornline.formats.limits import MAX_RATIO, check_memory, is_bomb
-from bornline.formats.packing import open_seekable
+from bornline.formats.files import PathLike, repair_advice
+from bornline.formats.limits import MAX_COMPRESSION_RATIO, check_memory, unpacks_too_far
 from bornline.runtime.errors import InputError, TooLargeError
 from bornline.runtime.resources import batch_rows
 
@@ -26,152 +30,222 @@ if TYPE_CHECKING:
     from bornline.formats.tables import Block, TableColumns
 
 FORMAT_VERSION = 1
-_KEY = b"bornline"
-_FOREIGN_BATCH = 8192
-_BATCH_BYTES = 1 << 26
+
+_METADATA_KEY = b"bornline"
+_BUFFER_BYTES = 1 << 20
+_DEFAULT_BATCH_ROWS = 8192  # for another program's file, which does not state its number of bits
+_MAX_BATCH_TEXT_BYTES = 1 << 26
+_BYTES_PER_CELL = 8  # the memory that is assumed for a cell that is not packed bits
 
 
-def _check_footer(file: Any, path: PathLike) -> None:
-    """Pages have checksums, but the footer has none. It does say most things twice."""
-    footer = file.metadata
-    groups = [footer.row_group(k) for k in range(footer.num_row_groups)]
-    if sum(group.num_rows for group in groups) != footer.num_rows:
-        raise ValueError("its counts of rows disagree")
-    if (footer.metadata or {}).get(_KEY) != (file.schema_arrow.metadata or {}).get(_KEY):
-        raise ValueError("its two copies of the metadata disagree")
-    if _KEY in (footer.metadata or {}) and (stored := footer.metadata.get(b"ARROW:schema")):
-        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored)))
-        if schema.names != file.schema_arrow.names:
-            raise ValueError("its two lists of columns disagree")
-    if any(is_bomb(group.total_byte_size, Path(path).stat().st_size) for group in groups):
-        raise TooLargeError(
-            f"{path} has a row group past the limit of {MAX_RATIO} times the file's size. Save it in smaller groups."
-        )
+def read_metadata(path: PathLike) -> dict[str, Any]:
+    """Return what bornline stored about a Parquet file. The dict is empty if another program wrote the file."""
+    with _open_parquet(path) as (_, metadata):
+        return metadata
+
+
+def read_parquet_blocks(path: PathLike, columns: TableColumns, *, must_fit_in_memory: bool = False) -> Iterator[Block]:
+    """Yield the rows of a Parquet file in blocks. Each block has those of `columns` that the file has.
+
+    With `must_fit_in_memory`, a file that is too large to hold all at once is refused before any row is read.
+    """
+    with _open_parquet(path) as (file, metadata):
+        headers = file.schema_arrow.names
+        names = columns.checked_names_for(headers, path)
+        header_by_name = {name: header for name, header in zip(names, headers, strict=True) if name}
+        used_headers = list(header_by_name.values())
+        n_bits = metadata.get("n")
+        rows_per_batch = batch_rows(n_bits) if type(n_bits) is int and n_bits > 0 else _DEFAULT_BATCH_ROWS
+        if must_fit_in_memory:
+            bytes_per_row = sum(_unpacked_bytes(file.schema_arrow.field(header).type) for header in used_headers)
+            check_memory(bytes_per_row * file.metadata.num_rows, path)
+
+        next_row = 1
+        for batch in _read_batches(file, path, rows_per_batch, used_headers):
+            row_numbers = range(next_row, next_row + batch.num_rows)
+            next_row += batch.num_rows
+            if row_numbers:
+                yield {
+                    name: _to_column(batch.column(header), path, name, row_numbers, n_bits)
+                    for name, header in header_by_name.items()
+                }
+
+
+def read_parquet_as_text(path: PathLike) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number of each row and all its cells as text. The header comes first, as row 0."""
+    with _open_parquet(path) as (file, _):
+        yield 0, file.schema_arrow.names
+        bytes_per_row = max(1, _BYTES_PER_CELL * len(file.schema_arrow))
+        row_number = 0
+        for batch in _read_batches(file, path, batch_rows(bytes_per_row)):
+            columns = [array.cast(pa.string()).fill_null("").to_pylist() for array in batch.columns]
+            for cells in zip(*columns, strict=True):
+                row_number += 1
+                yield row_number, list(cells)
 
 
 @contextmanager
-def _opened(path: PathLike, **options: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
-    with open_seekable(path) as raw:
+def _open_parquet(path: PathLike, **options: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield the open `ParquetFile` and bornline's metadata. `options` go to `ParquetFile`.
+
+    An error of Arrow's or a ValueError, here or in the caller's block, becomes an InputError about a damaged file.
+    """
+    with open_seekable(path) as stream:
         try:
             file = pq.ParquetFile(
-                raw, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True, **options
+                stream, pre_buffer=False, buffer_size=_BUFFER_BYTES, page_checksum_verification=True, **options
             )
             _check_footer(file, path)
-            stored = (file.schema_arrow.metadata or {}).get(_KEY)
-            metadata = dict(json.loads(stored)) if stored else {}
-            if stored:
+            metadata_json = (file.schema_arrow.metadata or {}).get(_METADATA_KEY)
+            metadata = {}
+            if metadata_json:
+                metadata = dict(json.loads(metadata_json))
                 check_version(metadata, FORMAT_VERSION, path)
             yield file, metadata
         except InputError:
             raise
         except (pa.ArrowException, OSError, ValueError, TypeError, RecursionError) as error:
-            cause = "".join(filter(str.isprintable, str(error).partition("\n")[0])).rstrip(". ")[:200]
-            raise InputError(
-                f"{path} is damaged, or is not a Parquet file: {cause}.\n{remedy(path, 'Copy it or make it again.')}"
-            ) from None
+            first_line = str(error).partition("\n")[0]
+            cause = "".join(filter(str.isprintable, first_line)).rstrip(". ")[:200]
+            advice = repair_advice(path, "Copy it or make it again.")
+            raise InputError(f"{path} is damaged, or is not a Parquet file: {cause}.\n{advice}") from None
 
 
-def _longest_row(file: Any, path: PathLike, columns: list[str]) -> int:
-    """The most bytes of text that a row can take from dictionaries, which store a repeated cell only once."""
-    wanted, longest = set(columns), 0
-    texts = {k: part.path for k, part in enumerate(file.schema) if part.physical_type == "BYTE_ARRAY"}
-    if not (texts := {k: name for k, name in texts.items() if name in wanted}):
-        return 0
-    with _opened(path, read_dictionary=list(texts.values())) as (coded, _):
-        for group in range(coded.num_row_groups):
-            names = [name for k, name in texts.items() if coded.metadata.row_group(group).column(k).has_dictionary_page]
-            for row in itertools.islice(coded.iter_batches(1, [group], names, use_threads=False), 1) if names else ():
-                words = (array.dictionary.to_pylist() for array in row.columns if pa.types.is_dictionary(array.type))
-                longest = max(longest, sum(max(map(len, part), default=0) for part in words))
-    return longest
+def _check_footer(file: Any, path: PathLike) -> None:
+    """Check the footer, which is the part of a Parquet file that describes the rest, for damage and for huge sizes.
+
+    The pages of data have checksums, but the footer has none. It does state most things twice, so the copies are
+    compared.
+    """
+    footer = file.metadata
+    footer_metadata = footer.metadata or {}
+    schema_metadata = file.schema_arrow.metadata or {}
+    row_groups = [footer.row_group(index) for index in range(footer.num_row_groups)]
+    if sum(group.num_rows for group in row_groups) != footer.num_rows:
+        raise ValueError("its counts of rows disagree")
+    if footer_metadata.get(_METADATA_KEY) != schema_metadata.get(_METADATA_KEY):
+        raise ValueError("its two copies of the metadata disagree")
+    encoded_schema = footer_metadata.get(b"ARROW:schema")
+    if _METADATA_KEY in footer_metadata and encoded_schema:
+        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(encoded_schema)))
+        if schema.names != file.schema_arrow.names:
+            raise ValueError("its two lists of columns disagree")
+    if any(unpacks_too_far(group.total_byte_size, Path(path).stat().st_size) for group in row_groups):
+        raise TooLargeError(
+            f"{path} has a row group past the limit of {MAX_COMPRESSION_RATIO} times the file's size. "
+            "Save it in smaller groups."
+        )
 
 
-def _batches(file: Any, path: PathLike, size: int, columns: list[str] | None = None) -> Iterator[Any]:
-    """Arrow ends early, without an error, at some damaged page headers."""
-    rows, size = 0, min(size, 1 + _BATCH_BYTES // (1 + _longest_row(file, path, columns or file.schema_arrow.names)))
-    for batch in file.iter_batches(size, columns=columns, use_threads=False):
-        rows += batch.num_rows
+def _read_batches(file: Any, path: PathLike, max_rows: int, headers: list[str] | None = None) -> Iterator[Any]:
+    """Yield Arrow's record batches of at most `max_rows` rows, with the columns in `headers`, or with all of them."""
+    text_bytes_per_row = _max_dictionary_bytes_per_row(file, path, headers or file.schema_arrow.names)
+    rows_per_batch = min(max_rows, 1 + _MAX_BATCH_TEXT_BYTES // (1 + text_bytes_per_row))
+    rows_read = 0
+    for batch in file.iter_batches(rows_per_batch, columns=headers, use_threads=False):
+        rows_read += batch.num_rows
         yield batch
-    if rows != file.metadata.num_rows:
-        raise ValueError(f"it has {rows:,} of its {file.metadata.num_rows:,} rows")
+    # Arrow ends early, without an error, at some damaged page headers.
+    if rows_read != file.metadata.num_rows:
+        raise ValueError(f"it has {rows_read:,} of its {file.metadata.num_rows:,} rows")
 
 
-def read_metadata(path: PathLike) -> dict[str, Any]:
-    """What bornline stored about the file; empty for another program's."""
-    with _opened(path) as (_, metadata):
-        return metadata
+def _max_dictionary_bytes_per_row(file: Any, path: PathLike, headers: list[str]) -> int:
+    """Return the maximum size of one row's text in those of the columns `headers` that are dictionary-encoded.
+
+    Such a column stores a repeated cell only once. So a small file may expand to a huge batch, unless the batch has
+    few rows.
+    """
+    wanted = set(headers)
+    text_columns = {
+        index: column.path
+        for index, column in enumerate(file.schema)
+        if column.physical_type == "BYTE_ARRAY" and column.path in wanted
+    }
+    if not text_columns:
+        return 0
+    max_bytes = 0
+    with _open_parquet(path, read_dictionary=list(text_columns.values())) as (encoded_file, _):
+        for group_index in range(encoded_file.num_row_groups):
+            group = encoded_file.metadata.row_group(group_index)
+            encoded = [header for index, header in text_columns.items() if group.column(index).has_dictionary_page]
+            if not encoded:
+                continue
+            # One row is enough, since Arrow returns it with the whole dictionaries of its row group.
+            first_row = next(encoded_file.iter_batches(1, [group_index], encoded, use_threads=False), None)
+            if first_row is not None:
+                max_bytes = max(max_bytes, sum(map(_longest_dictionary_entry, first_row.columns)))
+    return max_bytes
 
 
-def _cells(array: Any, n: Any, column: Column) -> Any:
+def _longest_dictionary_entry(array: Any) -> int:
+    """Return the length of the longest text in an Arrow array's dictionary, or 0 if it has no dictionary."""
+    if not pa.types.is_dictionary(array.type):
+        return 0
+    return max(map(len, array.dictionary.to_pylist()), default=0)
+
+
+def _unpacked_bytes(arrow_type: Any) -> int:
+    """Return about how much memory one cell takes once it is read. Each packed bit becomes a byte."""
+    return int(8 * arrow_type.byte_width) if pa.types.is_fixed_size_binary(arrow_type) else _BYTES_PER_CELL
+
+
+def _to_column(array: Any, path: PathLike, name: str, row_numbers: range, n_bits: Any) -> Column:
+    """Convert an Arrow array to a column of bits, numbers or text. `n_bits` is the metadata's n, not yet checked."""
     if array.null_count:
-        raise column.error(array.is_null().index(True).as_py(), "is empty. Fill it in, or delete the row.")
+        first_empty = array.is_null().index(True).as_py()
+        raise Column(path, name, row_numbers, []).error(first_empty, "is empty. Fill it in, or delete the row.")
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
+
+    cells: list[str] | np.ndarray
     if pa.types.is_fixed_size_binary(array.type):
-        size = array.type.byte_width
-        if type(n) is not int or -(-n // 8) != size:
-            raise InputError(
-                f"{column.path}: the column {column.name} holds packed bits, but the metadata that gives their "
-                "number is missing or wrong. Use the original file, or save the bitstrings as text."
-            )
-        packed = np.frombuffer(array.buffers()[1], np.uint8, len(array) * size, array.offset * size)
-        return np.unpackbits(packed.reshape(-1, size), axis=1, count=n)
-    if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
-        return np.from_dlpack(array)  # to_numpy would import pandas, which takes longer than most reads
-    if pa.types.is_list(array.type) or pa.types.is_large_list(array.type) or pa.types.is_fixed_size_list(array.type):
-        return ["".join(str(int(bit)) if bit in (0, 1) else "?" for bit in bits) for bits in array.to_pylist()]
-    return [cell.strip() for cell in array.cast(pa.large_string()).to_pylist()]
+        cells = _unpack_bits(array, n_bits, path, name)
+    elif pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
+        cells = np.from_dlpack(array)  # to_numpy would import pandas, which takes longer than most reads
+    elif pa.types.is_list(array.type) or pa.types.is_large_list(array.type) or pa.types.is_fixed_size_list(array.type):
+        cells = [_list_as_bitstring(bits) for bits in array.to_pylist()]
+    else:
+        cells = [cell.strip() for cell in array.cast(pa.large_string()).to_pylist()]
+    return Column(path, name, row_numbers, cells)
 
 
-def parquet_blocks(path: PathLike, layout: TableColumns, *, held: bool = False) -> Iterator[Block]:
-    with _opened(path) as (file, metadata):
-        headers, n = file.schema_arrow.names, metadata.get("n")
-        wanted = {name: header for name, header in zip(layout.columns_for(headers, path), headers, strict=True) if name}
-        size, done = batch_rows(n) if type(n) is int and n > 0 else _FOREIGN_BATCH, 0
-        if held:
-            kinds = [file.schema_arrow.field(header).type for header in wanted.values()]
-            row = sum(8 * (kind.byte_width if pa.types.is_fixed_size_binary(kind) else 1) for kind in kinds)
-            check_memory(row * file.metadata.num_rows, path)
-        for batch in _batches(file, path, size, list(wanted.values())):
-            rows = range(done + 1, done + 1 + batch.num_rows)
-            done += batch.num_rows
-            if rows:
-                yield {
-                    name: Column(path, name, rows, _cells(batch.column(header), n, Column(path, name, rows, [])))
-                    for name, header in wanted.items()
-                }
+def _unpack_bits(array: Any, n_bits: Any, path: PathLike, name: str) -> np.ndarray:
+    """Return an Arrow array of packed bitstrings as bits of shape (rows, n_bits)."""
+    bytes_per_row = array.type.byte_width
+    if type(n_bits) is not int or (n_bits + 7) // 8 != bytes_per_row:
+        raise InputError(
+            f"{path}: the column {name} holds packed bits, but the metadata that gives their "
+            "number is missing or wrong. Use the original file, or save the bitstrings as text."
+        )
+    _, data = array.buffers()
+    packed = np.frombuffer(data, np.uint8, count=len(array) * bytes_per_row, offset=array.offset * bytes_per_row)
+    return np.unpackbits(packed.reshape(-1, bytes_per_row), axis=1, count=n_bits)
 
 
-def parquet_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
-    """The header, and then every row, as text."""
-    with _opened(path) as (file, _):
-        yield 0, file.schema_arrow.names
-        batches = _batches(file, path, batch_rows(8 * len(file.schema_arrow) or 1))
-        columns = ([array.cast(pa.string()).fill_null("").to_pylist() for array in batch.columns] for batch in batches)
-        yield from enumerate((list(row) for batch in columns for row in zip(*batch, strict=True)), start=1)
-
-
-def _array(values: np.ndarray) -> Any:
-    if values.dtype.kind == "S":
-        offsets = np.arange(len(values) + 1, dtype=np.int32) * values.itemsize
-        return pa.Array.from_buffers(pa.string(), len(values), [None, *map(pa.py_buffer, (offsets, values.tobytes()))])
-    if values.ndim == 2:
-        values = np.packbits(values, axis=1)
-    kind = pa.binary(values.shape[1]) if values.ndim == 2 else pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(values).data)])
+def _list_as_bitstring(bits: list[Any]) -> str:
+    """Return a list of bits as text. Any other value becomes "?", which is refused later, with its row number."""
+    return "".join(str(int(bit)) if bit in (0, 1) else "?" for bit in bits)
 
 
 def write_parquet(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], kind: str, metadata: dict[str, Any]) -> None:
-    """Write blocks of columns, one row group each. Two-dimensional columns are bits."""
+    """Write a Parquet file, with one row group per block.
+
+    Args:
+        path: The file to write.
+        blocks: The rows. A column holds numbers, byte strings, or bits of shape (rows, n).
+        kind: What the file holds, such as "samples".
+        metadata: What to store in the schema, beside the kind and the format's version.
+    """
     writer = None
     try:
         for block in blocks:
-            batch = pa.RecordBatch.from_arrays([_array(values) for values in block.values()], list(block))
+            batch = pa.RecordBatch.from_arrays([_to_arrow(values) for values in block.values()], list(block.keys()))
             if writer is None:
-                schema = batch.schema.with_metadata({_KEY: json.dumps(versioned(kind, metadata, FORMAT_VERSION))})
+                metadata_json = json.dumps(versioned(kind, metadata, FORMAT_VERSION))
                 writer = pq.ParquetWriter(
                     path,
-                    schema,
+                    batch.schema.with_metadata({_METADATA_KEY: metadata_json}),
                     compression="zstd",
                     use_dictionary=False,
                     write_statistics=False,
@@ -181,3 +255,17 @@ def write_parquet(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], kind: 
     finally:
         if writer is not None:
             writer.close()
+
+
+def _to_arrow(values: np.ndarray) -> Any:
+    """Convert one column to an Arrow array. The first buffer is None, because no cell is null."""
+    if values.dtype.kind == "S":
+        offsets = np.arange(len(values) + 1, dtype=np.int32) * values.itemsize
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(values.tobytes())]
+        return pa.Array.from_buffers(pa.string(), len(values), buffers)
+    if values.ndim == 2:
+        values = np.packbits(values, axis=1)
+        arrow_type = pa.binary(values.shape[1])
+    else:
+        arrow_type = pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(arrow_type, len(values), [None, pa.py_buffer(np.ascontiguousarray(values).data)])

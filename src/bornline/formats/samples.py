@@ -1,30 +1,39 @@
-"""Files of samples: delimited text or Parquet, with the columns y, x, count and group."""
+"""Reading and writing files of samples.
+
+A table of samples has the column y, which holds the measured bitstrings. Three more columns are optional: x holds the
+inputs, count the shots that each row stands for, and group a label that the shots of one circuit share.
+"""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from bornline.core.samples import SETTING_BITS, Rows, Samples, batches_of, bitstrings, join_batches, reverse_qubit_order
-from bornline.formats.cells import Column, bare, is_bitstring, number_in
+from bornline.core.samples import SETTING_BITS, Rows, Samples, batches_of, join_batches, reverse_qubit_order
+from bornline.formats.cells import Column, bare, is_bitstring, parse_number
+from bornline.formats.delimited import write_delimited
 from bornline.formats.files import PathLike, atomic_write, check_output, extension, prefix_errors
 from bornline.formats.tables import TableColumns, is_parquet, read_table
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, quoted
 
 BitOrder = Literal["q0-first", "q0-last"]
-EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")
+
+EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")  # the formats in which tables can be written
 Y_HEADERS = ("y", "bitstring", "bitstrings", "output", "outputs", "outcome")
-_X_HEADERS = ("x", "input", "inputs")
 COUNT_HEADERS = ("count", "counts", "cnt", "shots", "frequency", "freq", "occurrences")
+_X_HEADERS = ("x", "input", "inputs")
+_MAX_LIKELY_COUNT_DIGITS = 6  # with no header, a longer cell of 0s and 1s is taken as a bitstring
 
 
-def _guess_samples(cells: list[str]) -> list[str] | None:
-    """Only layouts that one row makes plain. "11,10" could be x and y, a count, or one bit a column."""
+def _guess_sample_columns(cells: list[str]) -> list[str] | None:
+    """Name the columns of a table with no header from its first row, or return None if that row is ambiguous.
+
+    For example, "11,10" could be x and y, or y and a count.
+    """
     first, *others = map(bare, cells)
     if not others:
         return ["y"]
@@ -32,24 +41,119 @@ def _guess_samples(cells: list[str]) -> list[str] | None:
         return None
     second = others[0]
     if len(first) == len(second) and second.isdigit():
-        no_count = len(second) > 6 or (len(second) > 1 and second.startswith("0"))
-        return ["x", "y", "count"][: len(cells)] if is_bitstring(second) and no_count else None
+        cannot_be_count = len(second) > _MAX_LIKELY_COUNT_DIGITS or (len(second) > 1 and second.startswith("0"))
+        return ["x", "y", "count"][: len(cells)] if is_bitstring(second) and cannot_be_count else None
     if len(others) == 1:
         return ["y", "count"] if second.isdigit() and not second.startswith("0") else None
-    amplitude = all(number_in(cell) is not None for cell in others) and not all(map(str.isdigit, others))
-    return ["y", "", ""] if amplitude else None
+    # The real and imaginary parts of an amplitude may follow y. They are ignored.
+    is_amplitude = all(parse_number(cell) is not None for cell in others) and not all(map(str.isdigit, others))
+    return ["y", "", ""] if is_amplitude else None
 
 
-_SAMPLES = TableColumns(
-    {"y": Y_HEADERS, "x": _X_HEADERS, "count": COUNT_HEADERS, "group": ("group",)},
-    _guess_samples,
-    "x,y,count (x and count are optional)",
+_SAMPLE_COLUMNS = TableColumns(
+    names={"y": Y_HEADERS, "x": _X_HEADERS, "count": COUNT_HEADERS, "group": ("group",)},
+    guess=_guess_sample_columns,
+    example="x,y,count (x and count are optional)",
 )
-_INPUTS = TableColumns({"x": _X_HEADERS}, lambda cells: ["x"] if len(cells) == 1 else None, "x")
+_INPUT_COLUMNS = TableColumns(
+    names={"x": _X_HEADERS}, guess=lambda cells: ["x"] if len(cells) == 1 else None, example="x"
+)
+
+
+def read_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Samples:
+    r"""Read a whole file of samples into memory.
+
+    Args:
+        path: A table as delimited text or Parquet, with a column `y` or `bitstring` and optionally `x`, `count` and
+            `group`; or JSON with counts, a list of shots or a Cirq result; or a .npy file. It may be in gzip or zip.
+        bits: The number of bits per row. Give it for hexadecimal keys, for an array of integers, or to restore the
+            leading zeros that a spreadsheet dropped.
+        bit_order: "q0-first" if qubit 0 is the leftmost bit in the file, or "q0-last" if it is the rightmost.
+
+    Returns:
+        The rows, with qubit 0 first.
+
+    Raises:
+        InputError: The file is missing, damaged or ambiguous, or it has no shots.
+        TooLargeError: The rows do not fit in the memory limit. `stream_samples` can read a table of any length.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from bornline import read_samples
+        >>> _ = Path("shots.csv").write_text("y,count\n001,7\n110,3\n")
+        >>> read_samples("shots.csv")
+        Samples(10 shots of 3 bits)
+    """
+    with prefix_errors(path):
+        return join_batches(_read_batches(path, bits, bit_order, must_fit_in_memory=True))
+
+
+def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Iterator[Samples]:
+    """Read a file of samples one batch at a time, so that a table need not fit in memory.
+
+    Args:
+        path: A table as delimited text or Parquet, with a column `y` or `bitstring` and optionally `x`, `count` and
+            `group`. JSON and .npy files also work, but they are read all at once. The file may be in gzip or zip.
+        bits: The number of bits per row. Give it for hexadecimal keys, for an array of integers, or to restore the
+            leading zeros that a spreadsheet dropped.
+        bit_order: "q0-first" if qubit 0 is the leftmost bit in the file, or "q0-last" if it is the rightmost.
+
+    Returns:
+        An iterator over batches of rows, with qubit 0 first.
+
+    Raises:
+        InputError: The file is missing, damaged or ambiguous. This is raised during the iteration.
+    """
+    return _read_batches(path, bits, bit_order, must_fit_in_memory=False)
+
+
+def _read_batches(
+    path: PathLike, bits: int | None, bit_order: BitOrder, *, must_fit_in_memory: bool
+) -> Iterator[Samples]:
+    step = order_step(bit_order)
+    file_extension = extension(path)
+    if file_extension in (".json", ".npy"):
+        from bornline.formats.results import read_json_samples, read_npy_samples
+
+        rows = read_json_samples(path, bits) if file_extension == ".json" else read_npy_samples(path, bits)
+        yield from batches_of(Samples(rows.y[:, ::step], count=rows.count if rows.counted else None))
+        return
+
+    independent = read_provenance(path).get("independent") is True
+    n_bits = bits
+    pad = bits is not None
+    group_labels: dict[str, int] = {}
+    for block in read_table(path, _SAMPLE_COLUMNS, held=must_fit_in_memory):
+        n_bits = n_bits or block["y"].usual_width()  # the first block decides
+        y = block["y"].bits(n_bits, pad=pad)[:, ::step]
+        x = _input_bits(block["x"], n_bits, pad=pad) if "x" in block else None
+        if x is not None and bit_order == "q0-last":
+            x = reverse_qubit_order(x, n_bits)
+        count = block["count"].whole_numbers() if "count" in block else None
+        group = block["group"].label_numbers(group_labels) if "group" in block else None
+        yield Samples(y, x, count, group=group, independent=independent)
+
+
+def _input_bits(column: Column, n_output_bits: int, *, pad: bool) -> Bits:
+    """Return the column x as bits. It has one bit per bit of y, except that a QNN's x has SETTING_BITS per bit of y."""
+    n_input_bits = column.usual_width()
+    if n_input_bits == SETTING_BITS * n_output_bits:
+        return column.bits(n_input_bits)
+    if n_input_bits != n_output_bits and not pad:
+        column.bits(n_input_bits)  # if one row differs from the rest of x, this raises a more helpful error
+        raise column.error(0, f"has {n_input_bits} bits, but y has {n_output_bits}. Both need one bit for each site.")
+    return column.bits(n_output_bits, pad=pad)
+
+
+def order_step(bit_order: BitOrder) -> int:
+    """Return the step, 1 or -1, for which `bits[:, ::step]` has qubit 0 first."""
+    if bit_order not in ("q0-first", "q0-last"):
+        raise InputError(f"The bit order is {quoted(bit_order)}. It must be q0-first or q0-last.")
+    return 1 if bit_order == "q0-first" else -1
 
 
 def read_provenance(path: PathLike) -> dict[str, Any]:
-    """How the file says that it was made. Only bornline's own Parquet files say."""
+    """Return a file's record of how its rows were made. It is empty except for bornline's own Parquet files."""
     if not is_parquet(path):
         return {}
     from bornline.formats.parquet import read_metadata
@@ -58,63 +162,12 @@ def read_provenance(path: PathLike) -> dict[str, Any]:
     return provenance if isinstance(provenance, dict) else {}
 
 
-def order_step(bit_order: BitOrder) -> int:
-    if bit_order not in ("q0-first", "q0-last"):
-        raise InputError(f"The bit order is {quoted(bit_order)}. It must be q0-first or q0-last.")
-    return 1 if bit_order == "q0-first" else -1
-
-
-def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Iterator[Samples]:
-    """Read samples a batch at a time.
-
-    Args:
-        path: Delimited text, which may be gzipped or zipped; Parquet; JSON counts or a Cirq result; or .npy.
-        bits: The true width, for hexadecimal keys, or to restore leading zeros that a spreadsheet dropped.
-        bit_order: "q0-last" for files from tools that put qubit 0 rightmost.
-    """
-    return _batches(path, bits, bit_order, held=False)
-
-
-def _batches(path: PathLike, bits: int | None, bit_order: BitOrder, *, held: bool) -> Iterator[Samples]:
-    step, width, groups = order_step(bit_order), bits, dict[str, int]()
-    if extension(path) in (".json", ".npy"):
-        from bornline.formats.results import read_json_samples, read_npy_samples
-
-        whole = (read_json_samples if extension(path) == ".json" else read_npy_samples)(path, bits)
-        yield from batches_of(Samples(whole.y[:, ::step], count=whole.count if whole.counted else None))
-        return
-    independent = read_provenance(path).get("independent") is True
-    for block in read_table(path, _SAMPLES, held=held):
-        width = width or block["y"].usual_width()
-        y = block["y"].bits(width, pad=bits is not None)[:, ::step]
-        x = _inputs_of(block["x"], width, pad=bits is not None) if "x" in block else None
-        x = reverse_qubit_order(x, width) if x is not None and step < 0 else x
-        count = block["count"].whole_numbers() if "count" in block else None
-        group = block["group"].labels(groups) if "group" in block else None
-        yield Samples(y, x, count, group=group, independent=independent)
-
-
-def _inputs_of(column: Column, width: int, *, pad: bool) -> Bits:
-    own_width = column.usual_width()
-    if own_width == SETTING_BITS * width:
-        return column.bits(own_width)
-    if own_width != width and not pad:
-        column.bits(own_width)  # a row that differs from its own column says more
-        raise column.error(0, f"has {own_width} bits, but y has {width}. Both need one bit for each site.")
-    return column.bits(width, pad=pad)
-
-
-def read_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Samples:
-    """Read a whole file of samples. The arguments are those of `stream_samples`."""
-    with prefix_errors(path):
-        return join_batches(_batches(path, bits, bit_order, held=True))
-
-
 def read_inputs(path: PathLike) -> Bits:
-    """The column x of a table."""
+    """Return the column x of a table, as bits of shape (rows, bits)."""
     parts: list[Bits] = []
-    for block in read_table(path, _INPUTS, held=True):
-        parts.append(block["x"].bits(parts[0].shape[1] if parts else block["x"].usual_width()))
+    for block in read_table(path, _INPUT_COLUMNS, held=True):
+        n_bits = parts[0].shape[1] if parts else block["x"].usual_width()
+        parts.append(block["x"].bits(n_bits))
     return np.concatenate(parts)
 
 
@@ -127,29 +180,43 @@ def write_samples(
     value: Callable[[Samples], np.ndarray] | None = None,
     with_x: bool = True,
 ) -> int:
-    """Write samples as Parquet or text, by the extension, and return the number of shots.
+    """Write samples to a file, whole or not at all.
 
     Args:
-        path: The file, which is written whole or not at all.
-        rows: A table, or a stream of batches.
-        provenance: How the rows were made. Parquet keeps it; text has no place for it.
-        log2_p: Adds a column of that name, as `model.log2_prob` does.
-        value: Adds a column of that name, as `ExtendedIQP.values` does.
-        with_x: False leaves out x, for a model that takes no input.
+        path: The file to write. Its extension picks the format: .parquet, .csv, or .tsv or .txt for tabs.
+        rows: `Samples`, a DataFrame or an array of bits; or an iterable of these, which is written batch by batch.
+        provenance: A record of how the rows were made, with values that JSON can hold. Only Parquet keeps it.
+        log2_p: A function of a batch, such as `model.log2_prob`, whose result becomes the column `log2_p`.
+        value: A function of a batch, such as `ExtendedIQP.values`, whose result becomes the column `value`.
+        with_x: Whether to write the column `x`. A model that takes no input does not need it.
+
+    Returns:
+        The number of shots that were written.
+
+    Raises:
+        InputError: The extension is unknown, there are no rows, the batches differ in their bits or their columns, or
+            the file cannot be written.
+
+    Examples:
+        >>> from bornline import Samples, write_samples
+        >>> write_samples("shots.parquet", Samples([[0, 1], [1, 1]], count=[7, 3]))
+        10
     """
     check_output(path, EXTENSIONS)
-    batches, shots = batches_of(rows), 0
+    batches = batches_of(rows)
     first = next(batches, None)
     if first is None:
         raise InputError(f"{path} was not written, because there are no rows.")
+    shots = 0
 
     def blocks() -> Iterator[dict[str, np.ndarray]]:
         nonlocal shots
         for batch in itertools.chain([first], batches):
-            if _shape(batch) != _shape(first):
+            if not _have_same_columns(batch, first):
                 raise InputError(f"{path} was not written: the batches differ in their width or their columns.")
             shots += batch.shots
-            x = batch.x if batch.x.shape == batch.y.shape else as_text(batch.x, "0")  # packed columns have n bits
+            # Parquet stores one number of bits for all its packed columns, so a QNN's longer x is written as text.
+            x = batch.x if batch.x.shape == batch.y.shape else as_text(batch.x, "0")
             columns = {
                 "x": x if with_x else None,
                 "y": batch.y,
@@ -164,15 +231,34 @@ def write_samples(
     return shots
 
 
-def as_text(codes: Bits, first: str) -> np.ndarray:
-    """Each row as bytes, with the code 0 for the given character."""
-    return np.ascontiguousarray(codes + ord(first)).view(f"S{codes.shape[1]}")[:, 0]
+def _have_same_columns(batch: Samples, other: Samples) -> bool:
+    """Return whether two batches have the same numbers of bits and the same optional columns."""
+    return (
+        batch.n == other.n
+        and batch.x.shape[1] == other.x.shape[1]
+        and batch.counted == other.counted
+        and (batch.group is None) == (other.group is None)
+    )
+
+
+def as_text(codes: Bits, first_character: str) -> np.ndarray:
+    """Return each row of `codes` as one byte string. Code 0 becomes `first_character`, code 1 the next, and so on."""
+    characters = np.ascontiguousarray(codes + ord(first_character))
+    return characters.view(f"S{codes.shape[1]}")[:, 0]
 
 
 def write_table(
     path: PathLike, kind: str, blocks: Iterable[Mapping[str, np.ndarray]], n: int, provenance: Mapping[str, Any]
 ) -> None:
-    """Columns are numbers, bytes for text, or two-dimensional for bits."""
+    """Write a table as Parquet or as text, whole or not at all. Only Parquet stores `kind`, `n` and `provenance`.
+
+    Args:
+        path: The file to write. Its extension picks the format.
+        kind: What the table holds, such as "samples".
+        blocks: Batches of rows, as columns by name. A column holds numbers, byte strings, or bits of shape (rows, n).
+        n: The number of bits per row in the columns of bits.
+        provenance: A record of how the rows were made.
+    """
     suffix = check_output(path, EXTENSIONS)
     with atomic_write(path) as temporary:
         if suffix == ".parquet":
@@ -180,23 +266,4 @@ def write_table(
 
             parquet.write_parquet(temporary, blocks, kind, {"n": n, "provenance": provenance})
         else:
-            _write_delimited(temporary, blocks, "," if suffix == ".csv" else "\t")
-
-
-def _shape(batch: Samples) -> tuple[tuple[int, int], bool, bool]:
-    return (batch.n, batch.x.shape[1]), batch.counted, batch.group is None
-
-
-def _texts(cells: np.ndarray) -> Iterable[str]:
-    if cells.ndim == 2:
-        return bitstrings(cells)
-    return map(bytes.decode if cells.dtype.kind == "S" else repr, cells.tolist())
-
-
-def _write_delimited(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], separator: str) -> None:
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        for index, block in enumerate(blocks):
-            if index == 0:
-                file.write(separator.join(block) + "\n")
-            columns = map(_texts, block.values())
-            file.write("\n".join(map(separator.join, zip(*columns, strict=True))) + "\n")
+            write_delimited(temporary, blocks, "," if suffix == ".csv" else "\t")

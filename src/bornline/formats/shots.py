@@ -12,7 +12,7 @@ from bornline.formats.samples import write_samples
 
 
 def write_shots(path: PathLike, model: Model, rows: Rows, provenance: Mapping[str, Any]) -> int:
-    """Write a model's samples, and return the number of shots.
+    """Write the rows that a model drew, with a record `provenance` of how it did so. Return the number of shots.
 
     The column x is left out if the model takes no input, and a column `value` is added if it draws numbers.
     """

@@ -1,1 +1,5 @@
-"""An OpenQASM reader. Cirq's stops at barriers and vendors' include files, and has no limits on expansion."""
+"""A reader of OpenQASM.
+
+Cirq has its own reader, but that one stops at barriers and at vendors' include files, and it puts no limit on how far
+gate definitions may expand.
+"""

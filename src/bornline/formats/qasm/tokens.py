@@ -1,11 +1,9 @@
-"""The words of an OpenQASM file, and the arithmetic in gates' angles."""
+"""Splitting OpenQASM text into tokens: names, numbers, quoted strings and punctuation."""
 
 from __future__ import annotations
 
-import math
-import operator
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from typing import TypeVar
 
 from bornline.formats.files import PathLike
@@ -13,121 +11,107 @@ from bornline.formats.limits import MAX_NESTING
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 
 T = TypeVar("T")
-Angle = Callable[[Mapping[str, float]], float]  # from the values of a gate's parameters
 
 _TOKEN = re.compile(
-    r"""(?P<skip>\s+|//[^\n]*|/\*.*?(?:\*/|\Z))
-    |(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|["“][^"“”\n]*["”]|->|\*\*|.""",
+    r"""
+      (?P<ignored> \s+ | //[^\n]* | /\*.*?(?:\*/|\Z) )          # spaces and comments
+    | (?:[0-9]+\.?[0-9]* | \.[0-9]+) (?:[eE][+-]?[0-9]+)?       # a number
+    | [^\W\d]\w*                                                # a name
+    | ["“][^"“”\n]*["”]                                         # a string, in straight or curly quotes
+    | -> | \*\*                                                 # the two operators that have two characters
+    | .                                                         # any other character
+    """,
     re.VERBOSE | re.DOTALL,
 )
-_FUNCTIONS: dict[str, Callable[[float], float]] = {
-    name: getattr(math, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "sqrt")
-} | {"ln": math.log}
-_LEVELS: list[dict[str, Callable[[float, float], float]]] = [
-    {"+": operator.add, "-": operator.sub},
-    {"*": operator.mul, "/": operator.truediv},
-]
 
 
-class Tokens:
-    """A cursor over the file. `next` is the coming token, or "" at the end."""
+class TokenStream:
+    """The tokens of one file, which a parser takes one at a time.
+
+    A method whose name starts with `take` raises InputError if the file has something else at that place.
+
+    Attributes:
+        next: The token that comes next, or "" at the end of the file.
+        line: The line that error messages name. It is the line of the last token that was taken.
+        position: The number of the next token in the file, counted from 1.
+    """
 
     def __init__(self, text: str, path: PathLike) -> None:
-        self._path, self._matches = path, _TOKEN.finditer(text)
-        self.next, self.line, self._next_line = "", 1, 1
-        self.taken, self._depth = 0, 0
-        self.take()
+        self._path = path
+        self._matches = _TOKEN.finditer(text)
+        self._line_of_next = 1
+        self.next = ""
+        self.line = 1
+        self.position = 0
+        self.advance()  # this finds the first token
 
-    def error(self, problem: str, kind: type[InputError] = InputError) -> InputError:
-        return kind(f"{self._path}, line {self.line}: {problem}")
-
-    def too_deep(self) -> InputError:
-        return self.error(
-            f"the brackets or the gates are nested too deeply; the limit is {MAX_NESTING}.", TooLargeError
-        )
-
-    def take(self) -> str:
-        self.taken += 1
-        taken, self.next, self.line = self.next, "", self._next_line
+    def advance(self) -> str:
+        """Return the next token, whatever it is, and move past it."""
+        token = self.next
+        self.position += 1
+        self.line = self._line_of_next
+        self.next = ""
         for match in self._matches:
-            if match["skip"] is None:
+            if match["ignored"] is None:
                 self.next = match[0]
                 break
-            self._next_line += match[0].count("\n")
-        return taken
+            self._line_of_next += match[0].count("\n")
+        return token
 
     def accept(self, token: str) -> bool:
-        return self.next == token and bool(self.take())
+        """Move past the next token if it equals `token`, and return whether it did."""
+        if self.next != token:
+            return False
+        self.advance()
+        return True
 
-    def _unexpected(self, wanted: str) -> InputError:
-        return self.error(f"expected {wanted}, but found {quoted(self.next) if self.next else 'the end of the file'}.")
-
-    def expect(self, token: str) -> None:
+    def take(self, token: str) -> None:
+        """Move past the next token, which must equal `token`."""
         if not self.accept(token):
-            raise self._unexpected(repr(token))
+            raise self.unexpected_token_error(repr(token))
 
-    def name(self) -> str:
+    def take_name(self) -> str:
+        """Return the next token, which must be a name."""
         if not self.next.isidentifier():
-            raise self._unexpected("a name")
-        return self.take()
+            raise self.unexpected_token_error("a name")
+        return self.advance()
 
-    def index(self) -> int:
-        """A whole number in square brackets."""
-        self.expect("[")
+    def take_index(self) -> int:
+        """Return the whole number in square brackets that comes next, as in [3]."""
+        self.take("[")
         if not re.fullmatch("[0-9]{1,9}", self.next):
-            raise self._unexpected("a whole number")
-        value = int(self.take())
-        self.expect("]")
-        return value
+            raise self.unexpected_token_error("a whole number")
+        index = int(self.advance())
+        self.take("]")
+        return index
 
-    def listed(self, item: Callable[[], T]) -> list[T]:
-        items = [item()]
+    def take_list(self, take_item: Callable[[], T]) -> list[T]:
+        """Return one or more items that have commas between them. `take_item` parses one item."""
+        items = [take_item()]
         while self.accept(","):
-            items.append(item())
+            items.append(take_item())
         return items
 
-    def bracketed(self, item: Callable[[], T]) -> list[T]:
-        """A list in round brackets, which may be empty or missing."""
-        if not self.accept("(") or self.accept(")"):
-            return []
-        items = self.listed(item)
-        self.expect(")")
-        return items
-
-    def angle(self, parameters: Collection[str], level: int = 0) -> Angle:
-        if level == len(_LEVELS):
-            return self._signed(parameters)
-        value = self.angle(parameters, level + 1)
-        while self.next in _LEVELS[level]:
-            value = _applied(_LEVELS[level][self.take()], value, self.angle(parameters, level + 1))
-        return value
-
-    def _signed(self, parameters: Collection[str]) -> Angle:
-        if self.accept("-"):
-            return _applied(operator.neg, self._signed(parameters))
-        if self.accept("+"):
-            return self._signed(parameters)
-        base = self._atom(parameters)
-        return _applied(math.pow, base, self._signed(parameters)) if self.accept("^") or self.accept("**") else base
-
-    def _atom(self, parameters: Collection[str]) -> Angle:
-        if self.next in parameters:
-            return operator.itemgetter(self.take())
-        if self.next in ("pi", "π") or re.match(r"\.?[0-9]", self.next):
-            token = self.take()
-            value = math.pi if token in ("pi", "π") else float(token)
-            return lambda _: value
-        function = _FUNCTIONS[self.take()] if self.next in _FUNCTIONS else float
+    def take_bracketed_list(self, take_item: Callable[[], T]) -> list[T]:
+        """Return the items of a list in round brackets. The list may be empty, and then its brackets are optional."""
         if not self.accept("("):
-            raise self._unexpected("a number")
-        self._depth += 1
-        if self._depth > MAX_NESTING:
-            raise self.too_deep()
-        inner = self.angle(parameters)
-        self._depth -= 1
-        self.expect(")")
-        return _applied(function, inner)
+            return []
+        if self.accept(")"):
+            return []
+        items = self.take_list(take_item)
+        self.take(")")
+        return items
 
+    def error(self, problem: str, error_class: type[InputError] = InputError) -> InputError:
+        """Return an error whose message names the file and the line, and then the problem."""
+        return error_class(f"{self._path}, line {self.line}: {problem}")
 
-def _applied(function: Callable[..., float], *arguments: Angle) -> Angle:
-    return lambda values: function(*(argument(values) for argument in arguments))
+    def unexpected_token_error(self, expected: str) -> InputError:
+        """Return the error for a next token that is not what `expected` describes."""
+        found = quoted(self.next) if self.next else "the end of the file"
+        return self.error(f"expected {expected}, but found {found}.")
+
+    def too_deep_error(self) -> InputError:
+        """Return the error for brackets or gate definitions that have too many levels."""
+        problem = f"the brackets or the gates are nested too deeply; the limit is {MAX_NESTING}."
+        return self.error(problem, TooLargeError)
