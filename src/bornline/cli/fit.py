@@ -1,46 +1,43 @@
-"""`bornline fit`."""
+"""The command `bornline fit`, which has one subcommand per kind of model.
+
+This module defines `bornline fit idqnn`, and collects the other subcommands from their own modules. The library is
+imported inside the functions, so that `--help` stays fast.
+"""
 
 from __future__ import annotations
 
 from bornline.cli import common, fit_baseline, iqp, tomography
-from bornline.cli.common import Args, Commands, add_training_files
+from bornline.cli.common import Args, Commands
+from bornline.models.idqnn.settings import ALLOW_MISFIT, ESTIMATOR, READOUT_ERROR
+
+_IDQNN_EXAMPLE = "bornline fit idqnn train.csv --lattice 2x2x3 -o model.json"
 
 
 def register(commands: Commands) -> None:
-    fit = commands.add_parser(
-        "fit",
-        help="Train a model on rows of data.",
-        epilog="example: bornline fit idqnn train.csv --lattice 2x2x3 -o model.json",
-    )
-    families = fit.add_subparsers(title="models", metavar="MODEL", required=True)
+    """Add `bornline fit` and all its subcommands."""
+    parser = commands.add_parser("fit", help="Train a model on rows of data.", epilog=f"example: {_IDQNN_EXAMPLE}")
+    subcommands = parser.add_subparsers(title="models", metavar="MODEL", required=True)
+    _register_idqnn(subcommands)
+    iqp.register_fits(subcommands)
+    tomography.register_fits(subcommands)
+    fit_baseline.register(subcommands)
 
-    parser = common.command(families, "idqnn", idqnn, "bornline fit idqnn train.csv --lattice 2x2x3 -o model.json")
-    add_training_files(parser)
+
+def _register_idqnn(subcommands: Commands) -> None:
+    parser = common.command(subcommands, "idqnn", _run_fit_idqnn, _IDQNN_EXAMPLE)
+    common.add_training_files(parser)
     common.add_graph(parser)
-    parser.add_argument(
-        "--estimator",
-        choices=["likelihood", "paper"],
-        default="likelihood",
-        help="the paper's finds only |θ| (default: likelihood)",
-    )
-    parser.add_argument(
-        "--readout-error", type=common.rate, metavar="P", help="to correct for; 0 for none (default: estimated)"
-    )
-    parser.add_argument(
-        "--allow-misfit", action="store_true", help="write a model even if the data contradict the graph"
-    )
-    parser.add_argument("--seed", type=common.whole(0, 2**64), help="has no effect: this fit is not random")
-
-    iqp.register_fits(families)
-    tomography.register_fits(families)
-
-    fit_baseline.register(families)
+    common.add_setting(parser, ESTIMATOR)
+    # The parser takes any probability, and the fit itself refuses one that is above the setting's limit.
+    common.add_setting(parser, READOUT_ERROR, type=common.rate, metavar="P")
+    common.add_setting(parser, ALLOW_MISFIT)
+    parser.add_argument("--seed", type=common.whole(0, 2**64), help="has no effect, because this fit is not random")
 
 
-def idqnn(args: Args) -> None:
-    """Learn an IDQNN's angles, with standard errors.
+def _run_fit_idqnn(args: Args) -> None:
+    """Learn an IDQNN's angles, with their standard errors.
 
-    The rows are streamed, so the file may be of any length. Data that contradict the graph are refused.
+    The rows are read in batches, so the file may have any length. Data that contradict the graph are refused.
     """
     import statistics
 
@@ -51,17 +48,21 @@ def idqnn(args: Args) -> None:
 
     common.check_target(args.output, [".json"], args.data, args.graph)
     graph = common.graph_of(args)
+    READOUT_ERROR.check(args.readout_error)  # here, so that the message does not blame the file
     with prefix_errors(args.data):
         rows = stream_samples(args.data, **common.reading(args))
         model = fit_idqnn(
             rows, graph, estimator=args.estimator, readout_error=args.readout_error, allow_misfit=args.allow_misfit
         )
     save_model(args.output, model)
-    assert model.fit is not None
-    lines = [f"Fitted {model.n:,} angles to {model.fit.shots:,} shots, and wrote {args.output}."]
-    if errors := [error for error in model.fit.stderr if error is not None]:
+
+    details = model.fit
+    assert details is not None
+    lines = [f"Fitted {model.n:,} angles to {details.shots:,} shots, and wrote {args.output}."]
+    errors = [error for error in details.stderr if error is not None]
+    if errors:
         lines.append(f"Standard errors: median {statistics.median(errors):.2g} rad, largest {max(errors):.2g} rad.")
-    if model.fit.readout_error:
-        lines.append(f"Corrected for a readout error of {model.fit.readout_error:.2%}.")
-    result = {"output": str(args.output), "n": model.n, "theta": model.theta.tolist(), **vars(model.fit)}
-    common.show(args, result, lines, model.fit.notes)
+    if details.readout_error:
+        lines.append(f"Corrected for a readout error of {details.readout_error:.2%}.")
+    result = {"output": str(args.output), "n": model.n, "theta": model.theta.tolist(), **vars(details)}
+    common.show(args, result, lines, details.notes)

@@ -1,10 +1,13 @@
-"""`bornline fit NAME`, for each classical model in the registry."""
+"""The commands `bornline fit NAME` for the baselines, which are the classical models to compare quantum ones with.
+
+The commands and their flags are made from the registry of models, so a baseline from another package gets one too. The
+library is imported inside the functions, so that `--help` stays fast.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from bornline.cli import common
@@ -13,14 +16,14 @@ from bornline.core.registry import Baseline, baselines
 from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from bornline.core.samples import Samples
+    from bornline.core.protocols import Model
 
 
 def register(commands: Commands) -> None:
-    """Add a command for each classical model, with a flag for each of its settings."""
+    """Add a command for each baseline, with a flag for each of its settings."""
     for name, baseline in baselines().items():
-        run = functools.partial(_fit, name, baseline)
-        run.__doc__ = baseline.description
+        run = functools.partial(_run_fit, name, baseline)
+        run.__doc__ = baseline.description  # this becomes the command's help text
         parser = common.command(commands, name, run, f"bornline fit {name} train.csv -o {name}.json")
         common.add_training_files(parser)
         if baseline.is_random:
@@ -29,44 +32,41 @@ def register(commands: Commands) -> None:
             common.add_setting(parser, setting)
 
 
-def _read_whole(args: Args) -> Samples:
-    """Read a file of samples, or binary data in any layout that `bornline fit iqp` takes."""
+def _train_on_file(name: str, baseline: Baseline, args: Args, seed: int) -> Model:
+    """Train the baseline on the file `args.data`, which is read in batches if both the file and the baseline allow."""
     from bornline.formats.binary import read_samples_or_binary
-
-    rows, notes = read_samples_or_binary(args.data, **common.reading(args))
-    common.warn(notes)
-    return rows
-
-
-def _stream(args: Args) -> Iterator[Samples]:
     from bornline.formats.samples import stream_samples
-
-    return stream_samples(args.data, **common.reading(args))
-
-
-def _fit(name: str, baseline: Baseline, args: Args) -> None:
-    from bornline.formats.model_file import save_model
     from bornline.models.baselines.training import fit_baseline
     from bornline.runtime.seeds import rng_for
 
-    common.check_target(args.output, [".json"], args.data)
     settings = {setting.name: getattr(args, setting.name) for setting in baseline.settings}
-    seed = common.seed_of(args) if baseline.is_random else 0
-    model = None
     if baseline.streams:
-        # Only a file of samples can be streamed. The reader of whole files takes the others, and names any fault.
+        # Only a file of samples can be read in batches. If that fails, the reader below tries the other layouts of
+        # binary data, and reports any real fault in the file.
         with contextlib.suppress(InputError):
-            model = fit_baseline(name, _stream(args), rng_for(seed, name), settings)
-    if model is None:
-        model = fit_baseline(name, _read_whole(args), rng_for(seed, name), settings)
+            batches = stream_samples(args.data, **common.reading(args))
+            return fit_baseline(name, batches, rng_for(seed, name), settings)
+    rows, notes = read_samples_or_binary(args.data, **common.reading(args))
+    common.warn(notes)
+    return fit_baseline(name, rows, rng_for(seed, name), settings)
+
+
+def _run_fit(name: str, baseline: Baseline, args: Args) -> None:
+    """Train the baseline, write its file, and print the lowest loss of each of its training curves."""
+    from bornline.formats.model_file import save_model
+
+    common.check_target(args.output, [".json"], args.data)
+    seed = common.seed_of(args) if baseline.is_random else 0
+    model = _train_on_file(name, baseline, args, seed)
     save_model(args.output, model)
 
-    curves = getattr(model, "curves", {})
+    curves = getattr(model, "curves", {})  # for "train" or "validation", a list of pairs [step, loss]
     losses = {f"{split}_loss": min(loss for _, loss in curve) for split, curve in curves.items()}
     result: dict[str, Any] = {"output": str(args.output), "n": model.n, **losses}
-    lines = [f"Wrote {args.output}."]
     if baseline.is_random:
         result["seed"] = seed
         lines = [f"Wrote {args.output} (seed {seed})."]
+    else:
+        lines = [f"Wrote {args.output}."]
     lines += [f"{key}: {loss:.4f} bits per row; the uniform sampler has {model.n}" for key, loss in losses.items()]
     common.show(args, result, lines)

@@ -1,12 +1,17 @@
-"""Commands that make an IDQNN or write a circuit: `export`, `compile`, `clifford`, `generate` and `graph`."""
+"""The commands that make an IDQNN or write a model's circuit: `export`, `compile`, `clifford`, `generate` and `graph`.
+
+Each has one function that declares its arguments, and one that runs it. The docstring of the second is the command's
+help text. The library is imported inside the functions, so that `--help` stays fast.
+"""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
+from bornline.models.idqnn.settings import ANGLES, MAX_WIDTH
 from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,58 +19,43 @@ if TYPE_CHECKING:
     from bornline.models.iqp.born_machine import BornMachine
 
 
+class _ExportSummary(NamedTuple):
+    """What `bornline export` reports about the circuit that it wrote."""
+
+    qubits: int
+    moments: int
+    remarks: list[str]
+
+
 def register(commands: Commands) -> None:
-    parser = common.command(commands, "export", export, "bornline export model.json --deep -o circuit.qasm")
-    parser.add_argument("model", type=Path, metavar="MODEL")
-    parser.add_argument("--x", metavar="BITS", help="the input (default: all zeros)")
-    parser.add_argument("--deep", action="store_true", help="one qubit for each wire, not for each site")
-    parser.add_argument(
-        "--drawn", metavar="BITS", help="with --deep: fix y′, the bits of all layers but the last; 'zeros' for all 0"
-    )
-    common.add_output(parser, "CIRCUIT", "OpenQASM 2 (.qasm) or Cirq JSON (.json)")
+    """Add the commands of this module."""
+    _register_export(commands)
+    _register_generate(commands)
+    _register_compile(commands)
+    _register_clifford(commands)
+    _register_graph(commands)
 
-    parser = common.command(
-        commands,
-        "generate",
-        generate,
-        "bornline generate --lattice 3x3x12 --rows 200000 --truth truth.json -o train.parquet",
-    )
-    common.add_graph(parser)
-    parser.add_argument("--rows", required=True, type=common.whole(1), metavar="N")
+
+def _register_export(commands: Commands) -> None:
+    parser = common.command(commands, "export", _run_export, "bornline export model.json --deep -o circuit.qasm")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the file of a quantum model (.json)")
+    parser.add_argument("--x", metavar="BITS", help="the input to build the circuit for (default: all zeros)")
     parser.add_argument(
-        "--truth", required=True, type=Path, metavar="MODEL", help="where to write the true model (.json)"
+        "--deep", action="store_true", help="write an IDQNN's deep circuit, with one qubit per wire and not per site"
     )
     parser.add_argument(
-        "--angles", choices=["signed", "positive"], default="signed", help="on (−π, π) or (0, π) (default: signed)"
+        "--drawn",
+        metavar="BITS",
+        help="with --deep, fix the coin bits by giving y for all layers but the last; 'zeros' sets them all to 0",
     )
-    parser.add_argument(
-        "--max-width",
-        type=common.whole(0, 48),
-        metavar="W",
-        help="leave out the rows at x = 0 if their frontier is wider (default: 16)",
-    )
-    common.add_seed(parser)
-    common.add_output(parser, "DATA", "the rows to write (.parquet, .csv, .tsv or .txt)")
-
-    parser = common.command(commands, "compile", compile_, "bornline compile circuit.qasm -o model.json")
-    parser.add_argument("circuit", type=Path, metavar="CIRCUIT", help="OpenQASM (.qasm) or Cirq JSON (.json)")
-    common.add_output(parser, "MODEL", "the model to write (.json)")
-
-    parser = common.command(commands, "clifford", clifford, "bornline clifford model.json -o proxy.json")
-    parser.add_argument("model", type=Path, metavar="MODEL")
-    common.add_seed(parser)
-    common.add_output(parser, "PROXY", "the model to write (.json)")
-
-    parser = common.command(commands, "graph", graph, "bornline graph --lattice 17x4x12 -o graph.json")
-    common.add_graph(parser)
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="also write the graph (.json)")
-    common.add_json(parser)
+    common.add_output(parser, "CIRCUIT", "the circuit to write, as OpenQASM 2 (.qasm) or Cirq JSON (.json)")
 
 
-def export(args: Args) -> None:
-    """Write a quantum model's circuit, measurements included.
+def _run_export(args: Args) -> None:
+    """Write a quantum model's circuit, including its measurements.
 
-    In an IDQNN's deep circuit most bits of y are fair coins. One extra qubit tosses them, unless --drawn fixes them.
+    In an IDQNN's deep circuit, most bits of the output y are coin bits: fair random bits that each switch a Z gate.
+    One extra qubit draws them, unless --drawn fixes them.
     """
     from bornline.core.protocols import QuantumModel
     from bornline.formats.circuits import EXTENSIONS, write_circuit
@@ -76,25 +66,28 @@ def export(args: Args) -> None:
 
     common.check_target(args.output, EXTENSIONS, args.model)
     if args.drawn is not None and not args.deep:
-        raise InputError("--drawn belongs to the deep circuit. Add --deep.")
+        raise InputError("--drawn applies only to the deep circuit. Add --deep.")
     model = load_model(args.model)
     if not isinstance(model, QuantumModel):
         raise InputError(f"{args.model} is a classical model, which has no circuit.")
     with prefix_errors(args.model):
         if isinstance(model, IDQNN):
-            qubits, moments, remarks = _export_idqnn(args, model)
+            summary = _export_idqnn(args, model)
         elif args.deep:
-            raise InputError("only an IDQNN has a deep form. Drop --deep.")
+            raise InputError("only an IDQNN has a deep form. Leave out --deep.")
         elif isinstance(model, BornMachine):
-            qubits, moments, remarks = _export_iqp(args, model)
+            summary = _export_iqp(args, model)
         else:
-            write_circuit(args.output, circuit := model.circuit(args.x))
-            qubits, moments, remarks = model.n, len(circuit), []
+            circuit = model.circuit(args.x)
+            write_circuit(args.output, circuit)
+            summary = _ExportSummary(model.n, len(circuit), remarks=[])
+    qubits, moments, remarks = summary
     lines = [f"Wrote {args.output}: {qubits:,} qubits, {moments:,} moments.", *remarks]
     common.show(args, {"output": str(args.output), "qubits": qubits, "moments": moments}, lines)
 
 
-def _export_idqnn(args: Args, model: IDQNN) -> tuple[int, int, list[str]]:
+def _export_idqnn(args: Args, model: IDQNN) -> _ExportSummary:
+    """Write the IDQNN's shallow circuit, or its deep circuit if --deep was given."""
     from bornline.core.samples import zeros
     from bornline.formats.circuits import write_circuit
     from bornline.models.idqnn.circuits import deep_circuit, shallow_circuit
@@ -103,11 +96,14 @@ def _export_idqnn(args: Args, model: IDQNN) -> tuple[int, int, list[str]]:
     circuit = deep_circuit(model, args.x, drawn) if args.deep else shallow_circuit(model, args.x)
     write_circuit(args.output, circuit)
     qubits = len(circuit.all_qubits())
-    coin = f"The last qubit tosses the coins y′. With --drawn, {model.graph.wires} qubits are enough."
-    return qubits, len(circuit), [coin] * (args.deep and qubits > model.graph.wires)
+    remarks = []
+    if args.deep and qubits > model.graph.wires:
+        remarks.append(f"The last qubit draws the coin bits. With --drawn, {model.graph.wires} qubits are enough.")
+    return _ExportSummary(qubits, len(circuit), remarks)
 
 
-def _export_iqp(args: Args, model: BornMachine) -> tuple[int, int, list[str]]:
+def _export_iqp(args: Args, model: BornMachine) -> _ExportSummary:
+    """Write the circuit of an IQP model, which writes its own OpenQASM and needs Cirq only for Cirq JSON."""
     from bornline.formats.circuits import write_circuit
     from bornline.formats.files import extension, write_text
 
@@ -117,13 +113,22 @@ def _export_iqp(args: Args, model: BornMachine) -> tuple[int, int, list[str]]:
         write_text(args.output, circuit.qasm())
     else:
         write_circuit(args.output, model.circuit())
-    return model.n, circuit.depth() + 1, []
+    return _ExportSummary(model.n, circuit.depth() + 1, remarks=[])  # the measurement is one more moment
 
 
-def compile_(args: Args) -> None:
+def _register_compile(commands: Commands) -> None:
+    parser = common.command(commands, "compile", _run_compile, "bornline compile circuit.qasm -o model.json")
+    parser.add_argument(
+        "circuit", type=Path, metavar="CIRCUIT", help="the circuit to read, as OpenQASM (.qasm) or Cirq JSON (.json)"
+    )
+    common.add_output(parser, "MODEL", "the model to write (.json)")
+
+
+def _run_compile(args: Args) -> None:
     """Turn any circuit into an IDQNN.
 
-    At x = 0, where every earlier bit of y is 0, the model's last layer has the circuit's distribution.
+    At x = 0, and given that the bits of y in all earlier layers are 0, the model's last layer has the circuit's
+    distribution.
     """
     from bornline.formats.circuits import read_program
     from bornline.formats.files import prefix_errors
@@ -135,18 +140,29 @@ def compile_(args: Args) -> None:
         program = read_program(args.circuit)
         compiled = compile_circuit(program)
     save_model(args.output, compiled.model)
-    n, wires, read = compiled.model.n, len(compiled.qubits), len(set(program.readout) - {None})
-    lines = [f"Wrote {args.output}: {n:,} sites, in {n // wires:,} layers of {wires:,} wires."]
-    if read < wires:
-        lines.append(f"The first {read:,} wires hold the measured qubits, in the order of their bits.")
-    result = {"output": str(args.output), "n": n, "wires": wires, "layers": n // wires, "qubits": compiled.qubits}
+
+    n = compiled.model.n
+    wires = len(compiled.qubits)
+    layers = n // wires
+    measured_qubits = len(set(program.readout) - {None})
+    lines = [f"Wrote {args.output}: {n:,} sites, in {layers:,} layers of {wires:,} wires."]
+    if measured_qubits < wires:
+        lines.append(f"The first {measured_qubits:,} wires hold the measured qubits, in the order of their bits.")
+    result = {"output": str(args.output), "n": n, "wires": wires, "layers": layers, "qubits": compiled.qubits}
     common.show(args, result, lines)
 
 
-def clifford(args: Args) -> None:
+def _register_clifford(commands: Commands) -> None:
+    parser = common.command(commands, "clifford", _run_clifford, "bornline clifford model.json -o proxy.json")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the file of the IDQNN to round (.json)")
+    common.add_seed(parser)
+    common.add_output(parser, "PROXY", "the rounded model to write (.json)")
+
+
+def _run_clifford(args: Args) -> None:
     """Round an IDQNN's angles to multiples of π/2.
 
-    At x = 0 this proxy is sampled by Stim and scored exactly, however wide its frontier.
+    The result is called a Clifford proxy. At x = 0 it can be sampled and scored exactly, at any frontier width.
     """
     from bornline.formats.model_file import save_model
     from bornline.models.idqnn.model import clifford_proxy, undetermined_angle_notes
@@ -160,12 +176,29 @@ def clifford(args: Args) -> None:
     common.show(args, result, [f"Wrote {args.output} (seed {seed})."], undetermined_angle_notes(redraws))
 
 
-def generate(args: Args) -> None:
-    """Draw a random IDQNN, and training rows from it with the paper's mixture of inputs."""
+def _register_generate(commands: Commands) -> None:
+    example = "bornline generate --lattice 3x3x12 --rows 200000 --truth truth.json -o train.parquet"
+    parser = common.command(commands, "generate", _run_generate, example)
+    common.add_graph(parser)
+    parser.add_argument("--rows", required=True, type=common.whole(1), metavar="N", help="number of rows to draw")
+    parser.add_argument(
+        "--truth", required=True, type=Path, metavar="MODEL", help="where to write the true model (.json)"
+    )
+    common.add_setting(parser, ANGLES)
+    common.add_setting(parser, MAX_WIDTH, metavar="W")
+    common.add_seed(parser)
+    common.add_output(parser, "DATA", "the rows to write (.parquet, .csv, .tsv or .txt)")
+
+
+def _run_generate(args: Args) -> None:
+    """Make an IDQNN with random angles, and draw training rows from it.
+
+    The inputs x follow the mixture of Huang et al. (2025): a third are all zeros, and the others have random ones.
+    """
     from bornline.formats.documents import json_text
     from bornline.formats.files import atomic_write
     from bornline.formats.samples import EXTENSIONS, write_samples
-    from bornline.models.idqnn.inputs import DEFAULT_MAX_WIDTH, training_rows, why_zeros_are_too_costly
+    from bornline.models.idqnn.inputs import training_rows, why_zeros_are_too_costly
     from bornline.models.idqnn.model import IDQNN
     from bornline.runtime.seeds import rng_for
 
@@ -173,25 +206,38 @@ def generate(args: Args) -> None:
     common.check_target(args.truth, [".json"], args.graph)
     seed = common.seed_of(args)
     truth = IDQNN.random(common.graph_of(args), rng_for(seed, "truth"), signed=args.angles == "signed")
-    reason = why_zeros_are_too_costly(truth.graph, DEFAULT_MAX_WIDTH if args.max_width is None else args.max_width)
+    reason_to_skip_zeros = why_zeros_are_too_costly(truth.graph, args.max_width)
     provenance = {"device": "exact", "simulated": True, "seed": seed, "rows_drawn": args.rows}
-    with atomic_write(args.truth) as pending:  # so that a failure leaves neither file changed
-        pending.write_text(json_text(truth.to_json()))
-        rows = training_rows(truth, args.rows, rng_for(seed, "rows"), with_zeros=reason is None)
+    with atomic_write(args.truth) as pending_truth:  # if writing the rows fails, neither file is changed
+        pending_truth.write_text(json_text(truth.to_json()))
+        rows = training_rows(truth, args.rows, rng_for(seed, "rows"), with_zeros=reason_to_skip_zeros is None)
         written = write_samples(args.output, rows, provenance=provenance)
+
+    left_out = args.rows - written
     result = {
         "output": str(args.output),
         "truth": str(args.truth),
         "rows": written,
-        "left_out": args.rows - written,
+        "left_out": left_out,
         "seed": seed,
     }
     line = f"Wrote {written:,} simulated rows to {args.output}, and their model to {args.truth} (seed {seed})."
-    common.show(args, result, [line], [f"{args.rows - written:,} rows were left out. {reason}"] if reason else [])
+    notes = [f"{left_out:,} rows were left out. {reason_to_skip_zeros}"] if reason_to_skip_zeros else []
+    common.show(args, result, [line], notes)
 
 
-def graph(args: Args) -> None:
-    """Say what a graph costs to simulate at x = 0."""
+def _register_graph(commands: Commands) -> None:
+    parser = common.command(commands, "graph", _run_graph, "bornline graph --lattice 17x4x12 -o graph.json")
+    common.add_graph(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="also write the graph to this file (.json)")
+    common.add_json(parser)
+
+
+def _run_graph(args: Args) -> None:
+    """Report what an IDQNN on a graph costs to simulate at x = 0.
+
+    The cost is set by the frontier width, which is the number of qubits that the exact simulator holds at once.
+    """
     from bornline.formats.graphs import write_graph
     from bornline.models.idqnn.kernel.engine import state_bytes
     from bornline.models.idqnn.model import frontier_width
@@ -199,12 +245,12 @@ def graph(args: Args) -> None:
 
     if args.output:
         common.check_target(args.output, [".json"], args.graph)
-    chosen = common.graph_of(args)
-    width = frontier_width(chosen)
+    graph = common.graph_of(args)
+    width = frontier_width(graph)
     if args.output:
-        write_graph(args.output, chosen)
+        write_graph(args.output, graph)
     lines = [
-        f"{chosen.n:,} sites, {len(chosen.edges):,} edges, {chosen.wires:,} wires.",
+        f"{graph.n:,} sites, {len(graph.edges):,} edges, {graph.wires:,} wires.",
         f"At x = 0 the frontier has width {width}, and needs at least {size_text(state_bytes(width))}.",
     ]
-    common.show(args, {"n": chosen.n, "edges": len(chosen.edges), "wires": chosen.wires, "width": width}, lines)
+    common.show(args, {"n": graph.n, "edges": len(graph.edges), "wires": graph.wires, "width": width}, lines)

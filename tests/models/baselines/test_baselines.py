@@ -6,6 +6,7 @@ import xgboost
 
 from bornline import (
     IDQNN,
+    IndependentBits,
     InputError,
     Samples,
     TooLargeError,
@@ -19,7 +20,7 @@ from bornline import (
     save_model,
     zeros,
 )
-from bornline.models.baselines.transformer import _rate
+from bornline.models.baselines.transformer import _learning_rate_factor
 from tests.support.oracles import every_string, fit_p_value
 
 
@@ -84,7 +85,7 @@ def test_the_transformer_is_repeatable_and_keeps_its_curves(task):
 
 
 def test_the_learning_rate_warms_up_and_decays():
-    rates = np.array([_rate(step, 200) for step in range(200)])
+    rates = np.array([_learning_rate_factor(step, 200) for step in range(200)])
     np.testing.assert_allclose(rates[:10], np.arange(1, 11) / 10)
     assert rates[105] == pytest.approx(0.5)
     assert rates[-1] < 1e-3
@@ -97,3 +98,18 @@ def test_bad_settings_are_refused(task, rng):
         fit_transformer(task[1], rng, width=1 << 20)
     with pytest.raises(InputError, match="too few"):
         fit_transformer(task[1][:1], rng)
+    with pytest.raises(InputError, match="steps is 0"):
+        fit_transformer(task[1], rng, steps=0)
+    with pytest.raises(InputError, match="trees is 0"):
+        fit_xgboost(task[1], trees=0)
+
+
+def test_deep_trees_and_a_large_learning_rate_are_accepted(task):
+    assert fit_xgboost(task[1], trees=2, depth=40, learning_rate=1.5).n == 4
+
+
+def test_a_dataframe_or_an_array_is_scored_like_samples(task, model):
+    truth, rows = task[0], task[1][:50]
+    for each in (model, truth, Uniform(4), IndependentBits.fit(rows)):
+        np.testing.assert_array_equal(each.log2_prob(rows.to_dataframe()), each.log2_prob(rows))
+        np.testing.assert_array_equal(each.log2_prob(rows.y), each.log2_prob(Samples(rows.y)))

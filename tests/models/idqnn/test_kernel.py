@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 
 from bornline import IDQNN, Graph, InputError, Samples, TooLargeError, frontier_width, lattice, paper_inputs, zeros
-from bornline.models.idqnn.kernel import engine, evolve
-from bornline.models.idqnn.kernel.plan import Route, best_route
+from bornline.models.idqnn.kernel import buffers, engine, tiles
+from bornline.models.idqnn.kernel.plan import VisitOrder, best_order
 from tests.support.oracles import as_integers, cirq_probabilities, every_string, fit_p_value, layered_log2_p
 from tests.support.strategies import models_and_inputs
 
@@ -17,14 +17,14 @@ def test_probabilities_match_cirq_on_any_graph_and_input(case):
 
 
 @given(models_and_inputs())
-def test_lanes_on_a_searched_route_match_cirq_too(case):
+def test_lanes_on_a_searched_order_match_cirq_too(case):
     model, x = case
     x, y = np.array(x, np.uint8), every_string(model.n)
     rows = np.arange(max(1, len(y) - 1))  # not a multiple of the lanes
-    job = evolve.KernelCall(engine._phases(model.theta), np.empty(0, np.int64), y, np.full(len(y), -float(model.n)))
-    route = best_route(model.graph, x, np.inf, 30)
-    engine._run_heavy(job, route, route.steps(model.graph, x), rows, lambda _: None)
-    np.testing.assert_allclose(np.exp2(job.log2_p[rows]), cirq_probabilities(model, x)[rows], atol=1e-12)
+    call = buffers.KernelCall(engine._phases(model.theta), np.empty(0, np.int64), y, np.full(len(y), -float(model.n)))
+    order = best_order(model.graph, x, np.inf, 30)
+    engine._run_costly_input(call, order, order.steps(model.graph, x), rows, lambda _: None)
+    np.testing.assert_allclose(np.exp2(call.log2_p[rows]), cirq_probabilities(model, x)[rows], atol=1e-12)
 
 
 def test_rows_with_different_inputs_keep_their_places(rng):
@@ -54,10 +54,10 @@ def test_large_lattices_match_their_deep_circuit(rng, sides, rows):
 @pytest.mark.parametrize("rows", [1, 3])
 def test_a_state_wider_than_the_cache_is_tiled_correctly(rng, monkeypatch, rows):
     model = IDQNN.random(lattice(3, 6, 5), rng)
-    by_layers = Route(np.arange(model.n), width=18, cost=2.0**24)
-    monkeypatch.setattr(engine, "best_route", lambda *_: by_layers)
-    monkeypatch.setattr(engine, "run_light", lambda *_: None)
-    assert by_layers.width > evolve._CACHED_WIDTH
+    by_layers = VisitOrder(np.arange(model.n), width=18, cost=2.0**24)
+    monkeypatch.setattr(engine, "best_order", lambda *_: by_layers)
+    monkeypatch.setattr(engine, "run_cheap_inputs", lambda *_: None)
+    assert by_layers.width > tiles.MAX_CACHED_WIDTH
     samples = model.sample(zeros(model.n, rows), rng)
     assert model.log2_prob(samples)[0] == pytest.approx(layered_log2_p(model, 18, samples.y[0]), abs=1e-8)
 

@@ -19,8 +19,9 @@ from bornline import (
 )
 from bornline.models.idqnn.inputs import training_rows
 from bornline.models.idqnn.learn import likelihood
-from bornline.models.idqnn.learn.correlators import correlators
-from bornline.models.idqnn.learn.counts import Counts, Readout
+from bornline.models.idqnn.learn.correlators import compute_correlators
+from bornline.models.idqnn.learn.counts import _BUDGET, Counts
+from bornline.models.idqnn.learn.tables import ReadoutModel
 from bornline.models.idqnn.model import angle_errors
 from tests.support.oracles import cirq_probabilities, every_string
 from tests.support.strategies import models_and_inputs
@@ -48,9 +49,9 @@ def test_closed_forms_match_cirq(case):
     model, x = case
     p, y = cirq_probabilities(model, x), every_string(model.n)
     table = counted(model.graph, Samples(y, x, np.round(p * 1e12).astype(int))).components
-    found = correlators(table, model.theta, 6)
+    found = compute_correlators(table, model.theta, 6)
     np.testing.assert_allclose(found.predicted, found.observed, atol=1e-9)
-    value, _ = likelihood.log_likelihood(table, model.theta, Readout.of(table, 0), 1e-30)
+    value, _ = likelihood.log_likelihood(table, model.theta, ReadoutModel.for_circuit(table, 0), 1e-30)
     assert value / 1e12 == pytest.approx(p @ np.log(p + 1e-300) + sum(x) * np.log(2), abs=1e-8)
 
 
@@ -59,12 +60,12 @@ def test_gradient_and_gains_match_finite_differences(example):
     table, step = counted(truth.graph, rows).components, np.eye(truth.n)
 
     def at(theta, error=0):
-        return likelihood.log_likelihood(table, theta, Readout.of(table, error, wires=4), 1e-3)
+        return likelihood.log_likelihood(table, theta, ReadoutModel.for_circuit(table, error, wires=4), 1e-3)
 
     value, (near, gradient) = at(truth.theta)[0], at(truth.theta, 0.05)
     slopes = [(at(truth.theta + 1e-7 * e, 0.05)[0] - near) / 1e-7 for e in step]
     np.testing.assert_allclose(gradient, [*slopes, (at(truth.theta, 0.05 + 1e-7)[0] - near) / 1e-7], atol=5e-2)
-    gains = likelihood.gains(table, truth.theta, np.full((truth.n, 1), 1.3), 1e-3)[:, 0]
+    gains = likelihood.likelihood_gains(table, truth.theta, np.full((truth.n, 1), 1.3), 1e-3)[:, 0]
     np.testing.assert_allclose(gains, [at(truth.theta + 1.3 * e)[0] - value for e in step], rtol=1e-8)
 
 
@@ -78,7 +79,7 @@ def test_the_information_matches_its_definition(rng):
 
     point, table = np.append(model.theta, 0.03), counted(model.graph, Samples("0000")).components
     slopes = np.array([(misread(point + 1e-7 * e) - misread(point)) / 1e-7 for e in np.eye(5)])
-    row, column, terms = likelihood.fisher_terms(table, model.theta, Readout.of(table, 0.03))
+    row, column, terms = likelihood.fisher_terms(table, model.theta, ReadoutModel.for_circuit(table, 0.03))
     np.testing.assert_allclose(terms, (slopes / misread(point) @ slopes.T)[row, column], atol=1e-4)
 
 
@@ -206,7 +207,7 @@ def test_full_tables_still_hold_every_site_and_edge(rng):
     truth = IDQNN.random(graph, rng)
     rows = truth.sample(rng.random((150_000, 40)) < 0.8, rng)
     counts = counted(graph, rows)
-    assert counts._used[2] > counts._spare - 32
+    assert counts._growing.used[_BUDGET] > counts._growing.budget - 32
     assert np.bincount(counts.components.size)[1:3].tolist() == [40, len(graph.edges)]
     assert fidelity(fit_idqnn(rows, graph), truth) > 0.995
 
@@ -242,5 +243,5 @@ def test_sharing_solves_between_distant_sites_keeps_the_errors(rng, monkeypatch)
     truth = IDQNN.random(lattice(1, 2, 60), rng)
     rows = list(training_rows(truth, 10_000, rng, with_zeros=False))
     exact = fit_idqnn(rows, truth.graph).fit.stderr
-    monkeypatch.setattr("bornline.models.idqnn.learn.estimators._PROBES", 31)
+    monkeypatch.setattr("bornline.models.idqnn.learn.uncertainty._MAX_SOLVES", 31)
     np.testing.assert_allclose(fit_idqnn(rows, truth.graph).fit.stderr, exact, rtol=0.01)

@@ -1,4 +1,8 @@
-"""One XGBoost classifier for each output bit, given x and the bits before it (Huang et al. 2025, C.2.b)."""
+"""The XGBoost baseline of Huang et al. (2025), Appendix C.2.b.
+
+The model is *autoregressive*: it predicts the bits of the output y one at a time, each from the input x and the bits
+before it. Each bit has its own classifier, called a *booster*, which is a sum of decision trees.
+"""
 
 from __future__ import annotations
 
@@ -13,93 +17,154 @@ import numpy as np
 import xgboost
 from numpy.typing import ArrayLike
 
-from bornline.core.samples import SETTING_BITS, Rows, Samples, as_bits, as_inputs, join_batches, number_distinct_rows
+from bornline.core.samples import (
+    SETTING_BITS,
+    Rows,
+    Samples,
+    SamplesLike,
+    as_bits,
+    as_inputs,
+    as_samples,
+    join_batches,
+    number_distinct_rows,
+)
 from bornline.formats import blobs
 from bornline.models.baselines.entries import TREE_DEPTH, TREE_LEARNING_RATE, TREES
 from bornline.runtime.accelerator import accelerator, check_xgboost
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.cluster import cluster_setting, parallel_map
-from bornline.runtime.errors import InputError
 from bornline.runtime.progress import progress
 from bornline.runtime.resources import thread_count
 
-NO_MPS = "XGBoost runs only on the CPU and on CUDA"
+_WHY_NOT_APPLE_GPU = "XGBoost runs only on the CPU and on CUDA"
 
 
 class BoostedTrees:
-    """An autoregressive model of p(y|x). `curves["train"]` is the loss in bits a row after each round."""
+    """A classical model with one XGBoost classifier per bit of y, which sees x and the earlier bits of y.
 
-    format_version: ClassVar[int] = 2  # written only if x is wider than y
+    `fit_xgboost` trains one.
+
+    Args:
+        boosters: The classifier of each bit, in XGBoost's own binary format.
+        curves: The history of the training. `curves["train"]` lists pairs [number of trees, loss in bits per shot].
+    """
+
+    format_version: ClassVar[int] = 2  # a model whose x has as many bits as its y is written as version 1
 
     def __init__(self, boosters: Sequence[bytes], curves: dict[str, list[list[float]]]) -> None:
-        self._stored, self.curves = list(boosters), curves
+        self.curves = curves
+        self._serialised_boosters = list(boosters)
         self._boosters = [xgboost.Booster({"nthread": thread_count()}, model_file=bytearray(raw)) for raw in boosters]
 
     @property
     def n(self) -> int:
-        """Bits in y."""
+        """The number of bits in an output y."""
         return len(self._boosters)
 
     @property
     def input_bits(self) -> int:
-        """Bits in x."""
+        """The number of bits in an input x."""
         return self._boosters[0].num_features()
 
-    def _log_odds(self, x: Bits, earlier: Bits) -> Floats:
-        """Of a 1 in the bit that follows `earlier`."""
-        features = np.hstack([x, earlier])
-        first, labels = number_distinct_rows(features)
-        booster = self._boosters[earlier.shape[1]]
-        return np.asarray(booster.inplace_predict(features[first], predict_type="margin"), np.float64)[labels]
+    def _log_odds(self, x: Bits, earlier_bits: Bits) -> Floats:
+        """Return, for each row, the natural log of the odds that the bit of y after `earlier_bits` is 1."""
+        features = np.hstack([x, earlier_bits])
+        distinct_rows, labels = number_distinct_rows(features)  # equal rows are predicted only once
+        booster = self._boosters[earlier_bits.shape[1]]
+        log_odds = booster.inplace_predict(features[distinct_rows], predict_type="margin")
+        return np.asarray(log_odds, np.float64)[labels]
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
-        """Draw one y for each row of x."""
+        """Draw one output y for each input.
+
+        Args:
+            x: The inputs, as 0s and 1s of shape (rows, input_bits). A single bitstring is one row.
+            rng: The source of randomness.
+
+        Returns:
+            The outputs, together with their inputs.
+
+        Raises:
+            InputError: `x` has the wrong number of bits.
+        """
         x = as_inputs(x, self.n, self.input_bits)
         y = np.empty((len(x), self.n), np.uint8)
         for bit in range(self.n):
+            # Logistic noise is below the log-odds with exactly the probability of a 1.
             y[:, bit] = rng.logistic(size=len(x)) < self._log_odds(x, y[:, :bit])
         return Samples(y, x, independent=True)
 
-    def log2_prob(self, samples: Samples) -> Floats:
-        """log2 q(y|x) of each row."""
-        y, total = as_bits(samples.y, "y", self.n), np.zeros(len(samples))
-        x = as_inputs(samples.x, self.n, self.input_bits)
+    def log2_prob(self, samples: SamplesLike) -> Floats:
+        """Compute the model's probability of each row's output, given its input.
+
+        Args:
+            samples: The rows, as `Samples`, a DataFrame or an array of outputs. Rows without an input have x = 0.
+
+        Returns:
+            log2 p(y|x) for each row.
+
+        Raises:
+            InputError: The rows have the wrong number of bits.
+        """
+        rows = as_samples(samples)
+        y = as_bits(rows.y, "y", self.n)
+        x = as_inputs(rows.x, self.n, self.input_bits)
+        log_p = np.zeros(len(rows))
         for bit in range(self.n):
-            total -= np.logaddexp(0, (1.0 - 2.0 * y[:, bit]) * self._log_odds(x, y[:, :bit]))
-        return total / math.log(2)
+            log_odds_against = (1.0 - 2.0 * y[:, bit]) * self._log_odds(x, y[:, :bit])  # against the bit's actual value
+            log_p -= np.logaddexp(0, log_odds_against)
+        return log_p / math.log(2)
 
     def to_json(self) -> dict[str, Any]:
-        """The content of the model's file."""
-        stamp = {
+        """Convert the model to the content of its file. `save_model` writes that file.
+
+        Returns:
+            A dictionary that can be written as JSON, with each classifier encoded as text.
+        """
+        return {
             "kind": "xgboost",
             "format_version": 1 if self.input_bits == self.n else self.format_version,
             "n": self.n,
+            "curves": self.curves,
+            "boosters": [blobs.encode(raw) for raw in self._serialised_boosters],
         }
-        return stamp | {"curves": self.curves, "boosters": [blobs.encode(raw) for raw in self._stored]}
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> BoostedTrees:
-        """The inverse of `to_json`."""
+        """Make a model from the content of its file. `load_model` reads that file.
+
+        Args:
+            content: A dictionary such as `to_json` returns.
+
+        Returns:
+            The model.
+
+        Raises:
+            ValueError: The classifiers are damaged, or do not match the number of bits.
+        """
         model = cls([blobs.decode(text) for text in content["boosters"]], content["curves"])
-        n, features = content["n"], [booster.num_features() for booster in model._boosters]
-        if (
-            not features
-            or len(features) != n
-            or features not in (list(range(k * n, k * n + n)) for k in (1, SETTING_BITS))
-        ):
+        n = content["n"]
+        if model.n == 0 or model.n != n:
+            raise ValueError("its boosters do not match its n")
+        # x has either one bit or SETTING_BITS bits per bit of y. The booster of bit j sees x and j bits of y.
+        feature_counts = [booster.num_features() for booster in model._boosters]
+        expected_counts = [model.input_bits + bit for bit in range(n)]
+        if model.input_bits not in (n, SETTING_BITS * n) or feature_counts != expected_counts:
             raise ValueError("its boosters do not match its n")
         return model
 
 
-def _fit_bit(data: Samples, settings: dict[str, Any], trees: int, bit: int) -> tuple[bytes, list[float]]:
-    check_xgboost(settings["device"])
+def _fit_bit(data: Samples, booster_settings: dict[str, Any], trees: int, bit: int) -> tuple[bytes, list[float]]:
+    """Train the booster of one bit of y. Return it in binary form, with its loss in nats after each tree."""
+    check_xgboost(booster_settings["device"])
     # Equal rows become one row with a weight, which gives the same trees for less work.
-    columns = np.hstack([data.x, data.y[:, : bit + 1]])
-    first, labels = number_distinct_rows(columns)
-    matrix = xgboost.DMatrix(columns[first, :-1], columns[first, -1], weight=np.bincount(labels, data.count), nthread=1)
+    columns = np.hstack([data.x, data.y[:, : bit + 1]])  # the features, and then the bit to predict
+    distinct_rows, labels = number_distinct_rows(columns)
+    weights = np.bincount(labels, data.count)
+    matrix = xgboost.DMatrix(columns[distinct_rows, :-1], columns[distinct_rows, -1], weight=weights, nthread=1)
     history: dict[str, Any] = {}
     booster = xgboost.train(
-        settings, matrix, trees, evals=[(matrix, "train")], evals_result=history, verbose_eval=False
+        booster_settings, matrix, trees, evals=[(matrix, "train")], evals_result=history, verbose_eval=False
     )
     return bytes(booster.save_raw("ubj")), history["train"]["logloss"]
 
@@ -113,18 +178,42 @@ def fit_xgboost(
     executor: Executor | None = None,
     device: str | None = None,
 ) -> BoostedTrees:
-    """Train the boosters, by default with the paper's settings and on the cluster or a pool of threads.
+    """Train a classical model with one XGBoost classifier per output bit. The defaults are from Huang et al. (2025).
 
-    Each booster takes one thread and no randomness, so the result does not depend on the executor.
-    `device` is "cpu", "cuda" or "cuda:N"; by default it is BORNLINE_ACCELERATOR, or the CPU.
+    Each classifier is trained on one thread and without randomness, so the result does not depend on the executor.
+
+    Args:
+        data: The rows, as `Samples`, a DataFrame, an array of outputs, or a stream of batches.
+        trees: The number of trees per output bit.
+        depth: The maximum depth of a tree.
+        learning_rate: The weight of each new tree.
+        executor: What trains the classifiers in parallel. None means the cluster if one is set, or else local threads.
+        device: "cpu", "cuda" or "cuda:N". None means the value of the environment variable BORNLINE_ACCELERATOR, or
+            the CPU if that is not set.
+
+    Returns:
+        The trained model.
+
+    Raises:
+        InputError: A setting is not valid, the device is not available, or the data have no shots.
+
+    Examples:
+        >>> import numpy as np
+        >>> from bornline import fit_xgboost
+        >>> equal_bits = np.array([[0, 0], [1, 1]] * 100)
+        >>> model = fit_xgboost(equal_bits, trees=10)
+        >>> (2 ** model.log2_prob(np.array([[1, 1], [1, 0]]))).round(1).tolist()
+        [0.5, 0.0]
     """
-    if trees < 1 or depth < 1 or not learning_rate > 0:
-        raise InputError("XGBoost needs trees, depth and learning_rate above 0.")
-    device, here = accelerator(device, no_mps=NO_MPS), executor is None and not cluster_setting()
-    if here:
-        check_xgboost(device)
+    TREES.check(trees)
+    TREE_DEPTH.check(depth)
+    TREE_LEARNING_RATE.check(learning_rate)
+    device = accelerator(device, no_mps=_WHY_NOT_APPLE_GPU)
+    use_local_threads = executor is None and not cluster_setting()
+    if use_local_threads:
+        check_xgboost(device)  # other workers may have other hardware, so they check the device themselves
     rows = join_batches(data).tallied()
-    settings = {
+    booster_settings = {
         "objective": "binary:logistic",
         "eta": learning_rate,
         "max_depth": depth,
@@ -132,14 +221,16 @@ def fit_xgboost(
         "nthread": 1,
         "device": device,
     }
-    boosters, loss = [], np.zeros(trees)
+    fit_bit = partial(_fit_bit, rows, booster_settings, trees)
+    boosters = []
+    total_losses = np.zeros(trees)
     with ExitStack() as stack, progress("XGBoost", rows.n, "bits") as advance:
-        if here:
+        if use_local_threads:
             executor = stack.enter_context(ThreadPoolExecutor(thread_count()))
-        for raw, losses in parallel_map(partial(_fit_bit, rows, settings, trees), range(rows.n), executor):
-            boosters.append(raw)
-            loss += losses
+        for booster, losses in parallel_map(fit_bit, range(rows.n), executor):
+            boosters.append(booster)
+            total_losses += losses
             advance(1)
-    return BoostedTrees(
-        boosters, {"train": [[step, value] for step, value in enumerate((loss / math.log(2)).tolist(), 1)]}
-    )
+    losses_in_bits = (total_losses / math.log(2)).tolist()
+    curve = [[tree_count, loss] for tree_count, loss in enumerate(losses_in_bits, start=1)]
+    return BoostedTrees(boosters, {"train": curve})

@@ -8,8 +8,8 @@ from bornline.core.settings import Setting
 
 # XGBoost's defaults are those of Huang et al. (2025).
 TREES = Setting("trees", 100, "number of trees for each output bit", minimum=1, maximum=10**9)
-TREE_DEPTH = Setting("depth", 6, "largest depth of a tree", minimum=1, maximum=30)
-TREE_LEARNING_RATE = Setting("learning_rate", 0.3, "weight of each new tree", above=0, maximum=1)
+TREE_DEPTH = Setting("depth", 6, "maximum depth of a tree", minimum=1, maximum=10**9)
+TREE_LEARNING_RATE = Setting("learning_rate", 0.3, "weight of each new tree", above=0, maximum=10**6)
 
 # The default transformer is far smaller than theirs, so that it trains in seconds.
 LAYERS = Setting("layers", 1, "number of transformer blocks", minimum=1, maximum=10**9)
@@ -17,13 +17,14 @@ WIDTH = Setting("width", 32, "length of the embedding vectors", minimum=1, maxim
 HEADS = Setting("heads", 2, "number of attention heads, which must divide the width", minimum=1, maximum=10**9)
 STEPS = Setting("steps", 600, "number of training steps", minimum=1, maximum=10**9)
 BATCH_SIZE = Setting("batch_size", 256, "number of rows in each training step", minimum=1, maximum=10**8)
-LEARNING_RATE = Setting("learning_rate", 0.01, "largest learning rate of the AdamW optimiser", above=0, maximum=1)
+LEARNING_RATE = Setting("learning_rate", 0.01, "maximum learning rate of the AdamW optimiser", above=0, maximum=10**6)
 THREADS = Setting(
     "threads", 1, "number of threads to train on; results are repeatable for a given number", minimum=1, maximum=10**8
 )
 
 
 def _check_heads(settings: Mapping[str, Any]) -> None:
+    """Raise ValueError unless the transformer's width can be divided equally among its attention heads."""
     if settings["width"] % settings["heads"]:
         raise ValueError(f"The width, {settings['width']}, must be a multiple of the heads, {settings['heads']}.")
 
@@ -75,7 +76,7 @@ ENTRIES = (
         "bornline.models.baselines.uniform:Uniform",
         baseline=Baseline(
             "bornline.models.baselines.uniform:fit_uniform",
-            "Make each bit a fair coin. This learns nothing, and is the floor of every comparison.",
+            "Make each bit a fair coin. This learns nothing, so any useful model must score better.",
             max_sites=None,
             streams=True,
         ),

@@ -1,4 +1,7 @@
-"""Training any classical model of the registry through one call."""
+"""Train any baseline (a classical model to compare with) by its name in the registry of models.
+
+The baselines' own functions take different arguments. Commands and stages call this module, and so need not know them.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +16,15 @@ from bornline.core.samples import Rows, join_batches
 
 
 def fit_baseline(name: str, rows: Rows, rng: np.random.Generator, settings: Mapping[str, Any]) -> Model:
-    """Train the classical model of this name. A setting that is left out takes its default from the registry."""
+    """Train the baseline of this name on `rows`, and return the model.
+
+    A setting that is missing from `settings` takes its default. `rng` is used only if the training is random.
+    """
     baseline = baselines()[name]
     fit, _ = load_baseline(name)
-    arguments = {setting.name: setting.default for setting in baseline.settings} | dict(settings)
+    arguments = {setting.name: setting.default for setting in baseline.settings}
+    arguments.update(settings)
     if baseline.is_random:
         arguments["rng"] = rng
-    return fit(rows if baseline.streams else join_batches(rows), **arguments)
+    data = rows if baseline.streams else join_batches(rows)
+    return fit(data, **arguments)

@@ -1,8 +1,12 @@
-"""Any circuit as an IDQNN (Huang et al. 2025, Corollary 2), and an IDQNN's errors back as the circuit's.
+"""Turn any circuit into an IDQNN (Huang et al. 2025, Corollary 2), and turn errors in its angles into errors of gates.
 
-A two-qubit gate is at most three CZs, and a one-qubit gate is Rz(c)·H·Rz(b)·H·Rz(a). The outer rotations
-commute with CZ and merge. So round k of CZs is layer 2k + 1, with the angles c + a of the gates around it, and
-the layers between hold the angles b.
+Each qubit of the circuit becomes a *wire*: a chain with one site in each layer of the model. Going from one layer to
+the next applies H, and each site applies Rz by its angle.
+
+A two-qubit gate needs at most three CZs, and the CZs are sorted into *rounds* that share no qubit. Between two rounds,
+each wire has one one-qubit gate, which can be written as Rz(c)·H·Rz(b)·H·Rz(a). Rz commutes with CZ, so the c of one
+gate and the a of the next can be added. So round k becomes layer 2k + 1, which has the CZs as its edges and the sums
+c + a as its angles. The even layers have the angles b.
 """
 
 from __future__ import annotations
@@ -22,16 +26,21 @@ from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 
 _HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
+_MAX_MATRIX_QUBITS = 6  # the largest gate that is decomposed from its matrix
+_ZERO_SINE = 1e-9  # a sine below this counts as 0
 
 
 @dataclass(frozen=True)
 class CompiledCircuit:
-    """A circuit's model. At x = 0, with every earlier bit of y 0, its last layer has the circuit's distribution.
+    """An IDQNN that runs a given circuit, as `compile_circuit` returns it.
+
+    At x = 0, and given that the bits of y in all earlier layers are 0, the bits of the model's last layer have the
+    circuit's distribution.
 
     Attributes:
-        model: Its sites are ordered by layer.
-        qubits: The circuit's qubit on each wire: first those that are read, in the order of their bits.
-        gates: For each entangling gate, its two wires and its first and last round of CZs.
+        model: The IDQNN. Its sites are numbered layer by layer, with one site per wire in each layer.
+        qubits: The circuit's qubit on each wire. The measured qubits come first, in the order of their bits.
+        gates: For each entangling gate, its two wires and then the first and the last round of CZs that it uses.
     """
 
     model: IDQNN
@@ -39,92 +48,187 @@ class CompiledCircuit:
     gates: tuple[tuple[int, int, int, int], ...]
 
     def gate_infidelities(self, learned: IDQNN) -> Floats:
-        """For each two-qubit gate, with the one-qubit gates before it, 1 − |tr(U†V)/4|² between the two models."""
-        true = self.model.theta.reshape(-1, len(self.qubits))
-        found = true + angle_errors(learned, self.model).reshape(true.shape)
-        overlaps = [np.vdot(_block(true, *gate), _block(found, *gate)) / 4 for gate in self.gates]
+        """Compute how well each two-qubit gate of the circuit was learned.
+
+        Args:
+            learned: A model on the same graph as `model`, such as one that was fitted to its samples.
+
+        Returns:
+            1 − |tr(U†V)/4|² for each entry of `gates`. U and V are the true and the learned unitaries of the layers
+            that make up the gate and the one-qubit gates before it.
+
+        Raises:
+            InputError: `learned` has another graph.
+        """
+        true_theta = self.model.theta.reshape(-1, len(self.qubits))  # (layers, wires)
+        learned_theta = true_theta + angle_errors(learned, self.model).reshape(true_theta.shape)
+        overlaps = [
+            np.vdot(_gate_unitary(true_theta, *gate), _gate_unitary(learned_theta, *gate)) / 4 for gate in self.gates
+        ]
         return np.asarray(1 - np.abs(overlaps) ** 2)
 
 
-def _block(theta: Floats, a: int, b: int, first: int, last: int) -> np.ndarray:
+def _gate_unitary(theta: Floats, wire_a: int, wire_b: int, first_round: int, last_round: int) -> np.ndarray:
+    """Return the 4×4 unitary that these rounds apply to two wires. `theta` has the shape (layers, wires)."""
     unitary = np.eye(4, dtype=np.complex128)
-    for layer in range(2 * first, 2 * last + 2):
-        phases = np.exp(1j * np.array([0, theta[layer, b], theta[layer, a], theta[layer, a] + theta[layer, b]]))
-        phases[3] *= -1 if layer % 2 else 1
+    for layer in range(2 * first_round, 2 * last_round + 2):
+        angle_a = theta[layer, wire_a]
+        angle_b = theta[layer, wire_b]
+        phases = np.exp(1j * np.array([0, angle_b, angle_a, angle_a + angle_b]))
+        if layer % 2 == 1:
+            phases[3] *= -1  # the CZ
         unitary = phases[:, None] * (np.kron(_HADAMARD, _HADAMARD) @ unitary)
     return unitary
 
 
-def _small_gates(circuit: cirq.Circuit) -> Iterator[cirq.Operation]:
-    def by_matrix(operation: cirq.Operation) -> cirq.OP_TREE:
-        if len(operation.qubits) > 6:
-            raise InputError(f"{quoted(str(operation))} is too wide to break up. Write it as smaller gates.")
+def _one_and_two_qubit_gates(circuit: cirq.Circuit) -> Iterator[cirq.Operation]:
+    """Yield the circuit's gates, after decomposing those that act on more than two qubits."""
+
+    def decompose_matrix(operation: cirq.Operation) -> cirq.OP_TREE:
+        if len(operation.qubits) > _MAX_MATRIX_QUBITS:
+            raise InputError(
+                f"{quoted(str(operation))} acts on more than {_MAX_MATRIX_QUBITS} qubits, which is too many to "
+                "decompose. Write it as smaller gates."
+            )
         return list(cirq.quantum_shannon_decomposition(list(operation.qubits), cirq.unitary(operation)))
 
     for operation in circuit.all_operations():
-        yield from cirq.decompose(operation, keep=lambda part: len(part.qubits) <= 2, fallback_decomposer=by_matrix)
+        yield from cirq.decompose(
+            operation, keep=lambda part: len(part.qubits) <= 2, fallback_decomposer=decompose_matrix
+        )
 
 
-def _as_czs(operation: cirq.Operation) -> list[cirq.Operation]:
-    if len(operation.qubits) < 2 or operation.gate == cirq.CZ:
-        return [operation] if operation.qubits else []
+def _decompose_into_czs(operation: cirq.Operation) -> list[cirq.Operation]:
+    """Return CZs and one-qubit gates that together equal a gate on at most two qubits, up to an overall phase."""
+    if not operation.qubits:
+        return []
+    if len(operation.qubits) == 1 or operation.gate == cirq.CZ:
+        return [operation]
     a, b = operation.qubits
-    return cirq.two_qubit_matrix_to_cz_operations(a, b, cirq.unitary(operation), False, clean_operations=False)
+    return cirq.two_qubit_matrix_to_cz_operations(
+        a, b, cirq.unitary(operation), allow_partial_czs=False, clean_operations=False
+    )
 
 
-def _euler(unitary: np.ndarray) -> tuple[float, float, float, float]:
-    """(a, b, c, slide): the gate is Rz(c + slide·s)·Rx(b)·Rz(a + s) for every s, or, if slide is 0, for s = 0."""
-    a, b, c = cirq.deconstruct_single_qubit_matrix_into_angles(unitary)
-    slide = -round(math.cos(b)) if abs(math.sin(b)) < 1e-9 else 0
-    return a - math.pi / 2, b, c + math.pi / 2, slide
+def _euler_angles(unitary: np.ndarray) -> tuple[float, float, float]:
+    """Return (a, b, c) such that the one-qubit gate is Rz(c)·H·Rz(b)·H·Rz(a), up to an overall phase."""
+    a, b, c = cirq.deconstruct_single_qubit_matrix_into_angles(unitary)  # Cirq's middle rotation is about Y, not X
+    return a - math.pi / 2, b, c + math.pi / 2
 
 
-def _wire_angles(gates: list[np.ndarray]) -> list[float]:
+def _wire_angles(unitaries: list[np.ndarray]) -> list[float]:
+    """Return the angles of one wire's sites, given the wire's one-qubit gates before, between and after the rounds."""
     angles: list[float] = []
-    carried = 0.0
-    for index, unitary in enumerate(gates):
-        a, b, c, slide = _euler(unitary)
-        # Where there is a choice, take π/2: signs can be learned only along sites whose sine is not 0.
-        shift = math.pi / 2 - carried - a if slide else 0.0
-        angles += [carried + a + shift, b] if index else [b]  # before the first gate, Rz meets |0⟩
-        carried = c + slide * shift
+    previous_c = 0.0
+    for index, unitary in enumerate(unitaries):
+        a, b, c = _euler_angles(unitary)
+        shift = 0.0
+        if abs(math.sin(b)) < _ZERO_SINE:
+            # Only a + c (if b = 0) or a − c (if b = π) matters, so a can be chosen freely. Choose it to give its site
+            # the angle π/2, because the signs of the angles can be learned only from sites whose sine is not 0.
+            shift = math.pi / 2 - previous_c - a
+            c -= round(math.cos(b)) * shift
+        if index > 0:  # the first gate's Rz(a) acts on |0⟩, and so needs no site
+            angles.append(previous_c + a + shift)
+        angles.append(b)
+        previous_c = c
     return angles
 
 
+class _RoundSchedule:
+    """Collects a circuit's gates, and puts each CZ in the earliest round after the earlier gates on its two wires.
+
+    Attributes:
+        wires: The number of wires.
+        next_round: For each wire, the first round in which it is free.
+        unitary_before: For each (round, wire), the product of the one-qubit gates just before that round.
+        cz_edges: The edges of the model's graph that stand for CZs.
+    """
+
+    def __init__(self, wires: int) -> None:
+        self.wires = wires
+        self.next_round = [0] * wires
+        self.unitary_before: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.eye(2))
+        self.cz_edges: list[list[int]] = []
+
+    def add_one_qubit_gate(self, wire: int, unitary: np.ndarray) -> None:
+        position = (self.next_round[wire], wire)
+        self.unitary_before[position] = unitary @ self.unitary_before[position]
+
+    def add_cz(self, wire_a: int, wire_b: int) -> int:
+        """Schedule a CZ, and return its round."""
+        cz_round = max(self.next_round[wire_a], self.next_round[wire_b])
+        layer = 2 * cz_round + 1
+        if (layer + 2) * self.wires > MAX_SITES:  # the model needs one more layer after this one
+            raise TooLargeError(f"The circuit needs more than the limit of {MAX_SITES:,} sites.")
+        self.cz_edges.append([layer * self.wires + wire_a, layer * self.wires + wire_b])
+        self.next_round[wire_a] = self.next_round[wire_b] = cz_round + 1
+        return cz_round
+
+    def to_model(self) -> IDQNN:
+        """Return the IDQNN that applies all the gates that were added."""
+        rounds = max(1, *self.next_round)
+        n = (2 * rounds + 1) * self.wires
+        wire_edges = [[site, site + self.wires] for site in range(n - self.wires)]
+        angles_by_wire = [
+            _wire_angles([self.unitary_before[cz_round, wire] for cz_round in range(rounds + 1)])
+            for wire in range(self.wires)
+        ]
+        theta = np.transpose(angles_by_wire).ravel()  # layer by layer
+        wrapped_theta = np.angle(np.exp(1j * theta))
+        return IDQNN(Graph(n, self.cz_edges + wire_edges), wrapped_theta)
+
+
 def compile_circuit(circuit: cirq.AbstractCircuit | Program) -> CompiledCircuit:
-    """Map a circuit that starts in |0…0⟩ to an IDQNN of 2·(rounds of CZ) + 1 layers."""
+    """Turn a circuit that starts in |0…0⟩ into an IDQNN.
+
+    The circuit is rewritten as one-qubit gates and rounds of CZs. The model has 2·(rounds) + 1 layers, and at least 3.
+    At x = 0, and given that the bits of y in all earlier layers are 0, its last layer has the circuit's distribution.
+
+    Args:
+        circuit: A circuit of unitary gates, which may end with measurements.
+
+    Returns:
+        The model, with the positions of the circuit's qubits and gates in it.
+
+    Raises:
+        InputError: The circuit is empty, has free parameters or is not unitary, or a gate cannot be decomposed.
+        TooLargeError: The model would have more sites than a graph may have.
+
+    Examples:
+        >>> import cirq
+        >>> from bornline import compile_circuit
+        >>> a, b = cirq.LineQubit.range(2)
+        >>> compile_circuit(cirq.Circuit(cirq.H(a), cirq.H(b), cirq.CZ(a, b))).model.n
+        6
+    """
     program = circuit if isinstance(circuit, Program) else Program.of(circuit)
-    read = [qubit for qubit in program.readout if qubit is not None]
-    busy = sorted(qubit.x for qubit in program.gates.all_qubits() if isinstance(qubit, cirq.LineQubit))
-    qubits = tuple(dict.fromkeys([*read, *busy]))
+    measured = [qubit for qubit in program.readout if qubit is not None]
+    with_gates = sorted(qubit.x for qubit in program.gates.all_qubits() if isinstance(qubit, cirq.LineQubit))
+    qubits = tuple(dict.fromkeys(measured + with_gates))  # each once, in this order
     wire_of: dict[cirq.Qid, int] = {cirq.LineQubit(qubit): wire for wire, qubit in enumerate(qubits)}
-    m, reached = len(qubits), [0] * len(qubits)  # the next free round on each wire
-    before: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.eye(2))  # the gate before (round, wire)
-    edges, gates = [], []
-    for operation in _small_gates(program.gates):
+
+    schedule = _RoundSchedule(len(qubits))
+    entangling_gates = []
+    for operation in _one_and_two_qubit_gates(program.gates):
         rounds = []
-        for part in _as_czs(operation):
+        for part in _decompose_into_czs(operation):
             wires = [wire_of[qubit] for qubit in part.qubits]
-            k = max(reached[wire] for wire in wires)
             if len(wires) == 1:
-                before[k, wires[0]] = cirq.unitary(part) @ before[k, wires[0]]
-                continue
-            if (2 * k + 3) * m > MAX_SITES:
-                raise TooLargeError(f"The circuit needs more than the limit of {MAX_SITES:,} sites.")
-            edges.append([(2 * k + 1) * m + wire for wire in wires])
-            reached[wires[0]] = reached[wires[1]] = k + 1
-            rounds.append(k)
+                schedule.add_one_qubit_gate(wires[0], cirq.unitary(part))
+            else:
+                rounds.append(schedule.add_cz(*wires))
         if rounds:
-            gates.append((wire_of[operation.qubits[0]], wire_of[operation.qubits[1]], rounds[0], rounds[-1]))
-    depth = max(1, *reached)
-    n = (2 * depth + 1) * m
-    graph = Graph(n, [*edges, *([site, site + m] for site in range(n - m))])
-    theta = np.transpose([_wire_angles([before[k, wire] for k in range(depth + 1)]) for wire in range(m)])
-    return CompiledCircuit(IDQNN(graph, np.angle(np.exp(1j * theta.ravel()))), qubits, tuple(gates))
+            qubit_a, qubit_b = operation.qubits
+            entangling_gates.append((wire_of[qubit_a], wire_of[qubit_b], rounds[0], rounds[-1]))
+    return CompiledCircuit(schedule.to_model(), qubits, tuple(entangling_gates))
 
 
 def random_circuit(qubits: int, cycles: int, rng: np.random.Generator) -> cirq.Circuit:
-    """A Sycamore-style circuit on a near-square grid: random √X, √Y and √W gates between layers of fSim(π/2, π/6)."""
+    """Return a random circuit like those of Google's Sycamore experiment, on a nearly square grid of qubits.
+
+    Each cycle has random √X, √Y and √W gates, and then a layer of fSim(π/2, π/6) gates.
+    """
     columns = math.ceil(math.sqrt(qubits))
     return cirq.experiments.random_rotations_between_grid_interaction_layers_circuit(
         [cirq.GridQubit(*divmod(index, columns)) for index in range(qubits)],

@@ -1,9 +1,12 @@
-"""One parameterised circuit for a graph and an input, placed on a chip.
+"""The circuit that a quantum processor runs for an IDQNN. It has symbols for the angles, and is placed on a chip.
 
-Each active site has one gate, H followed by Rz(θ + π·b), where b is a random bit drawn beforehand. If the
-site is not measured, b is its bit of y. If it is, b flips the qubit before readout and is undone afterwards,
-which makes the readout error symmetric (Huang et al. 2025, Appendix C.3). An inactive site needs no qubit: its
-bit is a coin, tossed afterwards for each shot.
+The *shallow* form has one qubit per site. The *deep* form has one qubit per *wire*, which is a chain of sites through
+the graph's layers: site i runs on qubit i mod (the number of wires).
+
+Each active site (x = 0) has one gate, H followed by Rz(θ + π·b), where b is a random bit that is drawn beforehand. If
+the site is not measured, b is its bit of y. If it is measured, b flips its outcome, and that flip is undone afterwards.
+This makes the readout error symmetric (Huang et al. 2025, Appendix C.3). An inactive site needs no gate, because its
+bit of y is fair and is drawn afterwards for each shot.
 """
 
 from __future__ import annotations
@@ -21,85 +24,121 @@ from bornline.core.graph import Graph, layer_rounds
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError
 
-Moments = list[dict[tuple[cirq.Qid, ...], cirq.Gate]]
+# A circuit that can still be edited. Each moment maps a tuple of qubits to the gate that acts on them.
+_Moments = list[dict[tuple[cirq.Qid, ...], cirq.Gate]]
+
+_SYMBOL_PREFIX = "z"  # the symbol of site 7 is z7
+_DEEP_WITH_RESET = "deep with reset"
 
 
-def _hadamard(then_z: float | sympy.Expr) -> cirq.PhasedXZGate:
-    """H, then a Z rotation by π·(then_z − 1): the native one-qubit gate of Google's processors."""
-    return cirq.PhasedXZGate(x_exponent=0.5, z_exponent=then_z, axis_phase_exponent=-0.5)
+def _hadamard_then_z(z_exponent: float | sympy.Expr) -> cirq.PhasedXZGate:
+    """Return H followed by a Z rotation by π·(z_exponent − 1), as the native one-qubit gate of Google's processors."""
+    return cirq.PhasedXZGate(x_exponent=0.5, z_exponent=z_exponent, axis_phase_exponent=-0.5)
 
 
-def _schedule(graph: Graph, x: Bits, wires: int) -> tuple[Moments, dict[str, list[int]]]:
+def _schedule_gates(graph: Graph, x: Bits, wires: int) -> tuple[_Moments, dict[str, list[int]]]:
+    """Return the moments of the circuit for the input `x`, and the sites that each measurement key holds."""
+    moments: _Moments = []
+    sites_by_key: dict[str, list[int]] = {}
+
     def qubit(site: int) -> cirq.Qid:
         return cirq.LineQubit(site % wires)
 
-    active = np.flatnonzero(x == 0).tolist()
-    last = sorted({site % wires: site for site in active}.values())
-    moments: Moments = []
-    measured: dict[str, list[int]] = {}
-
-    def measure(sites: list[int], key: str) -> None:
-        moments.append({(qubit(site),): _hadamard(1.0) for site in sites})
+    def measure_in_x_basis(sites: list[int], key: str) -> None:
+        moments.append({(qubit(site),): _hadamard_then_z(1.0) for site in sites})
         moments.append({tuple(map(qubit, sites)): cirq.MeasurementGate(len(sites), key)})
-        measured[key] = sites
+        sites_by_key[key] = sites
 
-    rounds = layer_rounds(graph, wires)
-    for t, layer in ((t, list(sites)) for t, sites in itertools.groupby(active, lambda site: site // wires)):
-        moments.append({(qubit(site),): _hadamard(sympy.Symbol(f"z{site}")) for site in layer})
-        moments += [{(qubit(a), qubit(b)): cirq.CZ for a, b in pairs if not (x[a] or x[b])} for pairs in rounds[t]]
-        if reused := [site for site in layer if site not in last and x[site + wires]]:
-            measure(reused, f"m{t}")
-            moments.append({(qubit(site),): cirq.ResetChannel() for site in reused})
-    if last:
-        measure(last, "m")
-    return [moment for moment in moments if moment], measured
+    active_sites = np.flatnonzero(x == 0).tolist()
+    last_site_of_wire = {site % wires: site for site in active_sites}  # later sites overwrite earlier ones
+    last_sites = sorted(last_site_of_wire.values())
+    cz_rounds = layer_rounds(graph, wires)
+    for layer, group in itertools.groupby(active_sites, lambda site: site // wires):
+        sites = list(group)
+        moments.append({(qubit(site),): _hadamard_then_z(sympy.Symbol(f"{_SYMBOL_PREFIX}{site}")) for site in sites})
+        for edges in cz_rounds[layer]:
+            moments.append({(qubit(a), qubit(b)): cirq.CZ for a, b in edges if x[a] == 0 and x[b] == 0})
+        # A site is measured if the next site on its wire is inactive. If a later site needs the qubit, do that now.
+        sites_to_reset = [site for site in sites if site not in last_sites and x[site + wires] == 1]
+        if sites_to_reset:
+            measure_in_x_basis(sites_to_reset, f"m{layer}")
+            moments.append({(qubit(site),): cirq.ResetChannel() for site in sites_to_reset})
+    if last_sites:
+        measure_in_x_basis(last_sites, "m")
+    return [moment for moment in moments if moment], sites_by_key
 
 
-def _decouple(moments: Moments) -> list[int]:
-    """Fill idle moments with X pulses. Returns the sites whose gate must absorb one that is left over.
+def _add_decoupling_pulses(moments: _Moments) -> set[int]:
+    """Put X pulses in the moments in which a qubit is idle. Return the sites that need an extra Z rotation by π.
 
-    Pulses come in pairs, except before an H: there H·X = Z·H, and the Z joins the angle or meets the readout.
+    The pulses must come in pairs, so that they cancel, except before an H. There H·X = Z·H, so a single pulse becomes a
+    Z. That Z has no effect just before a measurement, and otherwise the site's own Z rotation must undo it.
     """
-    absorbing = []
-    busy: dict[cirq.Qid, tuple[int, cirq.Gate]] = {}
+    sites_with_extra_z: set[int] = set()
+    last_gate: dict[cirq.Qid, tuple[int, cirq.Gate]] = {}  # for each qubit, the moment of its latest gate and that gate
     for now, moment in enumerate(moments):
         for qubits, gate in moment.items():
             for qubit in qubits:
-                since, previous = busy.get(qubit, (now, gate))
-                idle = range(since + 1, now) if not isinstance(previous, cirq.ResetChannel) else range(0)
-                if len(idle) % 2 and not isinstance(gate, cirq.PhasedXZGate):
-                    idle = idle[:-1]
-                for k in idle:
-                    moments[k][qubit,] = cirq.X
-                absorbing += [int(name[1:]) for name in cirq.parameter_names(gate) if len(idle) % 2]
-                busy[qubit] = now, gate
-    return absorbing
+                previous_time, previous_gate = last_gate.get(qubit, (now, gate))
+                last_gate[qubit] = (now, gate)
+                if isinstance(previous_gate, cirq.ResetChannel):
+                    continue  # a qubit in |0⟩ has no phase to protect
+                pulse_times = range(previous_time + 1, now)
+                if len(pulse_times) % 2 == 1:
+                    if isinstance(gate, cirq.PhasedXZGate):
+                        symbols = cirq.parameter_names(gate)  # there is none in the H before a measurement
+                        sites_with_extra_z.update(int(symbol.removeprefix(_SYMBOL_PREFIX)) for symbol in symbols)
+                    else:
+                        pulse_times = pulse_times[:-1]
+                for time in pulse_times:
+                    moments[time][(qubit,)] = cirq.X
+    return sites_with_extra_z
 
 
 def swept_circuit(graph: Graph, x: Bits, wires: int, *, decouple: bool) -> SweptCircuit:
-    """The deep circuit on line qubits; with wires = n, the shallow one."""
-    moments, measured = _schedule(graph, x, wires)
-    absorbing = set(_decouple(moments) if decouple else [])
+    """Return the circuit for the input `x` on line qubits, with a symbol for the angle of each active site.
+
+    It is the deep circuit if `wires` is the number of sites per layer, and the shallow circuit if `wires` is n.
+    `decouple` adds X pulses on idle qubits (dynamical decoupling).
+    """
+    moments, sites_by_key = _schedule_gates(graph, x, wires)
+    sites_with_extra_z = _add_decoupling_pulses(moments) if decouple else set()
     circuit = cirq.Circuit(cirq.Moment(gate.on(*qubits) for qubits, gate in moment.items()) for moment in moments)
-    form = "shallow" if wires == graph.n else "deep with reset" if len(measured) > 1 else "deep"
-    return SweptCircuit(
-        form, circuit, measured, {site: 1 + (site in absorbing) for site in np.flatnonzero(x == 0).tolist()}
-    )
+    if wires == graph.n:
+        form = "shallow"
+    elif len(sites_by_key) > 1:
+        form = _DEEP_WITH_RESET
+    else:
+        form = "deep"
+    # A symbol's value is θ/π plus this offset. The offset 1 gives H and then Rz(θ), and 2 adds the extra Z.
+    offsets = {site: 2 if site in sites_with_extra_z else 1 for site in np.flatnonzero(x == 0).tolist()}
+    return SweptCircuit(form, circuit, sites_by_key, offsets)
 
 
-def placed_circuit(graph: Graph, x: Bits, chip: Chip, name: str, *, decouple: bool) -> SweptCircuit:
-    """The first form that the chip can run, deep before shallow. If there is none, the error says why."""
-    reasons = [] if graph.wires < graph.n else ["the graph has no layers, and so no deep circuit"]
-    for wires in dict.fromkeys([graph.wires, graph.n]):
+def placed_circuit(graph: Graph, x: Bits, chip: Chip, device_name: str, *, decouple: bool) -> SweptCircuit:
+    """Return the circuit for the input `x` on the chip's own qubits: the deep one if it fits, or else the shallow one.
+
+    Raises:
+        InputError: The chip can run neither circuit. The message gives the reason for each.
+    """
+    reasons = []
+    wires_by_form = {"deep": graph.wires, "shallow": graph.n}
+    if graph.wires == graph.n:
+        reasons.append("the graph has no layers, and so no deep circuit")
+        del wires_by_form["deep"]
+    for form, wires in wires_by_form.items():
         swept = swept_circuit(graph, x, wires, decouple=decouple and chip.decouples)
-        qubits, which = len(swept.circuit.all_qubits()), swept.form.split()[0]
-        if swept.form == "deep with reset" and not chip.can_reset:
+        qubits = len(swept.circuit.all_qubits())
+        if swept.form == _DEEP_WITH_RESET and not chip.can_reset:
             reasons.append("the deep circuit needs mid-circuit measurement and reset for this x, which it lacks")
-        elif qubits > len(chip.qubits):
-            reasons.append(f"the {which} circuit needs {qubits:,} qubits, and it has {len(chip.qubits):,}")
-        elif (placement := place(swept.circuit, chip)) is None:
-            reasons.append(f"no {qubits} of its qubits were found that are coupled as the {which} circuit needs")
-        else:
-            circuit = swept.circuit.transform_qubits(placement)
-            return SweptCircuit(swept.form, circuit, swept.measured, swept.offsets)
-    raise InputError(f"{name} cannot run this model: {'; and '.join(reasons)}.\nChoose another device, input or size.")
+            continue
+        if qubits > len(chip.qubits):
+            reasons.append(f"the {form} circuit needs {qubits:,} qubits, and it has {len(chip.qubits):,}")
+            continue
+        placement = place(swept.circuit, chip)
+        if placement is not None:
+            return SweptCircuit(swept.form, swept.circuit.transform_qubits(placement), swept.measured, swept.offsets)
+        reasons.append(f"no {qubits} of its qubits were found that are coupled as the {form} circuit needs")
+    raise InputError(
+        f"{device_name} cannot run this model: {'; and '.join(reasons)}.\nChoose another device, input or size."
+    )

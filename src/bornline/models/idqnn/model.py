@@ -1,4 +1,9 @@
-"""The IDQNN: a graph, and one angle for each site."""
+"""The instantaneously deep quantum neural network (IDQNN), and functions that compare or simplify such models.
+
+An IDQNN is a graph with one angle on each node, or *site*. A site is *active* if its bit of the input x is 0. The exact
+simulator visits the active sites one by one, and holds only some of them at a time. The maximum number held is
+the *frontier width*, and its time and memory grow as 2^width.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +18,13 @@ from bornline.circuits.runnable import Processor, check_simulated_qubits
 from bornline.core.graph import Graph
 from bornline.core.noise import Noise
 from bornline.core.protocols import Model
-from bornline.core.samples import Samples, as_bits, collapse_broadcast
-from bornline.models.idqnn.clifford import MAX_CLIFFORD_SITES, CliffordSpace, clifford_space, quarter_turns
+from bornline.core.samples import Samples, SamplesLike, as_bits, as_samples, collapse_broadcast
+from bornline.models.idqnn.clifford import (
+    MAX_CLIFFORD_SITES,
+    CliffordDistribution,
+    clifford_distribution,
+    quarter_turns,
+)
 from bornline.models.idqnn.kernel import engine
 from bornline.models.idqnn.noise import add_noise
 from bornline.runtime.arrays import Bits, Floats
@@ -28,15 +38,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FitDetails:
-    """What a fit found out about its own angles.
+    """How an IDQNN was fitted, and how well the data determine its angles.
 
     Attributes:
-        estimator: "likelihood" or "paper".
-        shots: The training shots.
-        stderr: The standard error of each angle in radians, or None where the data say nothing.
-        undetermined: The sites whose angle, or its sign, the data leave open.
+        estimator: The estimator that was used, "likelihood" or "paper".
+        shots: The number of training shots.
+        stderr: The standard error of each angle in radians, or None where the data say nothing about the angle.
+        undetermined: The sites whose angle, or its sign, the data do not determine.
         notes: Warnings, as sentences.
-        readout_error: The chance of a flipped bit that the fit allowed for.
+        readout_error: The probability of a flipped bit that the fit corrected for.
     """
 
     estimator: str
@@ -49,10 +59,30 @@ class FitDetails:
 
 @dataclass(frozen=True, eq=False, init=False)
 class IDQNN:
-    """Site i starts in |+⟩ if x_i = 0 and in |0⟩ if x_i = 1; then Rz(θ_i), CZ on every edge, and X readout."""
+    """An instantaneously deep quantum neural network, which turns an input x of n bits into a random output y.
+
+    Each node of the graph, or *site*, is a qubit. Site i starts in |+⟩ if x_i = 0, and in |0⟩ if x_i = 1. Then each
+    site gets Rz(θ_i), and each edge gets a CZ. Measuring every site in the X basis gives y.
+
+    Args:
+        graph: The sites and their edges.
+        theta: One angle per site, in radians. The model keeps a read-only copy.
+        fit: The standard errors and warnings of the fit that found the angles, if there was one.
+
+    Raises:
+        InputError: `theta` does not have one finite angle per site.
+
+    Examples:
+        >>> import numpy as np
+        >>> from bornline import IDQNN, lattice, zeros
+        >>> rng = np.random.default_rng(0)
+        >>> model = IDQNN.random(lattice(2, 2, depth=3), rng)
+        >>> model.sample(zeros(model.n, 100), rng)
+        Samples(100 shots of 12 bits)
+    """
 
     format_version: ClassVar[int] = 1
-    has_random_circuits: ClassVar[bool] = True  # a device tosses the coins y′ once for each circuit
+    has_random_circuits: ClassVar[bool] = True  # on a device, some bits of y are drawn in advance, once per circuit
 
     graph: Graph
     theta: Floats
@@ -61,153 +91,340 @@ class IDQNN:
     def __init__(self, graph: Graph, theta: ArrayLike, fit: FitDetails | None = None) -> None:
         angles = np.array(theta, np.float64)
         if angles.shape != (graph.n,):
-            raise InputError(f"theta has {angles.size} angles, but there are {graph.n} sites. Give one each.")
-        for site in np.flatnonzero(~np.isfinite(angles))[:1]:
+            raise InputError(f"theta has {angles.size} angles, but there are {graph.n} sites. Give one angle per site.")
+        if not np.isfinite(angles).all():
+            site = np.flatnonzero(~np.isfinite(angles))[0]
             raise InputError(f"theta[{site}] is {angles[site]}. Every angle must be a finite number of radians.")
         angles.flags.writeable = False
-        vars(self).update(graph=graph, theta=angles, fit=fit)
+        vars(self).update(graph=graph, theta=angles, fit=fit)  # a frozen dataclass does not allow plain assignment
 
     @classmethod
     def random(cls, graph: Graph, rng: np.random.Generator, *, signed: bool = True) -> IDQNN:
-        """Angles uniform on (−π, π), or on (0, π), the range that the paper's estimator can recover."""
-        return cls(graph, rng.uniform(-math.pi if signed else 0, math.pi, graph.n))
+        """Make a model with uniformly random angles.
+
+        Args:
+            graph: The sites and their edges.
+            rng: The source of randomness.
+            signed: If True, the angles are from −π to π. If False, they are from 0 to π, which is the range that the
+                estimator of Huang et al. (2025) can recover.
+
+        Returns:
+            The new model.
+        """
+        lowest = -math.pi if signed else 0
+        return cls(graph, rng.uniform(lowest, math.pi, graph.n))
 
     def __repr__(self) -> str:
         return f"IDQNN({self.graph})"
 
     @property
     def n(self) -> int:
-        """The number of sites."""
+        """The number of sites, which is also the number of bits in x and in y."""
         return self.graph.n
 
     @property
     def wires(self) -> int:
-        """The number of sites in a layer, and so of qubits in the deep circuit. It is n if there are no layers."""
+        """The number of sites per layer, and so of qubits in the deep circuit. It is n if the graph has no layers."""
         return self.graph.wires
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
-        """Draw one y for each row of x, exactly. Raises TooLargeError if an input is too wide to simulate."""
+        """Draw one output y for each input, by exact simulation.
+
+        Args:
+            x: The inputs, as 0s and 1s of shape (rows, n). A single bitstring is one row.
+            rng: The source of randomness.
+
+        Returns:
+            The outputs, together with their inputs.
+
+        Raises:
+            InputError: `x` is not rows of n bits.
+            TooLargeError: Simulating one of the inputs would pass the memory limit.
+        """
         x = as_bits(x, "x", self.n)
-        space = self._clifford_space(x)
-        y = space.sample(len(x), rng) if space else engine.sample(self.graph, self.theta, x, rng)[0]
+        clifford = self._as_clifford(x)
+        if clifford is None:
+            y, _ = engine.sample(self.graph, self.theta, x, rng)
+        else:
+            y = clifford.sample(len(x), rng)
         return Samples(y, x, independent=True)
 
     def skip_sampling(self, x: Bits, rng: np.random.Generator) -> None:
-        """Advance `rng` exactly as `sample(x, rng)` would, without drawing anything."""
-        if space := self._clifford_space(x):
-            space.seed(rng)
-        else:
-            engine.randomness(self.n, len(x), rng)
+        """Advance `rng` exactly as `sample(x, rng)` would, without simulating anything.
 
-    def log2_prob(self, samples: Samples) -> Floats:
-        """The exact log2 p(y|x) of each row."""
-        y, x = as_bits(samples.y, "y", self.n), as_bits(samples.x, "x", self.n)
-        space = self._clifford_space(x)
-        return space.log2_prob(y) if space else engine.log2_prob(self.graph, self.theta, x, y)
+        Args:
+            x: The inputs, as an array of shape (rows, n).
+            rng: The generator to advance.
+        """
+        clifford = self._as_clifford(x)
+        if clifford is None:
+            engine.draw_randomness(self.n, len(x), rng)
+        else:
+            clifford.draw_seed(rng)
+
+    def log2_prob(self, samples: SamplesLike) -> Floats:
+        """Compute the exact probability of each row's output, given its input.
+
+        Args:
+            samples: The rows, as `Samples`, a DataFrame or an array of outputs. Rows without an input have x = 0.
+
+        Returns:
+            log2 p(y|x) for each row. It is −∞ if the output is impossible.
+
+        Raises:
+            InputError: The rows do not have n bits.
+            TooLargeError: Simulating one of the inputs would pass the memory limit.
+        """
+        rows = as_samples(samples)
+        y = as_bits(rows.y, "y", self.n)
+        x = as_bits(rows.x, "x", self.n)
+        clifford = self._as_clifford(x)
+        if clifford is None:
+            return engine.log2_prob(self.graph, self.theta, x, y)
+        return clifford.log2_prob(y)
 
     def sample_log2_prob(self, x: Bits, rng: np.random.Generator) -> Floats:
-        """Return what `log2_prob(sample(x, rng))` would. The kernel gives it with the draw, for a third of the work."""
-        if self._clifford_space(x) is None:
-            return engine.sample(self.graph, self.theta, x, rng)[1]
+        """Draw outputs, and return only their probabilities. That is a third of the work of sampling and then scoring.
+
+        Args:
+            x: The inputs, as an array of shape (rows, n).
+            rng: The source of randomness.
+
+        Returns:
+            The values of `log2_prob(sample(x, rng))`, though possibly with only single precision.
+
+        Raises:
+            TooLargeError: Simulating one of the inputs would pass the memory limit.
+        """
+        if self._as_clifford(x) is None:
+            _, log2_p = engine.sample(self.graph, self.theta, x, rng)
+            return log2_p
         return self.log2_prob(self.sample(x, rng))
 
     def fidelity_to(self, other: Model) -> float | None:
-        """Return `fidelity(self, other)`, or None unless `other` is an IDQNN on the same graph."""
+        """Compute the squared overlap of this model's state with another model's, if that is defined.
+
+        Args:
+            other: A model of any kind.
+
+        Returns:
+            `fidelity(self, other)` if `other` is an IDQNN on the same graph, and None otherwise.
+        """
         if isinstance(other, IDQNN) and other.graph == self.graph:
             return fidelity(self, other)
         return None
 
     def circuit(self, x: ArrayLike | None = None) -> cirq.Circuit:
-        """Return the shallow circuit for the input x (all zeros by default). It measures y under the key "y"."""
+        """Build the model's shallow circuit, which has one qubit per site.
+
+        Args:
+            x: One input of n bits. None means all zeros.
+
+        Returns:
+            A circuit that measures y under the key "y".
+
+        Raises:
+            InputError: `x` is not n bits.
+        """
         from bornline.models.idqnn.circuits import shallow_circuit
 
         return shallow_circuit(self, x)
 
-    def add_noise(self, exact: Samples, noise: Noise, rng: np.random.Generator) -> Samples:
-        """Return the noiseless samples `exact` as a device with the error rates `noise` would have given them."""
-        return add_noise(exact, self.graph, noise, rng)
+    def add_noise(self, exact: SamplesLike, noise: Noise, rng: np.random.Generator) -> Samples:
+        """Add a device's gate and readout errors to noiseless samples of this model.
+
+        Args:
+            exact: The noiseless samples, with one shot per row.
+            noise: The error rates.
+            rng: The source of randomness.
+
+        Returns:
+            The samples as a device with these error rates would have returned them.
+        """
+        return add_noise(as_samples(exact), self.graph, noise, rng)
 
     def job_definition(self) -> dict[str, Any]:
-        """Return everything that determines the model's shots. A device finds the jobs that it already ran by this."""
+        """Describe the model to a device, which uses the description to find the jobs that it has already run.
+
+        Returns:
+            Everything that determines the distribution of the model's shots: its graph and its angles.
+        """
         return {"n": self.n, "edges": self.graph.edges, "theta": self.theta.tolist()}
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
-        """Return the circuit for the input x on the processor's qubits, and the value of each of its symbols."""
+        """Build the circuit that a processor runs for this model. Devices call this method.
+
+        Args:
+            processor: The processor, with its qubits and couplers.
+            x: One input, as an array of shape (n,).
+            decouple: Whether to apply X pulses to idle qubits (dynamical decoupling), if the processor supports that.
+
+        Returns:
+            The circuit on the processor's qubits, with symbols for its angles, and the value of each symbol.
+
+        Raises:
+            InputError: The processor can run neither the deep nor the shallow circuit.
+            TooLargeError: The processor is a simulator, and the circuit has too many qubits for it.
+        """
         from bornline.models.idqnn.device_circuit import placed_circuit
 
         swept = placed_circuit(self.graph, x, processor.chip, processor.name, decouple=decouple)
         check_simulated_qubits(processor, len(swept.circuit.all_qubits()))
         return swept, swept.exponents(self.theta)
 
-    def _clifford_space(self, x: Bits) -> CliffordSpace | None:
-        """With Clifford angles and every row at x = 0, Stim serves at any frontier width."""
-        quarters = quarter_turns(self.theta)
-        if quarters is None or self.n > MAX_CLIFFORD_SITES or collapse_broadcast(x).any():
+    def _as_clifford(self, x: Bits) -> CliffordDistribution | None:
+        """Return the distribution in a form that works at any frontier width, or None if there is no such form.
+
+        That form needs every angle to be a multiple of π/2, and every row of `x` to be all zeros.
+        """
+        turns = quarter_turns(self.theta)
+        if turns is None or self.n > MAX_CLIFFORD_SITES or collapse_broadcast(x).any():
             return None
-        return clifford_space(self.graph, quarters)
+        return clifford_distribution(self.graph, turns)
 
     def to_json(self) -> dict[str, Any]:
-        """The content of the model's file."""
-        content = {"kind": "idqnn", "format_version": self.format_version, "n": self.n, "edges": self.graph.edges}
-        return content | {"theta": self.theta.tolist()} | ({"fit": vars(self.fit)} if self.fit else {})
+        """Convert the model to the content of its file. `save_model` writes that file.
+
+        Returns:
+            A dictionary that can be written as JSON, with the graph, the angles and any details of the fit.
+        """
+        content = {
+            "kind": "idqnn",
+            "format_version": self.format_version,
+            "n": self.n,
+            "edges": self.graph.edges,
+            "theta": self.theta.tolist(),
+        }
+        if self.fit is not None:
+            content["fit"] = vars(self.fit)
+        return content
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> IDQNN:
-        """The inverse of `to_json`."""
+        """Make a model from the content of its file. `load_model` reads that file.
+
+        Args:
+            content: A dictionary such as `to_json` returns.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: The graph or the angles are not valid.
+        """
         theta = content["theta"]
         if not isinstance(theta, list):
             raise InputError(f"theta is {quoted(theta)}. It must be a list with one angle for each site.")
         for site, angle in enumerate(theta):
             if type(angle) not in (int, float):
                 raise InputError(f"theta[{site}] is {quoted(angle)}. Write it as a number of radians.")
-        fit = None
-        if details := content.get("fit"):
-            stderr, undetermined, notes = (tuple(details[key]) for key in ("stderr", "undetermined", "notes"))
-            readout = details.get("readout_error", 0.0)
-            fit = FitDetails(details["estimator"], details["shots"], stderr, undetermined, notes, readout)
+        fit = _fit_details_from_json(content["fit"]) if content.get("fit") else None
         return cls(Graph(content["n"], content["edges"]), theta, fit)
 
 
-def clifford_proxy(model: IDQNN, rng: np.random.Generator) -> tuple[IDQNN, int]:
-    """The model with its angles rounded to multiples of π/2, which can be sampled and scored at x = 0 at any width.
+def _fit_details_from_json(content: dict[str, Any]) -> FitDetails:
+    return FitDetails(
+        stderr=tuple(content["stderr"]),
+        undetermined=tuple(content["undetermined"]),
+        notes=tuple(content["notes"]),
+        estimator=content["estimator"],
+        shots=content["shots"],
+        readout_error=content.get("readout_error", 0.0),
+    )
 
-    Often the rounded model is uniform, and no XEB exists. Its angles are then drawn again at random until it is
-    not. Returns the proxy and the number of such draws.
+
+def clifford_proxy(model: IDQNN, rng: np.random.Generator) -> tuple[IDQNN, int]:
+    """Round a model's angles to multiples of π/2, so that it can be sampled and scored at x = 0 at any frontier width.
+
+    The rounded model often gives uniformly random bits, and then has no cross-entropy benchmark (XEB). In that case
+    all the angles are drawn again, as random multiples of π/2, until the model is not uniform.
+
+    Args:
+        model: The model to round.
+        rng: The source of randomness for new angles.
+
+    Returns:
+        The rounded model, and the number of times that its angles were drawn again.
+
+    Raises:
+        TooLargeError: The model has more than 4,096 sites.
     """
     if model.n > MAX_CLIFFORD_SITES:
         raise TooLargeError(f"A Clifford proxy may have up to {MAX_CLIFFORD_SITES:,} sites, not {model.n:,}.")
-    quarters, redraws = np.round(2 * model.theta / math.pi).astype(np.int64), 0
-    while not len(clifford_space(model.graph, tuple((quarters % 4).tolist())).checks):
-        quarters, redraws = rng.integers(-1, 3, size=model.n), redraws + 1
-    return IDQNN(model.graph, quarters * math.pi / 2), redraws
+    turns = np.round(2 * model.theta / math.pi).astype(np.int64)  # each angle in units of π/2
+    redraws = 0
+    while clifford_distribution(model.graph, tuple((turns % 4).tolist())).is_uniform:
+        turns = rng.integers(-1, 3, size=model.n)
+        redraws += 1
+    return IDQNN(model.graph, turns * math.pi / 2), redraws
 
 
 def undetermined_angle_notes(redraws: int) -> list[str]:
+    """Return the warning to show if `clifford_proxy` had to draw the angles again, or an empty list if it did not."""
     return ["The rounded model was uniform and had no XEB, so its angles were drawn again."] if redraws else []
 
 
 def frontier_width(graph: Graph, x: ArrayLike | None = None) -> int:
-    """The qubits held at once to simulate the input x (all zeros by default); they take 16·2^width bytes."""
+    """Find how many qubits the exact simulator holds at once for an IDQNN on this graph.
+
+    Args:
+        graph: The model's graph. The angles do not matter.
+        x: One input of n bits. None means all zeros, which is the costliest input.
+
+    Returns:
+        The frontier width. The simulator needs at least 16·2^width bytes of memory.
+
+    Raises:
+        InputError: `x` is not n bits.
+
+    Examples:
+        >>> from bornline import frontier_width, lattice
+        >>> frontier_width(lattice(1, 2, depth=8))
+        2
+    """
     one_x = np.zeros(graph.n, np.uint8) if x is None else as_bits(x, "x", graph.n)[0].copy()
-    return engine.narrowest_width(graph, one_x)
+    return engine.width_for_input(graph, one_x)
 
 
 def angle_errors(model: IDQNN, truth: IDQNN) -> Floats:
-    """model.theta − truth.theta in (−π, π], after the better overall sign for each piece of the graph.
+    """Return `model.theta − truth.theta`, wrapped to the range from −π to π.
 
-    Negating every angle of a connected graph changes no probability, so that sign is not an error.
+    Negating all the angles of a connected piece of the graph changes no probability, so that does not count as an
+    error. Each piece of `model` is given the overall sign that brings it closer to `truth`.
     """
     if model.graph != truth.graph:
         raise InputError(f"The models have different graphs, {model.graph} and {truth.graph}.")
-    errors = [np.angle(np.exp(1j * (sign * model.theta - truth.theta))) for sign in (1, -1)]
+    errors_as_given = np.angle(np.exp(1j * (model.theta - truth.theta)))
+    errors_if_negated = np.angle(np.exp(1j * (-model.theta - truth.theta)))
     pieces = truth.graph.pieces
-    same, negated = (np.bincount(pieces, np.log(np.cos(error / 2))) for error in errors)
-    return np.asarray(np.where((same >= negated)[pieces], *errors))
+
+    def log_overlap_per_piece(errors: Floats) -> Floats:
+        return np.asarray(np.bincount(pieces, np.log(np.cos(errors / 2))))
+
+    keeps_sign = log_overlap_per_piece(errors_as_given) >= log_overlap_per_piece(errors_if_negated)
+    return np.asarray(np.where(keeps_sign[pieces], errors_as_given, errors_if_negated))
 
 
 def fidelity(model: IDQNN, truth: IDQNN) -> float:
-    """The fidelity Π cos²(Δθ/2) of the two models' states.
+    """Compute the squared overlap of two IDQNNs' states, Π cos²(Δθ/2). It needs no samples, so it works at any size.
 
-    For every x, the total variation distance between their distributions is at most √(1 − fidelity).
+    Negating all the angles of a connected piece of the graph changes no probability, so the better sign is used.
+
+    Args:
+        model: The learned model.
+        truth: The model to compare it with, on the same graph.
+
+    Returns:
+        A number from 0 to 1. For every input, the total variation distance between the two models' outputs is at most
+        √(1 − fidelity).
+
+    Raises:
+        InputError: The models have different graphs.
+
+    Examples:
+        >>> from bornline import IDQNN, fidelity, lattice
+        >>> graph = lattice(1, 2, depth=1)
+        >>> round(fidelity(IDQNN(graph, [0.3, 1.2]), IDQNN(graph, [0.5, 1.2])), 3)
+        0.99
     """
     return float(np.prod(np.cos(angle_errors(model, truth) / 2) ** 2))

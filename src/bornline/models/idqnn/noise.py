@@ -1,8 +1,13 @@
-"""Pauli and readout errors as XOR masks on exact samples.
+"""Add gate and readout errors to exact samples of an IDQNN, without simulating the circuit again.
 
-Every gate of an IDQNN's circuit but Rz is Clifford, and an error never has to cross an Rz as an X. A Z on a
-site flips its bit. An X becomes a Z on each neighbour whose CZ is still to come, and, across the H that
-follows, on the wire's next site. Flipping an inactive site's bit changes nothing, since it is a fair coin.
+In this circuit, a Pauli error only flips bits of the output y. That is because every gate except Rz is a Clifford gate,
+and an X error never has to be moved past an Rz. The rules are:
+
+- A Z error on a site flips that site's bit.
+- An X error becomes a Z error on each neighbour whose CZ is still to come. In the deep circuit, where the sites of a
+  *wire* use one qubit in turn, the H that follows also turns it into a Z error on the wire's next site.
+
+Flipping the bit of an inactive site (x = 1) changes no probability, since that bit is fair and independent.
 """
 
 from __future__ import annotations
@@ -19,55 +24,80 @@ from bornline.core.samples import Samples
 from bornline.runtime.arrays import Bits, Ints
 from bornline.runtime.seeds import sample_error_positions
 
+# A Pauli operator on one qubit is two bits: one for its Z part, and one for its X part. Y has both.
+_Z_PART = 1
+_X_PART = 2
+
+
+class _GateTable(NamedTuple):
+    """All the gates of one size in a circuit, with the effect of an X error just after each."""
+
+    sites: Ints  # (gates, qubits per gate): the sites that each gate acts on
+    flipped_by_x: Ints  # (gates, qubits per gate, longest list): the bits of y that an X there flips, padded with n
+
 
 def add_noise(samples: Samples, graph: Graph, noise: Noise, rng: np.random.Generator) -> Samples:
     """Return the rows as a device with these error rates would have returned them. Each row must be one shot."""
-    n, wires = graph.n, graph.n if noise.shallow else graph.wires
-    x, (after_gate, after_cz) = samples.x, _places(graph, wires)
-    flips = np.zeros((len(x), n + 1), np.uint8)  # the last column takes the padding
-    for rate, places in ((noise.one_qubit, after_gate), (noise.two_qubit, after_cz)):
-        row, place = sample_error_positions(len(x), len(places.sites), rate, rng)
-        happens = ~x[row[:, None], places.sites[place]].any(axis=1)  # no gate touches an inactive site
-        _add_paulis(flips, row[happens], place[happens], places, rng)
-    turned = 2 / 3 * noise.one_qubit  # by an X or a Y after the last H
-    row, site = sample_error_positions(len(x), n, turned + noise.readout - 2 * turned * noise.readout, rng)
-    measured = (site + wires >= n) | (x[row, np.minimum(site + wires, n - 1)] == 1)
-    flips[row[measured], site[measured]] ^= 1
+    n = graph.n
+    wires = n if noise.shallow else graph.wires
+    x = samples.x
+    flips = np.zeros((len(x), n + 1), np.uint8)  # the last column takes the flips of the padding, and is dropped
+
+    one_qubit_gates, cz_gates = _gate_tables(graph, wires)
+    _add_gate_errors(flips, x, one_qubit_gates, noise.one_qubit, rng)
+    _add_gate_errors(flips, x, cz_gates, noise.two_qubit, rng)
+
+    # A measured bit is wrong after either a readout error, or an X or Y error on the H before it, but not after both.
+    p_gate_flip = 2 / 3 * noise.one_qubit
+    p_wrong_bit = p_gate_flip + noise.readout - 2 * p_gate_flip * noise.readout
+    rows, sites = sample_error_positions(len(x), n, p_wrong_bit, rng)
+    next_sites = sites + wires  # a site is measured if it is the last on its wire, or if the next one is inactive
+    is_measured = (next_sites >= n) | (x[rows, np.minimum(next_sites, n - 1)] == 1)
+    flips[rows[is_measured], sites[is_measured]] ^= 1
     return Samples(samples.y ^ flips[:, :n], x, independent=samples.independent)
 
 
-class _Places(NamedTuple):
-    """Where errors of one kind can strike."""
+def _add_gate_errors(flips: Bits, x: Bits, table: _GateTable, rate: float, rng: np.random.Generator) -> None:
+    """Draw a random Pauli error after each gate with the probability `rate`, and XOR its effect into `flips`."""
+    rows, gates = sample_error_positions(len(x), len(table.sites), rate, rng)
+    is_applied = ~x[rows[:, None], table.sites[gates]].any(axis=1)  # a gate on an inactive site is left out
+    rows = rows[is_applied]
+    gates = gates[is_applied]
 
-    sites: Ints  # (places, qubits)
-    spread: Ints  # (places, qubits, ·): the bits that an X there flips, padded with n
+    qubits_per_gate = table.sites.shape[1]
+    paulis = rng.integers(1, 4**qubits_per_gate, size=len(rows))  # two bits per qubit; 0 would be no error
+    for qubit in range(qubits_per_gate):
+        pauli_on_qubit = paulis >> (2 * qubit)
+        has_z = (pauli_on_qubit & _Z_PART) != 0
+        has_x = (pauli_on_qubit & _X_PART) != 0
+        np.bitwise_xor.at(flips, (rows[has_z], table.sites[gates[has_z], qubit]), 1)
+        np.bitwise_xor.at(flips, (rows[has_x, None], table.flipped_by_x[gates[has_x], qubit]), 1)
 
 
 @lru_cache(maxsize=8)
-def _places(graph: Graph, wires: int) -> tuple[_Places, _Places]:
-    later: dict[int, list[int]] = defaultdict(list, {site: [site + wires] for site in range(graph.n - wires)})
-    edges, spreads = [], []
-    for rounds in layer_rounds(graph, wires):
-        for a, b in (edge for pairs in reversed(rounds) for edge in pairs):
-            edges.append([a, b])
-            spreads.append([list(later[a]), list(later[b])])
-            later[a].append(b)
-            later[b].append(a)
-    longest = max(map(len, later.values()), default=0)
+def _gate_tables(graph: Graph, wires: int) -> tuple[_GateTable, _GateTable]:
+    """Return the tables of the one-qubit gates and of the CZs, for the circuit that has this number of wires."""
+    # Go backwards through each layer's CZs, and keep the bits that an X error on each site would flip at that point.
+    flipped_by_x: dict[int, list[int]] = defaultdict(list)
+    for site in range(graph.n - wires):
+        flipped_by_x[site].append(site + wires)
+    cz_sites = []
+    flipped_after_cz = []
+    for cz_rounds in layer_rounds(graph, wires):
+        for edges in reversed(cz_rounds):
+            for a, b in edges:
+                cz_sites.append([a, b])
+                flipped_after_cz.append([flipped_by_x[a].copy(), flipped_by_x[b].copy()])
+                flipped_by_x[a].append(b)
+                flipped_by_x[b].append(a)
+    longest = max(map(len, flipped_by_x.values()), default=0)
 
-    def table(sites: list[list[int]], spread: list[list[list[int]]], qubits: int) -> _Places:
-        padded = [[bits + [graph.n] * (longest - len(bits)) for bits in place] for place in spread]
-        shape = (len(sites), qubits)
-        return _Places(np.array(sites, np.int64).reshape(shape), np.array(padded, np.int64).reshape(*shape, longest))
+    def make_table(sites: list[list[int]], flipped: list[list[list[int]]], qubits_per_gate: int) -> _GateTable:
+        shape = (len(sites), qubits_per_gate)
+        padded = [[bits + [graph.n] * (longest - len(bits)) for bits in gate] for gate in flipped]
+        return _GateTable(np.array(sites, np.int64).reshape(shape), np.array(padded, np.int64).reshape(*shape, longest))
 
-    sites = range(graph.n)
-    return table([[site] for site in sites], [[later[site]] for site in sites], 1), table(edges, spreads, 2)
-
-
-def _add_paulis(flips: Bits, row: Ints, place: Ints, places: _Places, rng: np.random.Generator) -> None:
-    qubits = places.sites.shape[1]
-    pauli = rng.integers(1, 4**qubits, size=len(row))  # two bits a qubit: its Z part and its X part
-    for qubit in range(qubits):
-        has_z, has_x = pauli >> 2 * qubit & 1 == 1, pauli >> 2 * qubit & 2 == 2
-        np.bitwise_xor.at(flips, (row[has_z], places.sites[place[has_z], qubit]), 1)
-        np.bitwise_xor.at(flips, (row[has_x, None], places.spread[place[has_x], qubit]), 1)
+    # A site's one-qubit gate comes before all of its CZs.
+    single_sites = [[site] for site in range(graph.n)]
+    flipped_after_gate = [[flipped_by_x[site]] for site in range(graph.n)]
+    return make_table(single_sites, flipped_after_gate, 1), make_table(cz_sites, flipped_after_cz, 2)

@@ -1,4 +1,14 @@
-"""Group rows by their input, check that each group fits in memory, and spread the work over threads."""
+"""The entry point of the exact simulator: `sample` draws outputs y, and `log2_prob` gives their probabilities.
+
+The simulator visits the active sites in some order, and holds a state vector whose number of qubits is the *frontier
+width*. The best order depends on the input x, so the rows are grouped by their input and run in two passes:
+
+1. Each input gets a quick greedy order. If that order makes the input *cheap*, its rows are run at once.
+2. Each remaining, *costly* input gets a longer search for an order, and a check that its state fits in memory. Its rows
+   then run several at a time, one in each *lane* of the CPU's vector registers.
+
+Both passes divide their work among threads, and the results do not depend on the number of threads.
+"""
 
 from __future__ import annotations
 
@@ -11,133 +21,168 @@ import numpy as np
 
 from bornline.core.graph import Graph
 from bornline.core.samples import number_distinct_rows
-from bornline.models.idqnn.kernel.evolve import (
-    LIGHT_WIDTH,
-    KernelCall,
-    ThreadMemory,
-    run_light,
-    run_plan,
-    thread_memory,
-)
+from bornline.models.idqnn.kernel.buffers import KernelCall, ThreadMemory, allocate_thread_memory
+from bornline.models.idqnn.kernel.evolve import MAX_CHEAP_WIDTH, run_cheap_inputs, run_plan
 from bornline.models.idqnn.kernel.lanes import LANES
-from bornline.models.idqnn.kernel.order import HOPELESS
-from bornline.models.idqnn.kernel.plan import Route, best_route
+from bornline.models.idqnn.kernel.order import MAX_SEARCH_WIDTH
+from bornline.models.idqnn.kernel.plan import VisitOrder, best_order
 from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import TooLargeError
 from bornline.runtime.progress import progress
 from bornline.runtime.resources import batch_slices, memory_limit, size_text, thread_count
 
-_TASK_COST = 1 << 26  # amplitude updates in one thread's task: short enough to interrupt and to balance
-_LIGHT_TASK = 512  # inputs in one task
+# A *task* is the work that a thread takes at one time. It is short, so that Ctrl-C works and the threads stay balanced.
+_CHEAP_INPUTS_PER_TASK = 512
+_AMPLITUDE_UPDATES_PER_TASK = 1 << 26
+_OVERHEAD_PER_STEP = 100  # the fixed cost of one step on the state vector, counted in amplitude updates
+
+_MIN_ROWS_FOR_LANES = 3
+_BYTES_PER_AMPLITUDE = 16  # in double precision
+
+_Advance = Callable[[int], object]  # moves a progress bar forward by a number of rows
 
 
 def state_bytes(width: int) -> int:
-    """The least memory that simulates a frontier of this width: one row, in double precision."""
-    return 16 << width
+    """Return the minimum memory for simulating this frontier width: the state of one row, in double precision."""
+    return _BYTES_PER_AMPLITUDE << width
 
 
-def _max_width() -> int:
-    return min(HOPELESS, (memory_limit() // state_bytes(0)).bit_length() - 1)
+def _max_width_in_memory() -> int:
+    """Return the largest frontier width whose state fits within the memory limit."""
+    max_amplitudes = memory_limit() // _BYTES_PER_AMPLITUDE
+    return min(MAX_SEARCH_WIDTH, max_amplitudes.bit_length() - 1)
 
 
-def narrowest_width(graph: Graph, x: Bits) -> int:
-    """The width of the route that a long job would take for the input x."""
-    return best_route(graph, x, math.inf, _max_width()).width
+def width_for_input(graph: Graph, x: Bits) -> int:
+    """Return the frontier width that a job with very many rows would use for the single input `x`."""
+    return best_order(graph, x, math.inf, _max_width_in_memory()).width
 
 
-def randomness(n: int, rows: int, rng: np.random.Generator) -> tuple[Bits, Ints]:
-    """All that `sample` takes from the generator: packed fair bits, and a key for each row."""
-    return rng.integers(256, size=(rows, -(-n // 8)), dtype=np.uint8), rng.integers(2**63, size=rows)
+def draw_randomness(n: int, rows: int, rng: np.random.Generator) -> tuple[Bits, Ints]:
+    """Draw all that `sample` takes from `rng`: n fair bits per row, packed into bytes, and one random seed per row."""
+    packed_bits = rng.integers(256, size=(rows, math.ceil(n / 8)), dtype=np.uint8)
+    row_keys = rng.integers(2**63, size=rows)
+    return packed_bits, row_keys
 
 
 def sample(graph: Graph, theta: Floats, x: Bits, rng: np.random.Generator) -> tuple[Bits, Floats]:
-    """Draw y from p(y|x) for each row of x. Its log2 p comes with it, but may have only single precision."""
-    fair, keys = randomness(graph.n, len(x), rng)
-    y = np.unpackbits(fair, axis=1, count=graph.n)
-    job = KernelCall(_phases(theta), keys, y, np.full(len(y), -float(graph.n)))
-    _run(graph, x, job)
-    return y, job.log2_p
+    """Draw y from p(y|x) for each row of `x`, which has the shape (rows, n).
+
+    Returns:
+        y, and log2 p(y|x) of each row. That logarithm may have only single precision.
+    """
+    packed_bits, row_keys = draw_randomness(graph.n, len(x), rng)
+    y = np.unpackbits(packed_bits, axis=1, count=graph.n)
+    log2_p = np.full(len(y), -float(graph.n))
+    _run_all_rows(graph, x, KernelCall(_phases(theta), row_keys, y, log2_p))
+    return y, log2_p
 
 
 def log2_prob(graph: Graph, theta: Floats, x: Bits, y: Bits) -> Floats:
-    """log2 p(y|x) for each row."""
+    """Return log2 p(y|x) for each row, in double precision. `x` and `y` have the shape (rows, n)."""
+    no_keys = np.empty(0, np.int64)
     log2_p = np.full(len(y), -float(graph.n))
-    _run(graph, x, KernelCall(_phases(theta), np.empty(0, np.int64), np.array(y, order="C"), log2_p))
+    _run_all_rows(graph, x, KernelCall(_phases(theta), no_keys, np.array(y, order="C"), log2_p))
     return log2_p
 
 
 def _phases(theta: Floats) -> Floats:
+    """Return the real and imaginary parts of e^{iθ}, with the shape (n, 2)."""
     return np.stack([np.cos(theta), np.sin(theta)], axis=1)
 
 
-def _run(graph: Graph, x: Bits, job: KernelCall) -> None:
-    first, labels = number_distinct_rows(x)
-    inputs, rows = np.ascontiguousarray(x[first]), np.argsort(labels, kind="stable")
-    bounds = np.concatenate([[0], np.cumsum(np.bincount(labels))])
+def _run_all_rows(graph: Graph, x: Bits, call: KernelCall) -> None:
+    """Draw or score every row, and leave the results in the arrays of `call`."""
+    first_rows, input_of_row = number_distinct_rows(x)
+    inputs = np.ascontiguousarray(x[first_rows])
+    # The rows that have the input inputs[i] are rows[bounds[i] : bounds[i + 1]].
+    rows = np.argsort(input_of_row, kind="stable")
+    bounds = np.concatenate([[0], np.cumsum(np.bincount(input_of_row))])
     done = np.zeros(len(inputs), np.uint8)
 
-    def light(part: slice, space: ThreadMemory) -> int:
-        limits = bounds[part.start : part.stop + 1]
-        run_light(job, *graph.adjacency, inputs[part], rows, limits, space, done[part])
-        return int(np.diff(limits) @ done[part])
+    def run_task(task: slice, memory: ThreadMemory) -> int:
+        task_bounds = bounds[task.start : task.stop + 1]
+        run_cheap_inputs(call, *graph.adjacency, inputs[task], rows, task_bounds, memory, done[task])
+        return int(np.diff(task_bounds) @ done[task])
+
+    def allocate() -> ThreadMemory:
+        return allocate_thread_memory(MAX_CHEAP_WIDTH, 1, np.float64)
 
     with progress("Simulating", len(x)) as advance:
-        tasks = list(batch_slices(len(inputs), _LIGHT_TASK))
-        _spread(light, tasks, thread_count(), lambda: thread_memory(LIGHT_WIDTH, 1, np.float64), advance)
-        heavy = [(inputs[g], rows[bounds[g] : bounds[g + 1]]) for g in np.flatnonzero(done == 0)]
-        routes = [_fitting_route(graph, one_x, len(shared)) for one_x, shared in heavy]
-        for (one_x, shared), route in zip(heavy, routes, strict=True):
-            _run_heavy(job, route, route.steps(graph, one_x), shared, advance)
+        tasks = list(batch_slices(len(inputs), _CHEAP_INPUTS_PER_TASK))
+        _run_on_threads(run_task, tasks, thread_count(), allocate, advance)
+
+        costly = [(inputs[i], rows[bounds[i] : bounds[i + 1]]) for i in np.flatnonzero(done == 0)]
+        # Find every order first, so that an input that does not fit is refused before the slow work starts.
+        orders = [_order_within_memory(graph, one_x, len(its_rows)) for one_x, its_rows in costly]
+        for (one_x, its_rows), order in zip(costly, orders, strict=True):
+            _run_costly_input(call, order, order.steps(graph, one_x), its_rows, advance)
 
 
-def _fitting_route(graph: Graph, x: Bits, rows: int) -> Route:
-    route = best_route(graph, x, max(rows, LANES), _max_width())
-    if route.width > _max_width():
-        which = f"an input with {len(route.order):,} zeros" if x.any() else "x = 0"
+def _order_within_memory(graph: Graph, x: Bits, rows: int) -> VisitOrder:
+    """Return the best order for `rows` rows with the input `x`, or raise TooLargeError if its state does not fit."""
+    max_width = _max_width_in_memory()
+    order = best_order(graph, x, max(rows, LANES), max_width)
+    if order.width > max_width:
+        input_text = f"an input with {len(order.sites):,} zeros" if x.any() else "x = 0"
         raise TooLargeError(
-            f"Simulating these {graph.n:,} sites at {which} takes a frontier of width {route.width}, which "
-            f"needs {size_text(state_bytes(route.width))}; the limit is {size_text(memory_limit())}.\n"
+            f"Simulating these {graph.n:,} sites at {input_text} takes a frontier of width {order.width}, which "
+            f"needs {size_text(state_bytes(order.width))}; the limit is {size_text(memory_limit())}.\n"
             "Use inputs with more ones, export the circuit for a quantum processor, or raise the limit "
             "with BORNLINE_MEMORY_GIB."
         )
-    return route
+    return order
 
 
-def _run_heavy(job: KernelCall, route: Route, steps: Ints, rows: Ints, advance: Callable[[int], object]) -> None:
-    # Draws need only single precision. Probabilities are always worked out in double.
-    lanes, dtype = LANES, np.float32 if len(job.keys) else np.float64
-    size = 2 * lanes * np.dtype(dtype).itemsize << route.width
-    if len(rows) < 3 or size > memory_limit():
-        lanes, dtype, size = 1, np.float64, state_bytes(route.width)
+def _run_costly_input(call: KernelCall, order: VisitOrder, steps: Ints, rows: Ints, advance: _Advance) -> None:
+    """Draw or score `rows`, which all have the same input. `steps` is the plan that follows `order`."""
+    is_drawing = len(call.row_keys) > 0
+    dtype = np.float32 if is_drawing else np.float64  # draws need only single precision, and probabilities need double
+    lanes = LANES
+    bytes_per_thread = (2 * lanes * np.dtype(dtype).itemsize) << order.width
+    if len(rows) < _MIN_ROWS_FOR_LANES or bytes_per_thread > memory_limit():
+        dtype = np.float64
+        lanes = 1
+        bytes_per_thread = state_bytes(order.width)
 
-    def task(part: slice, space: ThreadMemory) -> int:
-        run_plan(job, steps, np.pad(rows[part], (0, -len(rows[part]) % lanes), "edge"), space)
-        return len(rows[part])
+    def run_task(task: slice, memory: ThreadMemory) -> int:
+        task_rows = rows[task]
+        spare_lanes = -len(task_rows) % lanes
+        run_plan(call, steps, np.pad(task_rows, (0, spare_lanes), "edge"), memory)  # spare lanes repeat the last row
+        return len(task_rows)
 
-    threads = min(thread_count(), memory_limit() // size)
-    per_task = min(_TASK_COST / (route.cost + 100 * len(steps) + 1), len(rows) / threads)
-    tasks = list(batch_slices(len(rows), lanes * math.ceil(per_task / lanes)))
-    _spread(task, tasks, threads, lambda: thread_memory(route.width, lanes, dtype), advance)
+    def allocate() -> ThreadMemory:
+        return allocate_thread_memory(order.width, lanes, dtype)
+
+    threads = min(thread_count(), memory_limit() // bytes_per_thread)
+    cost_per_row = order.cost + _OVERHEAD_PER_STEP * len(steps) + 1
+    rows_per_task = min(_AMPLITUDE_UPDATES_PER_TASK / cost_per_row, len(rows) / threads)
+    tasks = list(batch_slices(len(rows), lanes * math.ceil(rows_per_task / lanes)))
+    _run_on_threads(run_task, tasks, threads, allocate, advance)
 
 
-def _spread(
-    work: Callable[[slice, ThreadMemory], int],
+def _run_on_threads(
+    run_task: Callable[[slice, ThreadMemory], int],
     tasks: list[slice],
     threads: int,
     allocate: Callable[[], ThreadMemory],
-    advance: Callable[[int], object],
+    advance: _Advance,
 ) -> None:
-    """Do every task, giving each thread a workspace of its own. `work` returns the rows that it finished."""
-    local = threading.local()
+    """Call `run_task` for every task. It returns the number of rows that it finished, which goes to `advance`.
 
-    def run(task: slice) -> int:
-        if not hasattr(local, "space"):
-            local.space = allocate()
-        return work(task, local.space)
+    Each thread calls `allocate` once, and reuses that memory for all of its tasks.
+    """
+    this_thread = threading.local()
+
+    def run_with_own_memory(task: slice) -> int:
+        if not hasattr(this_thread, "memory"):
+            this_thread.memory = allocate()
+        return run_task(task, this_thread.memory)
 
     pool = ThreadPoolExecutor(threads)
     try:
-        for finished in pool.map(run, tasks) if len(tasks) > 1 else map(run, tasks):
-            advance(finished)
+        results = pool.map(run_with_own_memory, tasks) if len(tasks) > 1 else map(run_with_own_memory, tasks)
+        for finished_rows in results:
+            advance(finished_rows)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -1,182 +1,191 @@
-"""Run a plan for one row, or for LANES rows at once. One routine both samples and scores."""
+"""The simulator's inner loop, which runs a plan to draw outputs y or to compute the probabilities of given ones.
+
+A *plan* is an array of steps on a state vector of `width` qubits. ATTACH adds a qubit. MEASURE measures a site and
+removes its qubit. HAND_OVER measures a site and passes its qubit to a neighbour; its outcome is always a fair bit.
+
+Drawing and scoring use the same code. To draw, y starts as fair random bits, which is already right for all sites
+except those of the MEASURE steps. Each MEASURE step then keeps or flips its bit, with the right probabilities. To
+score, y is left as it was given.
+
+Rows with the same input have the same plan, so several can run at once, one in each *lane* of the CPU's vector
+registers. In the arguments, `rows` holds indices into the arrays of `call`, and lane k has the row `rows[first + k]`.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from bornline.models.idqnn.kernel.bits import mix
-from bornline.models.idqnn.kernel.lanes import aligned, lane_count, load, store
+from bornline.models.idqnn.kernel.bits import splitmix
+from bornline.models.idqnn.kernel.buffers import KernelCall, ThreadMemory
+from bornline.models.idqnn.kernel.lanes import Lanes, lane_count, load, store
 from bornline.models.idqnn.kernel.order import greedy_order
-from bornline.models.idqnn.kernel.plan import ATTACH, HAND_OVER, write_steps
-from bornline.models.idqnn.kernel.state import attach, butterfly, collapse, gather, rescale, weights
-from bornline.runtime.arrays import Bits, Floats, Ints
-from bornline.runtime.jit import allocation_free, compiled, count_ones, inlined
+from bornline.models.idqnn.kernel.plan import ATTACH, BIT, HAND_OVER, KIND, MASK, SITE, STEP_COLUMNS, write_steps
+from bornline.models.idqnn.kernel.state import attach, butterfly, collapse, outcome_weights, rescale
+from bornline.models.idqnn.kernel.tiles import run_tiled, steps_to_tile
+from bornline.runtime.arrays import Bits, Ints
+from bornline.runtime.jit import allocation_free, compiled, inlined
 
-LIGHT_WIDTH = 16  # inputs within these two limits run on the greedy order, a row at a time
-LIGHT_COST = 1 << 20
-TILE_WIDTH = 10
-_CACHED_WIDTH = 17  # wider states outgrow the last level of cache, and are worked on a tile at a time
-_RUN = 24  # the most butterflies applied to a tile at once
-_MAX_GROWTH = 64  # doublings of the squared norm between rescalings; float32 overflows at 128
-_CHUNK = 256  # terms summed in the state's precision before they join a float64 total
+# An input is *cheap* if its greedy order is within both of these limits. Its rows then run one at a time.
+MAX_CHEAP_WIDTH = 16
+_MAX_CHEAP_COST = 1 << 20  # amplitude updates, over all rows that have the input
 
+_MAX_DOUBLINGS = 64  # of the state's squared norm, before it is rescaled; float32 overflows at 128
+_PAIRS_PER_SUM = 256  # this many terms are added in the state's precision, and then join a float64 total
+_RANDOM_BITS_TO_FRACTION = 2.0**-53  # scales the 53 bits of `splitmix` to a number from 0 to 1
 
-class KernelCall(NamedTuple):
-    """The arrays of one call, shared by all threads, which write different rows."""
-
-    phases: Floats  # (n, 2): cos θ and sin θ
-    keys: Ints  # a random key for each row to draw y; empty to score the y that is given
-    y: Bits
-    log2_p: Floats  # starts at −n; each MEASURE adds log2 of twice its probability
-
-
-class ThreadMemory(NamedTuple):
-    """One thread's memory."""
-
-    state: np.ndarray
-    tile: np.ndarray
-    registers: np.ndarray  # a few values of lanes…
-    cells: np.ndarray  # …and the same memory by (value, lane)
-    totals: Floats  # (outcome, lane)
-    masks: Ints  # of a run of steps, in the tile's own bits
-
-
-def thread_memory(width: int, lanes: int, dtype: type) -> ThreadMemory:
-    registers = aligned(2 * _RUN, lanes, dtype)
-    state, tile = aligned(2 << width, lanes, dtype), aligned(2 << TILE_WIDTH, lanes, dtype)
-    cells = registers.reshape(-1, lanes)
-    return ThreadMemory(state, tile, registers, cells, np.empty((2, lanes)), np.empty(_RUN, np.int64))
+# Positions in a thread's scratch array. A site's phase is (−1)^y·e^{iθ}. `collapse` relies on the order of the first 4.
+_PHASE_RE, _PHASE_IM, _MINUS_PHASE_RE, _MINUS_PHASE_IM, _SCALE, _SAME_WEIGHT, _FLIPPED_WEIGHT = range(7)
+# The rows of a thread's `outcome_totals`: the bit that y holds now, and the opposite bit.
+_SAME, _FLIPPED = range(2)
 
 
 @inlined
-def _load_phase(job: KernelCall, rows: Ints, first: int, site: int, space: ThreadMemory, register: int) -> None:
-    """Put each lane's c = (−1)^y·e^{iθ} in two registers."""
-    for lane in range(lane_count(space.state)):
-        sign = 1.0 - 2.0 * job.y[rows[first + lane], site]
-        space.cells[register, lane] = sign * job.phases[site, 0]
-        space.cells[register + 1, lane] = sign * job.phases[site, 1]
+def _write_phase(call: KernelCall, rows: Ints, first: int, site: int, memory: ThreadMemory, position: int) -> None:
+    """Write the real and imaginary parts of the site's phase to the scratch array, at `position` and the next one."""
+    for lane in range(lane_count(memory.state)):
+        sign = 1.0 - 2.0 * call.y[rows[first + lane], site]
+        memory.scratch_by_lane[position, lane] = sign * call.phases[site, 0]
+        memory.scratch_by_lane[position + 1, lane] = sign * call.phases[site, 1]
 
 
 @inlined
-def _measure(job: KernelCall, rows: Ints, first: int, step: Ints, width: int, space: ThreadMemory) -> None:
-    site, bit, mask = step[1], step[2], step[3]
-    lanes, cells, totals = lane_count(space.state), space.cells, space.totals
-    _load_phase(job, rows, first, site, space, 0)
-    c_re, c_im, pairs = load(space.registers, 0), load(space.registers, 1), 1 << (width - 1)
+def _sum_outcome_weights(width: int, bit: int, mask: int, memory: ThreadMemory) -> None:
+    """Fill `memory.outcome_totals` for a measurement of `bit`. The site's phase must be in the scratch array."""
+    lanes = lane_count(memory.state)
+    totals = memory.outcome_totals
+    phase_re = load(memory.scratch, _PHASE_RE)
+    phase_im = load(memory.scratch, _PHASE_IM)
+    pairs = 1 << (width - 1)
     for lane in range(lanes):
-        totals[0, lane] = totals[1, lane] = 0.0
-    for start in range(0, pairs, _CHUNK):
-        same, flipped = weights(space.state, start, min(start + _CHUNK, pairs), bit, mask, c_re, c_im)
-        store(space.registers, 2, same)
-        store(space.registers, 3, flipped)
+        totals[_SAME, lane] = 0.0
+        totals[_FLIPPED, lane] = 0.0
+    for start in range(0, pairs, _PAIRS_PER_SUM):
+        stop = min(start + _PAIRS_PER_SUM, pairs)
+        same, flipped = outcome_weights(memory.state, start, stop, bit, mask, phase_re, phase_im)
+        store(memory.scratch, _SAME_WEIGHT, same)
+        store(memory.scratch, _FLIPPED_WEIGHT, flipped)
         for lane in range(lanes):
-            totals[0, lane] += cells[2, lane]
-            totals[1, lane] += cells[3, lane]
-    for lane in range(lanes):
-        row, total = rows[first + lane], totals[0, lane] + totals[1, lane]
-        weight, sign = totals[0, lane], 1.0
-        repeat = lane > 0 and row == rows[first + lane - 1]  # a short last batch repeats its last row
-        if len(job.keys) and mix(job.keys[row], site) * 2.0**-53 * total >= weight:
-            weight, sign = totals[1, lane], -1.0
-            job.y[row, site] ^= not repeat
-        if not repeat:
-            job.log2_p[row] += math.log2(2 * weight / total) if weight > 0 else -math.inf
-        cells[0, lane], cells[1, lane] = sign * cells[0, lane], sign * cells[1, lane]
-        cells[2, lane], cells[3, lane] = -cells[0, lane], -cells[1, lane]
-        cells[4, lane] = 1 / math.sqrt(weight) if weight > 0 else 0.0
-    collapse(space.state, width, bit, mask, space.registers, load(space.registers, 4))
+            totals[_SAME, lane] += memory.scratch_by_lane[_SAME_WEIGHT, lane]
+            totals[_FLIPPED, lane] += memory.scratch_by_lane[_FLIPPED_WEIGHT, lane]
 
 
 @inlined
-def _tileable(steps: Ints, start: int) -> tuple[int, int]:
-    """The end of the run of HAND_OVER steps from `start` whose bits fit in a tile, and those bits."""
-    stop, span = start, 0
-    while stop < min(len(steps), start + _RUN) and steps[stop, 0] == HAND_OVER:
-        if count_ones(span | 1 << steps[stop, 2]) > TILE_WIDTH:
-            break
-        span |= 1 << steps[stop, 2]
-        stop += 1
-    return stop, span
+def _measure(call: KernelCall, rows: Ints, first: int, step: Ints, width: int, memory: ThreadMemory) -> None:
+    """Run a MEASURE step: draw or score the site's bit in each lane, and collapse the state to a norm of 1."""
+    site = step[SITE]
+    _write_phase(call, rows, first, site, memory, _PHASE_RE)
+    _sum_outcome_weights(width, step[BIT], step[MASK], memory)
+    totals = memory.outcome_totals
+    scratch = memory.scratch_by_lane
+    is_drawing = len(call.row_keys) > 0
+    for lane in range(lane_count(memory.state)):
+        row = rows[first + lane]
+        is_padding = lane > 0 and row == rows[first + lane - 1]  # spare lanes repeat the last row, and record nothing
+        total = totals[_SAME, lane] + totals[_FLIPPED, lane]
+        weight = totals[_SAME, lane]
+        sign = 1.0
+        if is_drawing and splitmix(call.row_keys[row], site) * _RANDOM_BITS_TO_FRACTION * total >= weight:
+            weight = totals[_FLIPPED, lane]
+            sign = -1.0
+            if not is_padding:
+                call.y[row, site] ^= 1
+        if not is_padding:
+            call.log2_p[row] += math.log2(2 * weight / total) if weight > 0 else -math.inf
+        scratch[_PHASE_RE, lane] = sign * scratch[_PHASE_RE, lane]
+        scratch[_PHASE_IM, lane] = sign * scratch[_PHASE_IM, lane]
+        scratch[_MINUS_PHASE_RE, lane] = -scratch[_PHASE_RE, lane]
+        scratch[_MINUS_PHASE_IM, lane] = -scratch[_PHASE_IM, lane]
+        scratch[_SCALE, lane] = 1 / math.sqrt(weight) if weight > 0 else 0.0
+    collapse(memory.state, width, step[BIT], step[MASK], memory.scratch, load(memory.scratch, _SCALE))
+
+
+@inlined
+def _hand_over(
+    call: KernelCall, rows: Ints, first: int, steps: Ints, start: int, width: int, memory: ThreadMemory
+) -> int:
+    """Run the HAND_OVER step at `start`, and any later ones that can share its pass over memory. Return their count."""
+    stop, tile_bits = steps_to_tile(steps, start, width)
+    for step in range(start, stop):
+        _write_phase(call, rows, first, steps[step, SITE], memory, 2 * (step - start))
+    if stop - start > 1:
+        run_tiled(steps[start:stop], tile_bits, width, memory)
+    else:
+        phase_re = load(memory.scratch, _PHASE_RE)
+        phase_im = load(memory.scratch, _PHASE_IM)
+        butterfly(memory.state, width, steps[start, BIT], steps[start, MASK], phase_re, phase_im)
+    return stop - start
+
+
+@inlined
+def _in_every_lane(number: float, memory: ThreadMemory) -> Lanes:
+    """Return a value that has `number` in every lane. It overwrites the position _SCALE of the scratch array."""
+    for lane in range(lane_count(memory.state)):
+        memory.scratch_by_lane[_SCALE, lane] = number
+    return load(memory.scratch, _SCALE)
 
 
 @allocation_free
-def _run_tiled(steps: Ints, span: int, width: int, space: ThreadMemory) -> None:
-    """Apply several butterflies with one pass over memory. Their phases are in the registers."""
-    while count_ones(span) < TILE_WIDTH:
-        span |= span + 1  # fill the tile with the lowest bits, which lie closest in memory
-    outside, corner = ((1 << width) - 1) & ~span, 0
-    masks = space.masks
-    for s in range(len(steps)):
-        masks[s] = 0
-        for bit in range(width):
-            masks[s] |= ((steps[s, 3] & span) >> bit & 1) << count_ones(span & ((1 << bit) - 1))
-    for _ in range(1 << (width - TILE_WIDTH)):
-        gather(space.state, space.tile, corner, span, False)
-        for s in range(len(steps)):
-            c_re, c_im = load(space.registers, 2 * s), load(space.registers, 2 * s + 1)
-            if count_ones(corner & steps[s, 3]) & 1:
-                zero = c_re - c_re
-                c_re, c_im = zero - c_re, zero - c_im
-            bit = count_ones(span & ((1 << steps[s, 2]) - 1))
-            butterfly(space.tile, TILE_WIDTH, bit, masks[s], c_re, c_im)
-        gather(space.state, space.tile, corner, span, True)
-        corner = (corner - outside) & outside
-
-
-@allocation_free
-def run_plan(job: KernelCall, steps: Ints, rows: Ints, space: ThreadMemory) -> None:
-    """Draw or score `rows`, which share the plan `steps`. Their number is a multiple of the lanes.
-
-    When drawing, y arrives filled with fair bits: that is already right for every site but the measured ones.
-    """
-    state, registers, cells, lanes = space.state, space.registers, space.cells, lane_count(space.state)
-    for first in range(0, len(rows), lanes):
-        for lane in range(lanes):
-            cells[0, lane], cells[1, lane] = 1.0, 0.0
-        store(state, 0, load(registers, 0))
-        store(state, 1, load(registers, 1))
-        s, width, growth = 0, 0, 0
-        while s < len(steps):
-            stop = s + 1
-            if steps[s, 0] == ATTACH:
-                attach(state, width, steps[s, 3])
+def run_plan(call: KernelCall, steps: Ints, rows: Ints, memory: ThreadMemory) -> None:
+    """Draw or score `rows`, which all have the plan `steps`. The number of rows must be a multiple of the lanes."""
+    for first in range(0, len(rows), lane_count(memory.state)):
+        # A state of no qubits is the single amplitude 1 + 0i.
+        store(memory.state, 0, _in_every_lane(1.0, memory))
+        store(memory.state, 1, _in_every_lane(0.0, memory))
+        width = 0
+        doublings = 0  # each ATTACH or HAND_OVER step doubles the squared norm, and MEASURE resets it to 1
+        step = 0
+        while step < len(steps):
+            if steps[step, KIND] == ATTACH:
+                attach(memory.state, width, steps[step, MASK])
                 width += 1
-            elif steps[s, 0] == HAND_OVER:
-                end, span = _tileable(steps, s) if width > _CACHED_WIDTH else (stop, 0)
-                stop = end if end - s >= 3 else stop
-                for t in range(s, stop):
-                    _load_phase(job, rows, first, steps[t, 1], space, 2 * (t - s))
-                if stop - s > 1:
-                    _run_tiled(steps[s:stop], span, width, space)
-                else:
-                    butterfly(state, width, steps[s, 2], steps[s, 3], load(registers, 0), load(registers, 1))
+                doublings += 1
+                step += 1
+            elif steps[step, KIND] == HAND_OVER:
+                steps_done = _hand_over(call, rows, first, steps, step, width, memory)
+                doublings += steps_done
+                step += steps_done
             else:
-                _measure(job, rows, first, steps[s], width, space)
-                width, growth = width - 1, -1
-            s, growth = stop, growth + stop - s
-            if growth >= _MAX_GROWTH:
-                for lane in range(lanes):
-                    cells[0, lane] = 2.0 ** (-0.5 * growth)
-                rescale(state, width, load(registers, 0))
-                growth = 0
+                _measure(call, rows, first, steps[step], width, memory)
+                width -= 1
+                doublings = 0
+                step += 1
+            if doublings >= _MAX_DOUBLINGS:
+                rescale(memory.state, width, _in_every_lane(2.0 ** (-0.5 * doublings), memory))
+                doublings = 0
 
 
 @compiled
-def run_light(
-    job: KernelCall, starts: Ints, neighbours: Ints, x: Bits, rows: Ints, bounds: Ints, space: ThreadMemory, done: Bits
+def run_cheap_inputs(
+    call: KernelCall,
+    starts: Ints,
+    neighbours: Ints,
+    inputs: Bits,
+    rows: Ints,
+    bounds: Ints,
+    memory: ThreadMemory,
+    done: Bits,
 ) -> None:
-    """Plan and run each input that is cheap, and mark it done. Input g has rows[bounds[g] : bounds[g + 1]]."""
-    n = x.shape[1]
-    order, status = np.empty(n, np.int64), np.empty(n, np.uint8)
-    steps, scratch = np.empty((2 * n, 4), np.int64), np.empty((2, n), np.int64)
-    for g in range(len(done)):
-        length = greedy_order(starts, neighbours, x[g], order, status, scratch[0])
-        if length < 0:
+    """Plan and run each of the distinct `inputs` that turns out to be cheap, and set its entry in `done` to 1.
+
+    The rows that have input i are `rows[bounds[i] : bounds[i + 1]]`. The neighbours of site v in the graph are
+    `neighbours[starts[v] : starts[v + 1]]`.
+    """
+    n = inputs.shape[1]
+    order = np.empty(n, np.int64)
+    status = np.empty(n, np.uint8)
+    frontier = np.empty(n, np.int64)
+    steps = np.empty((2 * n, STEP_COLUMNS), np.int64)
+    bit_of_site = np.empty(n, np.int64)
+    site_of_bit = np.empty(n, np.int64)
+    for i in range(len(done)):
+        active_count = greedy_order(starts, neighbours, inputs[i], order, status, frontier)
+        if active_count < 0:  # the search gave up
             continue
-        count, width, cost = write_steps(starts, neighbours, x[g], order[:length], steps, scratch[0], scratch[1])
-        if width <= LIGHT_WIDTH and cost * (bounds[g + 1] - bounds[g]) <= LIGHT_COST:
-            run_plan(job, steps[:count], rows[bounds[g] : bounds[g + 1]], space)
-            done[g] = 1
+        step_count, width, cost_per_row = write_steps(
+            starts, neighbours, inputs[i], order[:active_count], steps, bit_of_site, site_of_bit
+        )
+        if width <= MAX_CHEAP_WIDTH and cost_per_row * (bounds[i + 1] - bounds[i]) <= _MAX_CHEAP_COST:
+            run_plan(call, steps[:step_count], rows[bounds[i] : bounds[i + 1]], memory)
+            done[i] = 1

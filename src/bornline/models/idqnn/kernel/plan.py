@@ -1,12 +1,18 @@
-"""Turn an order of sites into steps on the frontier's state vector. A plan depends on x but not on angles.
+"""Choose an order in which to visit the active sites, and turn it into a *plan*: a list of steps on a state vector.
 
-Each frontier site owns one bit of the state's index. A step is a row (kind, site, bit, mask):
+The state vector holds only the *frontier*, which is the set of unvisited active sites that have a visited neighbour.
+Each frontier site owns one bit of the index into that vector, and their number is the *width*. A plan depends on the
+graph and on the input x, but not on the angles.
 
-ATTACH    A new site takes the top bit. The new half of the state is the old one with its index XOR `mask`.
-HAND_OVER `site` is measured and an unseen neighbour takes over its bit: a butterfly. The outcome is uniform.
-MEASURE   `site` is measured and its bit is dropped. The outcome's probability comes from the state.
+A step is four integers (kind, site, bit, mask). There are three kinds:
 
-In the last two, `mask` holds the bits of the site's neighbours in the frontier, whose CZs are applied then.
+- ATTACH gives `site` a new highest bit, which doubles the state. The new half is a copy of the old half, with each
+  index XORed with `mask`.
+- HAND_OVER measures `site`, and passes its `bit` to a neighbour that was not yet in the frontier. The state keeps its
+  size, and both outcomes have the probability 1/2.
+- MEASURE measures `site` and removes its `bit`, which halves the state. The outcome's probability comes from the state.
+
+For HAND_OVER and MEASURE, `mask` has the bits of the site's neighbours in the frontier. The step applies those CZs.
 """
 
 from __future__ import annotations
@@ -17,99 +23,154 @@ from functools import lru_cache
 import numpy as np
 
 from bornline.core.graph import Graph
-from bornline.models.idqnn.kernel.order import HOPELESS, beam_order, order_widths
+from bornline.models.idqnn.kernel.order import MAX_SEARCH_WIDTH, beam_order, order_widths
 from bornline.runtime.arrays import Bits, Ints
-from bornline.runtime.jit import allocation_free
+from bornline.runtime.jit import allocation_free, inlined
 
-ATTACH, HAND_OVER, MEASURE = 0, 1, 2
-_UNSEEN, _GONE = -1, -2  # in place of a site's bit
+ATTACH, HAND_OVER, MEASURE = range(3)  # the kinds of step
+KIND, SITE, BIT, MASK = range(4)  # the columns of an array of steps
+STEP_COLUMNS = 4
 
-_BEAM = 64
-_SEARCHES = 8
-_SEARCH_COST = 2_000_000  # a search is worth it if each site has this many amplitudes to update, over all rows
+# These stand in for the bit of a site that is not in the frontier.
+_UNSEEN = -1  # the site has not joined the frontier yet
+_DONE = -2  # the site is measured, or is inactive
+
+_MAX_BEAM_SIZE = 64
+_MAX_BYTES_COPIED = 2**34  # per beam search, which copies (beam size)·n bytes in each of its n steps
+_MAX_SEARCHES = 8
+_SEARCH_COST_PER_SITE = 2_000_000  # a search is worth its time if the job updates this many amplitudes per site
+# After this many searches, stop if the best width is still above the limit by more than the margin.
+_SEARCHES_BEFORE_GIVING_UP = 2
+_WIDTH_MARGIN = 2
+
+
+@inlined
+def _write_step(steps: Ints, index: int, kind: int, site: int, bit: int, mask: int) -> None:
+    steps[index, KIND] = kind
+    steps[index, SITE] = site
+    steps[index, BIT] = bit
+    steps[index, MASK] = mask
 
 
 @allocation_free
 def write_steps(
-    starts: Ints, neighbours: Ints, x: Bits, order: Ints, steps: Ints, bits: Ints, owners: Ints
+    starts: Ints, neighbours: Ints, x: Bits, order: Ints, steps: Ints, bit_of_site: Ints, site_of_bit: Ints
 ) -> tuple[int, int, float]:
-    """Fill `steps`, of shape (2n, 4). Returns their number, the greatest width and the cost of one row.
+    """Write the plan that visits the active sites of the input `x` in the given `order`.
 
-    `bits` and `owners` are scratch space of length n.
+    The neighbours of site v are `neighbours[starts[v] : starts[v + 1]]`. The plan goes to `steps`, which has the shape
+    (2n, STEP_COLUMNS). `bit_of_site` and `site_of_bit` are scratch arrays of length n.
+
+    Returns:
+        The number of steps, the maximum width, and the number of amplitudes that the plan updates per row.
     """
     for site in range(len(x)):
-        bits[site] = _GONE if x[site] else _UNSEEN
-    count, width, widest, cost = 0, 0, 0, 0.0
+        bit_of_site[site] = _DONE if x[site] else _UNSEEN
+    step_count = 0
+    width = 0
+    max_width = 0
+    cost = 0.0
     for site in order:
-        if bits[site] == _UNSEEN:
-            steps[count, 0], steps[count, 1], steps[count, 2], steps[count, 3] = ATTACH, site, width, 0
-            bits[site], owners[width] = width, site
-            count, width = count + 1, width + 1
-        bit, mask, held = bits[site], 0, width
-        bits[site] = _GONE
-        own_step, kind = count, MEASURE
-        count += 1
+        if bit_of_site[site] == _UNSEEN:
+            _write_step(steps, step_count, ATTACH, site, width, 0)
+            bit_of_site[site] = width
+            site_of_bit[width] = site
+            step_count += 1
+            width += 1
+        width_with_site = width
+        bit = bit_of_site[site]
+        bit_of_site[site] = _DONE
+
+        # Reserve the step that measures the site. Its kind and its mask depend on the neighbours.
+        measuring_step = step_count
+        step_count += 1
+        kind = MEASURE
+        mask = 0
         for arc in range(starts[site], starts[site + 1]):
-            other = neighbours[arc]
-            if bits[other] >= 0:
-                mask |= 1 << bits[other]
-            elif bits[other] == _UNSEEN and kind == MEASURE:
-                bits[other], owners[bit], kind = bit, other, HAND_OVER
-            elif bits[other] == _UNSEEN:
-                # The state depends on the new neighbours only through the XOR of their bits.
-                steps[count, 0], steps[count, 1], steps[count, 2] = ATTACH, other, width
-                steps[count, 3], bits[other], owners[width] = 1 << bit, width, other
-                count, width = count + 1, width + 1
-        steps[own_step, 0], steps[own_step, 1], steps[own_step, 2], steps[own_step, 3] = kind, site, bit, mask
-        if kind == MEASURE:
+            neighbour = neighbours[arc]
+            if bit_of_site[neighbour] >= 0:
+                mask |= 1 << bit_of_site[neighbour]
+            elif bit_of_site[neighbour] == _UNSEEN and kind == MEASURE:
+                kind = HAND_OVER  # the first unseen neighbour takes over the site's bit
+                bit_of_site[neighbour] = bit
+                site_of_bit[bit] = neighbour
+            elif bit_of_site[neighbour] == _UNSEEN:
+                # The state depends on the unseen neighbours only through the XOR of their bits. So each further one
+                # copies the state, with the bit of the first one flipped.
+                _write_step(steps, step_count, ATTACH, neighbour, width, 1 << bit)
+                bit_of_site[neighbour] = width
+                site_of_bit[width] = neighbour
+                step_count += 1
+                width += 1
+        _write_step(steps, measuring_step, kind, site, bit, mask)
+
+        if kind == MEASURE:  # the site's bit is removed, so the higher bits move down
             width -= 1
-            for higher in range(bit, width):
-                owners[higher] = owners[higher + 1]
-                bits[owners[higher]] = higher
-        widest = max(widest, held, width)
-        cost += 1 << max(held, width)
-    return count, widest, cost
+            for new_bit in range(bit, width):
+                site_of_bit[new_bit] = site_of_bit[new_bit + 1]
+                bit_of_site[site_of_bit[new_bit]] = new_bit
+        max_width = max(max_width, width_with_site, width)
+        cost += 1 << max(width_with_site, width)
+    return step_count, max_width, cost
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
-    """An order of the active sites, its greatest width, and the amplitudes that one row updates."""
+class VisitOrder:
+    """An order in which to visit the active sites of one input, with what it costs.
 
-    order: Ints
+    Attributes:
+        sites: The active sites, in the order of their visits.
+        width: The maximum frontier width.
+        cost: The number of amplitudes that are updated per row.
+    """
+
+    sites: Ints
     width: int
     cost: float
 
     def steps(self, graph: Graph, x: Bits) -> Ints:
-        steps, scratch = np.empty((2 * graph.n, 4), np.int64), np.empty((2, graph.n), np.int64)
-        count, _, _ = write_steps(*graph.adjacency, x, self.order, steps, scratch[0], scratch[1])
-        return steps[:count]
+        """Return the plan for this order, as an array with one row (kind, site, bit, mask) per step."""
+        steps = np.empty((2 * graph.n, STEP_COLUMNS), np.int64)
+        bit_of_site, site_of_bit = np.empty((2, graph.n), np.int64)
+        step_count, _, _ = write_steps(*graph.adjacency, x, self.sites, steps, bit_of_site, site_of_bit)
+        return steps[:step_count]
 
 
-def _route(graph: Graph, x: Bits, order: Ints) -> Route:
-    widths = order_widths(*graph.adjacency, x, order)
-    return Route(order, int(widths.max(initial=0)), float(np.exp2(widths.clip(max=2 * HOPELESS)).sum()))
+def _evaluate_order(graph: Graph, x: Bits, sites: Ints) -> VisitOrder:
+    """Compute the width and the cost of visiting `sites` in the order given."""
+    widths = order_widths(*graph.adjacency, x, sites)
+    cost = np.exp2(widths.clip(max=2 * MAX_SEARCH_WIDTH)).sum()  # clipped, so that the sum stays finite
+    return VisitOrder(sites, int(widths.max(initial=0)), float(cost))
 
 
 @lru_cache(maxsize=64)
-def _searched(graph: Graph, x_bytes: bytes, seed: int) -> list[Route]:
-    """The route that one beam search finds, unless it gives up."""
+def _search_order(graph: Graph, x_bytes: bytes, seed: int) -> VisitOrder | None:
+    """Return the order that one beam search finds, or None if it gives up. x is given as bytes, to be a cache key."""
     x = np.frombuffer(x_bytes, np.uint8).copy()
-    order = np.flatnonzero(x == 0)
-    beam = max(1, min(_BEAM, 2**34 // graph.n**2))  # each step of the search copies beam × n bytes
-    return [_route(graph, x, order)] if beam_order(*graph.adjacency, x, beam, seed, order) else []
+    sites = np.flatnonzero(x == 0)
+    beam_size = max(1, min(_MAX_BEAM_SIZE, _MAX_BYTES_COPIED // graph.n**2))
+    succeeded = beam_order(*graph.adjacency, x, beam_size, seed, sites)
+    return _evaluate_order(graph, x, sites) if succeeded else None
 
 
-def best_route(graph: Graph, x: Bits, rows: float, max_width: int) -> Route:
-    """The cheapest route found that fits `max_width`, or else the narrowest. More rows earn more searches."""
+def best_order(graph: Graph, x: Bits, rows: float, max_width: int) -> VisitOrder:
+    """Return the cheapest order found whose width is at most `max_width`, or else the order of the smallest width.
+
+    The first two candidates go through the graph layer by layer, and wire by wire. Beam searches add more. `rows` is
+    the number of rows that have the input `x`: the more there are, the more searches are worth their time.
+    """
     by_layers = np.flatnonzero(x == 0)
     by_wires = by_layers[np.argsort(by_layers % graph.wires, kind="stable")]
-    routes = [_route(graph, x, by_layers), _route(graph, x, by_wires)]
-    for searches in range(_SEARCHES + 1):
-        best = min(routes, key=lambda route: (max(route.width, max_width), route.cost))
-        budget = (searches + 1) * _SEARCH_COST * len(best.order)
-        good_enough = best.width <= max_width and rows * best.cost < budget
-        out_of_reach = searches >= 2 and best.width > max_width + 2
-        if good_enough or out_of_reach or searches == _SEARCHES:
+    candidates = [_evaluate_order(graph, x, by_layers), _evaluate_order(graph, x, by_wires)]
+    for searches_done in range(_MAX_SEARCHES + 1):
+        # All widths within the limit count as equal, so that the cost decides between them.
+        best = min(candidates, key=lambda order: (max(order.width, max_width), order.cost))
+        cost_of_searching = (searches_done + 1) * _SEARCH_COST_PER_SITE * len(best.sites)
+        good_enough = best.width <= max_width and rows * best.cost < cost_of_searching
+        out_of_reach = searches_done >= _SEARCHES_BEFORE_GIVING_UP and best.width > max_width + _WIDTH_MARGIN
+        if good_enough or out_of_reach or searches_done == _MAX_SEARCHES:
             break
-        routes += _searched(graph, x.tobytes(), searches + 1)
+        found = _search_order(graph, x.tobytes(), searches_done + 1)
+        if found is not None:
+            candidates.append(found)
     return best

@@ -1,22 +1,27 @@
-"""The passes over a frontier's state vector.
+"""The operations on the simulator's state vector. Each makes one pass over the amplitudes, and none normalises them.
 
-Amplitude k has its real part at 2k and its imaginary part at 2k + 1, each a value of `lanes`. A site with
-angle θ and outcome y turns the amplitudes a (its bit 0) and b (its bit 1) into a + c·b, where
-c = (−1)^y·e^{iθ}, negated where an odd number of its neighbours' bits are 1. Passes do not normalise.
+The state has `width` qubits, one per bit of an amplitude's index. Amplitude k has its real part at position 2k, and its
+imaginary part at 2k + 1. Each part has the type `Lanes`: one float, or a vector with one float for each of several rows
+that are simulated together. `load` and `store` read and write such values.
+
+Measuring a site combines the amplitudes in pairs. In a pair (a, b), the site's `bit` of the index is 0 for a and 1 for
+b, and the other bits are equal. For the angle θ and the outcome y, the pair becomes a + c·b, where c = (−1)^y·e^{iθ}.
+The CZs with the site's neighbours negate c wherever an odd number of the neighbours' bits are 1. In the arguments,
+`mask` marks the neighbours' bits, and `c_re` and `c_im` are the real and imaginary parts of c.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from bornline.models.idqnn.kernel.bits import with_gap
+from bornline.models.idqnn.kernel.bits import insert_zero_bit
 from bornline.models.idqnn.kernel.lanes import Lanes, load, store
 from bornline.runtime.jit import count_ones, inlined
 
 
 @inlined
 def attach(state: np.ndarray, width: int, mask: int) -> None:
-    """Double the state: the new half is the old, with its index XOR `mask`."""
+    """Add a qubit as the highest bit. Amplitude k of the new half is a copy of amplitude k XOR `mask` of the old."""
     size = 1 << width
     for k in range(size):
         store(state, 2 * (size + k), load(state, 2 * (k ^ mask)))
@@ -24,68 +29,73 @@ def attach(state: np.ndarray, width: int, mask: int) -> None:
 
 
 @inlined
-def _pair(state: np.ndarray, k: int, bit: int, c_re: Lanes, c_im: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The real and imaginary parts of a and of c·b."""
-    b_re, b_im = load(state, 2 * (k | 1 << bit)), load(state, 2 * (k | 1 << bit) + 1)
-    return load(state, 2 * k), load(state, 2 * k + 1), c_re * b_re - c_im * b_im, c_re * b_im + c_im * b_re
+def _load_pair(state: np.ndarray, k: int, bit: int, c_re: Lanes, c_im: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return the real and imaginary parts of a, and then those of c·b, for the pair in which a has the index k."""
+    b_index = k | (1 << bit)
+    b_re = load(state, 2 * b_index)
+    b_im = load(state, 2 * b_index + 1)
+    a_re = load(state, 2 * k)
+    a_im = load(state, 2 * k + 1)
+    return a_re, a_im, c_re * b_re - c_im * b_im, c_re * b_im + c_im * b_re
 
 
 @inlined
 def butterfly(state: np.ndarray, width: int, bit: int, mask: int, c_re: Lanes, c_im: Lanes) -> None:
-    """(a, b) becomes (a + c·b, a − c·b). Negating c only swaps the two, so there is no branch."""
+    """Replace each pair (a, b) with (a + c·b, a − c·b). This measures a site, and passes its bit to a neighbour."""
     for pair in range(1 << (width - 1)):
-        k = with_gap(pair, bit)
-        a_re, a_im, b_re, b_im = _pair(state, k, bit, c_re, c_im)
-        plus = k | (count_ones(k & mask) & 1) << bit
-        minus = plus ^ 1 << bit
-        store(state, 2 * plus, a_re + b_re)
-        store(state, 2 * plus + 1, a_im + b_im)
-        store(state, 2 * minus, a_re - b_re)
-        store(state, 2 * minus + 1, a_im - b_im)
+        k = insert_zero_bit(pair, bit)
+        a_re, a_im, cb_re, cb_im = _load_pair(state, k, bit, c_re, c_im)
+        # Negating c only swaps the two results. Swapping their indices does that without a branch.
+        parity = count_ones(k & mask) & 1
+        sum_index = k | (parity << bit)
+        difference_index = sum_index ^ (1 << bit)
+        store(state, 2 * sum_index, a_re + cb_re)
+        store(state, 2 * sum_index + 1, a_im + cb_im)
+        store(state, 2 * difference_index, a_re - cb_re)
+        store(state, 2 * difference_index + 1, a_im - cb_im)
 
 
 @inlined
-def weights(
-    state: np.ndarray, first: int, stop: int, bit: int, mask: int, c_re: Lanes, c_im: Lanes
+def outcome_weights(
+    state: np.ndarray, first_pair: int, stop_pair: int, bit: int, mask: int, c_re: Lanes, c_im: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """The sums of |a + c·b|² and of |a − c·b|² over some pairs: the weights of the two outcomes."""
-    plus = minus = c_re - c_re
-    for pair in range(first, stop):
-        k = with_gap(pair, bit)
-        a_re, a_im, b_re, b_im = _pair(state, k, bit, c_re, c_im)
-        p_re, p_im, m_re, m_im = a_re + b_re, a_im + b_im, a_re - b_re, a_im - b_im
-        p, m = p_re * p_re + p_im * p_im, m_re * m_re + m_im * m_im
+    """Return the sums of |a + c·b|² and of |a − c·b|² over the pairs in `range(first_pair, stop_pair)`.
+
+    Over all pairs, these are the unnormalised probabilities of the outcome y that c was made with, and of the other.
+    """
+    same_total = flipped_total = c_re - c_re  # zero, with the right number of lanes
+    for pair in range(first_pair, stop_pair):
+        k = insert_zero_bit(pair, bit)
+        a_re, a_im, cb_re, cb_im = _load_pair(state, k, bit, c_re, c_im)
+        sum_re = a_re + cb_re
+        sum_im = a_im + cb_im
+        difference_re = a_re - cb_re
+        difference_im = a_im - cb_im
+        same = sum_re * sum_re + sum_im * sum_im
+        flipped = difference_re * difference_re + difference_im * difference_im
         if count_ones(k & mask) & 1:
-            p, m = m, p
-        plus, minus = plus + p, minus + m
-    return plus, minus
+            same, flipped = flipped, same
+        same_total = same_total + same
+        flipped_total = flipped_total + flipped
+    return same_total, flipped_total
 
 
 @inlined
-def collapse(state: np.ndarray, width: int, bit: int, mask: int, c: np.ndarray, scale: Lanes) -> None:
-    """Halve the state: (a, b) becomes scale·(a + c·b). `c` holds Re c, Im c, −Re c and −Im c."""
+def collapse(state: np.ndarray, width: int, bit: int, mask: int, signed_c: np.ndarray, scale: Lanes) -> None:
+    """Remove a qubit, by replacing each pair (a, b) with the single amplitude scale·(a + c·b).
+
+    The array `signed_c` starts with the four values Re c, Im c, −Re c and −Im c.
+    """
     for pair in range(1 << (width - 1)):
-        k = with_gap(pair, bit)
-        sign = 2 * (count_ones(k & mask) & 1)
-        a_re, a_im, b_re, b_im = _pair(state, k, bit, load(c, sign), load(c, sign + 1))
-        store(state, 2 * pair, scale * (a_re + b_re))
-        store(state, 2 * pair + 1, scale * (a_im + b_im))
+        k = insert_zero_bit(pair, bit)
+        c_index = 2 * (count_ones(k & mask) & 1)  # 0 selects c, and 2 selects −c
+        a_re, a_im, cb_re, cb_im = _load_pair(state, k, bit, load(signed_c, c_index), load(signed_c, c_index + 1))
+        store(state, 2 * pair, scale * (a_re + cb_re))
+        store(state, 2 * pair + 1, scale * (a_im + cb_im))
 
 
 @inlined
 def rescale(state: np.ndarray, width: int, scale: Lanes) -> None:
-    for k in range(2 << width):
-        store(state, k, scale * load(state, k))
-
-
-@inlined
-def gather(state: np.ndarray, tile: np.ndarray, corner: int, span: int, back: bool) -> None:
-    """Copy the amplitudes that differ from `corner` only in the bits `span` to `tile`, or back."""
-    offset = 0
-    for k in range(1 << count_ones(span)):
-        for part in range(2):
-            if back:
-                store(state, 2 * (corner | offset) + part, load(tile, 2 * k + part))
-            else:
-                store(tile, 2 * k + part, load(state, 2 * (corner | offset) + part))
-        offset = (offset - span) & span  # the next subset of span
+    """Multiply every amplitude by the real number `scale`."""
+    for position in range(2 << width):
+        store(state, position, scale * load(state, position))

@@ -1,8 +1,12 @@
-"""Tests of whether the rows could have come from the graph at all.
+"""Statistical tests of whether the training rows could have come from an IDQNN on the given graph.
 
-Each test compares a mean parity with what the graph demands. The Chernoff bound makes false alarms rare at any
-number of shots. Noise shifts the means a little and a wrong graph shifts them a lot, so there are two verdicts:
-a *contradiction* stands even after some slack is allowed, and a *strain* only without it.
+Each test compares the mean of a ±1 outcome, such as the parity of some bits of y, with the value that the graph and the
+fitted angles require. Significance is judged by the Chernoff bound, so false alarms are rare at any number of shots.
+
+Noise moves these means a little, and a wrong graph moves them a lot. So each kind of test has a *tolerance*. A misfit
+that is significant even beyond the tolerance is a *contradiction*. A smaller one leads only to a warning.
+
+A site is *isolated* if it is active and its neighbours are not. A *component* is a connected set of active sites.
 """
 
 from __future__ import annotations
@@ -14,142 +18,222 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import rel_entr
 
-from bornline.models.idqnn.learn.correlators import Correlators, correlators
-from bornline.models.idqnn.learn.counts import Components, Counts
-from bornline.models.idqnn.learn.estimators import MAX_READOUT_ERROR, Angles
+from bornline.models.idqnn.learn.correlators import Correlators, compute_correlators
+from bornline.models.idqnn.learn.counts import Counts
+from bornline.models.idqnn.learn.estimators import AngleEstimate
+from bornline.models.idqnn.learn.tables import ComponentTable
+from bornline.models.idqnn.settings import MAX_READOUT_ERROR
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import short_list
 
-_FALSE_ALARMS = 1e-5  # the chance of one in each family of tests
-_CORRELATOR_SIZE = 4
+_FALSE_ALARM_PROBABILITY = 1e-5  # for each kind of test
+_MAX_TESTED_SIZE = 4  # the parities of larger components are not tested
+_MAX_MEAN = 1 - 1e-9  # at a mean of exactly ±1, a single shot would be infinitely significant
+_TINY = 1e-300  # avoids 0/0 at a site without data
+
+_FAIR_BIT_TOLERANCE = 0.1
+_MISSING_EDGE_TOLERANCE = 0.025
+_STRENGTH_TOLERANCE = 0.05
+_PARITY_TOLERANCE = 0.2
 
 
 @dataclass(frozen=True)
-class Finding:
-    contradiction: bool
-    text: str
+class GraphMisfit:
+    """One way in which the rows disagree with the graph.
+
+    Attributes:
+        is_contradiction: True if the disagreement is too large for noise to explain.
+        description: What was observed, as a clause for a message.
+    """
+
+    is_contradiction: bool
+    description: str
 
 
 @dataclass(frozen=True)
-class _Family:
-    """Means of ±1 outcomes, with what they should be, and the words for entry k."""
+class _MeanTests:
+    """Many tests of one kind, each of the mean of a ±1 outcome. The arrays have one entry per test.
+
+    Attributes:
+        shots: The number of outcomes in each mean.
+        observed: The means in the data.
+        expected: The means that the model requires.
+        tolerance: How far noise may move a mean.
+        describe: Takes the index of a test, and returns the description of its misfit.
+    """
 
     shots: Floats
     observed: Floats
     expected: Floats
-    slack: float
+    tolerance: float
     describe: Callable[[int], str]
 
-    def surprise(self, slack: float) -> Floats:
-        """Minus the log of the Chernoff bound, if the true mean may lie `slack` from the expected one."""
-        nearest = np.clip(self.observed, self.expected - slack, self.expected + slack).clip(-1 + 1e-9, 1 - 1e-9)
-        seen, allowed = (1 + self.observed) / 2, (1 + nearest) / 2
-        return np.asarray(self.shots * (rel_entr(seen, allowed) + rel_entr(1 - seen, 1 - allowed)))
+    def significance(self, tolerance: float) -> Floats:
+        """Return −log of each test's Chernoff bound, if the true mean may be `tolerance` away from the expected one."""
+        nearest_allowed = np.clip(self.observed, self.expected - tolerance, self.expected + tolerance)
+        p_allowed = (1 + nearest_allowed.clip(-_MAX_MEAN, _MAX_MEAN)) / 2
+        p_observed = (1 + self.observed) / 2
+        divergence = rel_entr(p_observed, p_allowed) + rel_entr(1 - p_observed, 1 - p_allowed)
+        return np.asarray(self.shots * divergence)
 
-    def finding(self) -> Finding | None:
-        threshold = math.log(2 * max(1, self.shots.size) / _FALSE_ALARMS)
-        for slack in (self.slack, 0.0):
-            surprise = self.surprise(slack)
-            failed = int((surprise > threshold).sum())
-            if failed:
-                others = f" ({failed - 1:,} more like it)" if failed > 1 else ""
-                return Finding(slack > 0, self.describe(int(surprise.argmax())) + others)
+    def worst_misfit(self) -> GraphMisfit | None:
+        """Return the most significant contradiction, or else the most significant smaller misfit, or else None."""
+        threshold = math.log(2 * max(1, self.shots.size) / _FALSE_ALARM_PROBABILITY)  # each test has two tails
+        for tolerance in (self.tolerance, 0.0):
+            significance = self.significance(tolerance)
+            failures = int((significance > threshold).sum())
+            if failures:
+                description = self.describe(int(significance.argmax()))
+                if failures > 1:
+                    description += f" ({failures - 1:,} more like it)"
+                return GraphMisfit(is_contradiction=tolerance > 0, description=description)
         return None
 
 
-def _ones(mean: float) -> str:
+def _percent_ones(mean: float) -> str:
+    """Return the percentage of shots in which a bit is 1, as text, given the mean of (−1)^bit."""
     return f"{(1 - mean) / 2:.0%}"
 
 
-def _mean(zeros: Floats, ones: Floats) -> Floats:
+def _mean_sign(zeros: Floats, ones: Floats) -> Floats:
+    """Return the mean of (−1)^bit, given the counts of 0s and of 1s. It is 0 where there are no shots."""
     return np.asarray((zeros - ones) / (zeros + ones).clip(min=1))
 
 
-def _fair_bits(tally: Floats, describe: Callable[[int, str], str]) -> _Family:
-    mean = _mean(*tally.T)
-    return _Family(tally.sum(axis=1), mean, 0 * mean, 0.1, lambda k: describe(k, _ones(mean[k])))
+def _fair_bit_tests(bit_counts: Floats, describe: Callable[[int, str], str]) -> _MeanTests:
+    """Test that each row of `bit_counts`, of shape (tests, 2), counts the 0s and 1s of a fair bit.
+
+    `describe` takes the index of a test and its percentage of 1s.
+    """
+    means = _mean_sign(bit_counts[:, 0], bit_counts[:, 1])
+
+    def describe_test(index: int) -> str:
+        return describe(index, _percent_ones(means[index]))
+
+    return _MeanTests(bit_counts.sum(axis=1), means, np.zeros_like(means), _FAIR_BIT_TOLERANCE, describe_test)
 
 
-def _missing_edges(counts: Counts) -> _Family:
-    """An isolated site's bit must not depend on x elsewhere. A hidden neighbour makes it fair when active."""
-    _, _, alone, watched, first = counts.evidence
-    window = watched.shape[2]
-    with_one, with_zero = watched.transpose(1, 0, 2), (alone[:, :, None] - watched).transpose(1, 0, 2)
-    a, b = with_one.sum(axis=0), with_zero.sum(axis=0)
-    mean_a, mean_b = _mean(*with_one), _mean(*with_zero)
+def _inactive_site_tests(counts: Counts) -> _MeanTests:
+    """Test that every inactive site gives a fair bit."""
 
-    def describe(k: int) -> str:
-        site, offset = divmod(k, window)
-        other = first[site] + offset
+    def describe(site: int, percent: str) -> str:
+        return f"site {site} gives 1 in {percent} of the shots where its x is 1, and must give 50%"
+
+    return _fair_bit_tests(counts.site_counts.inactive, describe)
+
+
+def _false_edge_tests(counts: Counts) -> _MeanTests:
+    """Test that a site with exactly one active neighbour gives a fair bit, as it must if that edge is real."""
+    starts, neighbours = counts.graph.adjacency
+
+    def describe(arc: int, percent: str) -> str:
+        site = np.searchsorted(starts, arc, "right") - 1  # the site whose list of neighbours has this index
         return (
-            f"site {site}, with its neighbours inactive, gives 1 in {_ones(mean_a.flat[k])} of shots when "
-            f"x = 1 at site {other} and in {_ones(mean_b.flat[k])} when x = 0, as if an edge joined the two"
+            f"site {site} gives 1 in {percent} of the shots where its only active neighbour is {neighbours[arc]}, "
+            "and an edge between them makes that 50%"
         )
 
-    # Half the difference of two means is as concentrated as a fair coin's mean over this many shots.
-    shots = 4 * a * b / (a + b).clip(min=1)
-    gap = (mean_a - mean_b).ravel() / 2
-    return _Family(shots.ravel(), gap, 0 * gap, 0.025, describe)
+    return _fair_bit_tests(counts.site_counts.one_neighbour, describe)
 
 
-def _weakened_sites(table: Components, found: Correlators, n: int) -> _Family:
-    """A hidden neighbour weakens every parity that holds the site, also where its own bit is nearly fair.
+def _missing_edge_tests(counts: Counts) -> _MeanTests:
+    """Test that an isolated site's bit does not depend on x at other sites.
 
-    Only the parities of whole components are pooled, because those are independent of each other.
+    If the graph lacks a real edge, the bit becomes fair whenever the site at the other end is active.
     """
-    whole = found.subset == (1 << table.size[found.component]) - 1
-    size, shots, predicted = table.size[found.component[whole]], found.shots[whole], found.predicted[whole]
-    sites = table.sites[found.component[whole]][table.present[found.component[whole]]]
-    scale, expected, seen = (
-        np.bincount(sites, np.repeat(shots * terms, size), n) + 1e-300
-        for terms in (np.abs(predicted), predicted**2, predicted * found.observed[whole])
-    )
+    site_counts = counts.site_counts
+    window = site_counts.isolated_with_one.shape[2]  # the number of other sites that each site is tested against
+    # The counts when the other site has x = 1, and when it has x = 0. Both have the shape (value of y, n, window).
+    with_one = site_counts.isolated_with_one.transpose(1, 0, 2)
+    with_zero = (site_counts.isolated[:, :, None] - site_counts.isolated_with_one).transpose(1, 0, 2)
+    mean_with_one = _mean_sign(*with_one).ravel()
+    mean_with_zero = _mean_sign(*with_zero).ravel()
+
+    def describe(index: int) -> str:
+        site, offset = divmod(index, window)
+        other = site_counts.window_start[site] + offset
+        return (
+            f"site {site}, with its neighbours inactive, gives 1 in {_percent_ones(mean_with_one[index])} of shots "
+            f"when x = 1 at site {other} and in {_percent_ones(mean_with_zero[index])} when x = 0, "
+            "as if an edge joined the two"
+        )
+
+    # Half the difference of the two means varies no more than the mean of `effective_shots` fair ±1 outcomes.
+    shots_with_one = with_one.sum(axis=0).ravel()
+    shots_with_zero = with_zero.sum(axis=0).ravel()
+    effective_shots = 4 * shots_with_one * shots_with_zero / (shots_with_one + shots_with_zero).clip(min=1)
+    half_difference = (mean_with_one - mean_with_zero) / 2
+    expected = np.zeros_like(half_difference)
+    return _MeanTests(effective_shots, half_difference, expected, _MISSING_EDGE_TOLERANCE, describe)
+
+
+def _parity_strength_tests(table: ComponentTable, correlators: Correlators, n: int) -> _MeanTests:
+    """Test, for each of the n sites, that the mean parities that include it are together as strong as predicted.
+
+    A missing edge weakens all of them, even if the site's own bit is nearly fair and so shows nothing. Only the
+    parities of whole components are combined, because those are independent of each other.
+    """
+    is_whole = correlators.subset == (1 << table.size[correlators.component]) - 1
+    components = correlators.component[is_whole]
+    shots = correlators.shots[is_whole]
+    predicted = correlators.predicted[is_whole]
+    sites = table.sites[components][table.is_site[components]]
+
+    def sum_per_site(per_shot: Floats) -> Floats:
+        return np.asarray(np.bincount(sites, np.repeat(shots * per_shot, table.size[components]), n) + _TINY)
+
+    # Each shot's parity is weighted by its predicted mean.
+    total_weight = sum_per_site(np.abs(predicted))
+    expected_sum = sum_per_site(predicted**2)
+    observed_sum = sum_per_site(predicted * correlators.observed[is_whole])
 
     def describe(site: int) -> str:
-        strength = seen[site] / expected[site]
-        return f"the parities that hold site {site} are {strength:.0%} as strong as the best angles give"
+        strength = observed_sum[site] / expected_sum[site]
+        return f"the parities that include site {site} are {strength:.0%} as strong as the best angles give"
 
-    return _Family(scale**2 / expected, ((seen - expected) / scale).clip(-1, 1), np.zeros(n), 0.05, describe)
+    effective_shots = total_weight**2 / expected_sum
+    deviation = ((observed_sum - expected_sum) / total_weight).clip(-1, 1)
+    return _MeanTests(effective_shots, deviation, np.zeros(n), _STRENGTH_TOLERANCE, describe)
 
 
-def _fitted_parities(table: Components, found: Correlators) -> _Family:
-    def describe(k: int) -> str:
-        c = found.component[k]
-        sites = table.sites[c, : table.size[c]].tolist()
-        subset = sorted(site for j, site in enumerate(sites) if found.subset[k] >> j & 1)
+def _single_parity_tests(table: ComponentTable, correlators: Correlators) -> _MeanTests:
+    """Test the mean parity of each subset of each small component against its prediction."""
+
+    def describe(index: int) -> str:
+        component = correlators.component[index]
+        sites = table.sites[component, : table.size[component]].tolist()
+        subset = sorted(site for j, site in enumerate(sites) if (correlators.subset[index] >> j) & 1)
         return (
             f"with sites {short_list(sorted(sites))} cut off from the rest, the bits of {short_list(subset)} have odd "
-            f"parity in {_ones(found.observed[k])} of {found.shots[k]:,.0f} shots, where the best angles give "
-            f"{_ones(found.predicted[k])}"
+            f"parity in {_percent_ones(correlators.observed[index])} of {correlators.shots[index]:,.0f} shots, "
+            f"where the best angles give {_percent_ones(correlators.predicted[index])}"
         )
 
-    return _Family(found.shots, found.observed, found.predicted, 0.2, describe)
+    return _MeanTests(correlators.shots, correlators.observed, correlators.predicted, _PARITY_TOLERANCE, describe)
 
 
-def _families(counts: Counts, angles: Angles) -> Iterator[_Family]:
-    starts, neighbours = counts.graph.adjacency
-    yield _fair_bits(
-        counts.evidence.inactive,
-        lambda site, ones: f"site {site} gives 1 in {ones} of the shots where its x is 1, and must give 50%",
-    )
-    yield _fair_bits(
-        counts.evidence.leaf,
-        lambda arc, ones: (
-            f"site {np.searchsorted(starts, arc, 'right') - 1} gives 1 in {ones} of the shots where its only "
-            f"active neighbour is {neighbours[arc]}, and an edge between them makes that 50%"
-        ),
-    )
-    yield _missing_edges(counts)
-    found = correlators(counts.components, angles.theta, _CORRELATOR_SIZE)
-    misread = np.bitwise_count(found.subset & angles.readout.masks[found.component])
-    found.predicted[:] *= (1 - 2 * angles.readout.error) ** misread
-    yield _weakened_sites(counts.components, found, counts.graph.n)
-    yield _fitted_parities(counts.components, found)
+def _all_tests(counts: Counts, angles: AngleEstimate) -> Iterator[_MeanTests]:
+    """Yield each kind of test: first those that need only the graph, and then those that need the angles too."""
+    yield _inactive_site_tests(counts)
+    yield _false_edge_tests(counts)
+    yield _missing_edge_tests(counts)
+
+    correlators = compute_correlators(counts.components, angles.theta, _MAX_TESTED_SIZE)
+    # A readout error ε multiplies a mean parity by 1 − 2ε for each of its bits that is measured.
+    measured_bits = np.bitwise_count(correlators.subset & angles.readout.measured_masks[correlators.component])
+    correlators.predicted[:] *= (1 - 2 * angles.readout.error) ** measured_bits
+    yield _parity_strength_tests(counts.components, correlators, counts.graph.n)
+    yield _single_parity_tests(counts.components, correlators)
 
 
-def check(counts: Counts, angles: Angles) -> list[Finding]:
-    """The worst misfit in each family of tests that has one. `angles` must maximise the likelihood."""
-    findings = [finding for family in _families(counts, angles) if (finding := family.finding())]
+def find_misfits(counts: Counts, angles: AngleEstimate) -> list[GraphMisfit]:
+    """Return the worst misfit of each kind of test that fails. `angles` must be the maximum-likelihood estimate."""
+    misfits = []
+    for tests in _all_tests(counts, angles):
+        misfit = tests.worst_misfit()
+        if misfit is not None:
+            misfits.append(misfit)
     if angles.readout.error >= MAX_READOUT_ERROR:
-        findings.append(Finding(True, f"they fit only if {MAX_READOUT_ERROR:.0%} or more of the bits were misread"))
-    return findings
+        description = f"the rows fit only if {MAX_READOUT_ERROR:.0%} or more of their bits were misread"
+        misfits.append(GraphMisfit(is_contradiction=True, description=description))
+    return misfits

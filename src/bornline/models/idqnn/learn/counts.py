@@ -1,7 +1,11 @@
-"""One pass over the training rows, into tables whose size does not depend on the number of rows.
+"""Count the training rows in one pass, into tables whose size does not depend on the number of rows.
 
-Inactive sites cut the graph, and each connected *component* of active sites gives its bits independently of
-the rest. So a row is a handful of small experiments, and it is enough to count their outcomes.
+The inactive sites of a row (those with x = 1) cut the graph into *components*, which are connected sets of active
+sites. Each component gives its bits of y independently of the others. So a row is several small experiments, and it is
+enough to count how often each small component gave each outcome.
+
+The compiled functions take the graph as two arrays: the neighbours of site v are
+`neighbours[starts[v] : starts[v + 1]]`. An index into `neighbours` is called an *arc*.
 """
 
 from __future__ import annotations
@@ -12,192 +16,202 @@ import numpy as np
 
 from bornline.core.graph import Graph
 from bornline.core.samples import Samples, as_bits
-from bornline.models.idqnn.kernel.bits import mix
-from bornline.models.idqnn.kernel.order import UNSEEN, flood, reset
-from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.models.idqnn.kernel.bits import splitmix
+from bornline.models.idqnn.kernel.order import UNSEEN, list_component, reset_status
+from bornline.models.idqnn.learn.tables import MAX_COMPONENT_SIZE, ComponentTable, SiteCounts
+from bornline.runtime.arrays import Bits, Ints
 from bornline.runtime.errors import InputError
 from bornline.runtime.jit import allocation_free, inlined
 
-MAX_SIZE = 6  # the largest component counted; going on to 9 would lower the error by a few per cent
-_WATCHED_PAIRS = 1 << 21
+# Components of one or two sites always have room in the table. Larger ones share a *budget* of outcome counts, which is
+# more than a lattice needs. On a denser graph, those that first appear after the budget is spent are not counted. That
+# depends on x alone, so it does not bias the estimates.
+_BUDGET_PER_SITE = 8192
+_MAX_BUDGET = 1 << 26
+_MIN_CHARGE = 32  # each large component spends at least this much of the budget, which limits their number too
+
+_MAX_SITE_PAIRS = 1 << 21  # the number of pairs (i, j) for which y at site i is counted against x at site j
+
+_COMPONENTS, _OUTCOMES, _BUDGET = range(3)  # the entries of `_GrowingTable.used`
 
 
-class Components(NamedTuple):
-    """The components seen. Bit j of an outcome, a subset or a mask refers to sites[c, j]."""
+class _GrowingTable(NamedTuple):
+    """A table of components that is allocated at its full size, and filled as new components appear."""
 
-    size: Ints  # (components,)
-    sites: Ints  # (components, MAX_SIZE)
-    links: Ints  # (components, MAX_SIZE): the mask of each site's neighbours in the component
-    start: Ints  # (components,): where its 2^size outcomes begin in `cells`
-    cells: Floats  # shots with each outcome
-
-    @property
-    def present(self) -> np.ndarray:
-        """Which entries of `sites` are sites, and not padding."""
-        return np.arange(MAX_SIZE) < self.size[:, None]
+    table: ComponentTable
+    slots: np.ndarray  # a hash table: each slot holds the index of a component plus 1, or 0 if the slot is empty
+    used: Ints  # how many components and outcome counts are in use, and how much of the budget is spent
+    budget: int
 
 
-class Readout(NamedTuple):
-    """Each bit that a device measures is flipped with chance `error`."""
+def _empty_table(graph: Graph) -> _GrowingTable:
+    budget = min(_BUDGET_PER_SITE * graph.n, _MAX_BUDGET)
+    max_components = graph.n + len(graph.edges) + budget // _MIN_CHARGE
+    max_outcomes = 2 * graph.n + 4 * len(graph.edges) + budget
+    table = ComponentTable(
+        size=np.zeros(max_components, np.int64),
+        sites=np.zeros((max_components, MAX_COMPONENT_SIZE), np.int64),
+        neighbour_masks=np.zeros((max_components, MAX_COMPONENT_SIZE), np.int64),
+        start=np.zeros(max_components, np.int64),
+        outcome_counts=np.zeros(max_outcomes),
+    )
+    slot_count = 1 << (2 * max_components).bit_length()  # a power of two, of which at most half is ever filled
+    return _GrowingTable(table, np.zeros(slot_count, np.int32), np.zeros(3, np.int64), budget)
 
-    error: float
-    masks: Ints  # (components,): the sites of each that are measured
 
-    @classmethod
-    def of(cls, table: Components, error: float, wires: int | None = None) -> Readout:
-        """The shallow circuit measures every site. The deep one, on `wires`, only those whose next is inactive."""
-        present = table.present
-        if wires is not None:
-            present &= ~((table.sites[:, :, None] + wires == table.sites[:, None, :]) & present[:, None, :]).any(axis=2)
-        return cls(float(error), present @ (1 << np.arange(MAX_SIZE)))
-
-
-class Evidence(NamedTuple):
-    """Counts of y_i = 0 and y_i = 1 (the last axis) under conditions that test the graph itself."""
-
-    inactive: Floats  # (n, 2): site i is inactive
-    leaf: Floats  # (arcs, 2): site i is active, and this arc leads to its only active neighbour
-    alone: Floats  # (n, 2): site i is active, and no neighbour is
-    watched: Floats  # (n, 2, window): the same, and x = 1 at site first_watched[i] + k
-    first_watched: Ints
+def _empty_site_counts(graph: Graph) -> SiteCounts:
+    n = graph.n
+    window = min(n, _MAX_SITE_PAIRS // n)
+    return SiteCounts(
+        inactive=np.zeros((n, 2)),
+        one_neighbour=np.zeros((2 * len(graph.edges), 2)),
+        isolated=np.zeros((n, 2)),
+        isolated_with_one=np.zeros((n, 2, window)),
+        window_start=np.clip(np.arange(n) - window // 2, 0, n - window),
+    )
 
 
 class Counts:
-    """Everything that the estimators need from the rows."""
+    """Everything that the estimators and the checks need from the training rows. Call `add` for each batch of rows.
+
+    Attributes:
+        graph: The graph that the rows are taken to come from.
+        shots: The number of shots that were added.
+        site_counts: The counts of single sites' bits.
+    """
 
     def __init__(self, graph: Graph) -> None:
-        self.graph, self.shots = graph, 0
-        n = graph.n
-        # Lattices fit with room to spare. On denser graphs, large components first seen after the tables fill
-        # are passed over; that depends on x alone, so it biases nothing. Sites and edges always have room.
-        self._spare = min(8192 * n, 1 << 26)
-        entries = n + len(graph.edges) + self._spare // 32
-        self._slots = np.zeros(1 << (2 * entries).bit_length(), np.int32)
-        self._used = np.zeros(3, np.int64)  # components, cells, and the spare cells spent
-        self._all = Components(
-            np.zeros(entries, np.int64),
-            np.zeros((entries, MAX_SIZE), np.int64),
-            np.zeros((entries, MAX_SIZE), np.int64),
-            np.zeros(entries, np.int64),
-            np.zeros(2 * n + 4 * len(graph.edges) + self._spare),
-        )
-        window = min(n, _WATCHED_PAIRS // n)
-        self.evidence = Evidence(
-            np.zeros((n, 2)),
-            np.zeros((2 * len(graph.edges), 2)),
-            np.zeros((n, 2)),
-            np.zeros((n, 2, window)),
-            np.clip(np.arange(n) - window // 2, 0, n - window),
-        )
+        self.graph = graph
+        self.shots = 0
+        self.site_counts = _empty_site_counts(graph)
+        self._growing = _empty_table(graph)
 
     def add(self, rows: Samples) -> None:
+        """Add a batch of rows to the counts."""
         if rows.n != self.graph.n:
             raise InputError(
                 f"The rows have {rows.n} bits, but the graph has {self.graph.n} sites. "
                 "Give the graph that the rows came from."
             )
-        starts, neighbours = self.graph.adjacency
-        x = as_bits(rows.x, "x", rows.n).copy()  # one memory layout, so one compilation
-        y, count = rows.y.copy(), rows.count.copy()
-        status, sites = np.empty(rows.n, np.uint8), np.empty(rows.n, np.int64)
-        table, slots, used, spare = self._all, self._slots, self._used, self._spare
-        _count(starts, neighbours, x, y, count, table, slots, used, spare, self.evidence, status, sites)
+        # Copies always have the same memory layout, so numba compiles `_count_rows` only once.
+        x = as_bits(rows.x, "x", rows.n).copy()
+        y = rows.y.copy()
+        shots = rows.count.copy()
+        status = np.empty(rows.n, np.uint8)
+        sites = np.empty(rows.n, np.int64)
+        _count_rows(*self.graph.adjacency, x, y, shots, self._growing, self.site_counts, status, sites)
         self.shots += rows.shots
 
     @property
-    def components(self) -> Components:
-        size, sites, links, start, cells = self._all
-        seen = self._used[0]
-        return Components(size[:seen], sites[:seen], links[:seen], start[:seen], cells[: self._used[1]])
+    def components(self) -> ComponentTable:
+        """The components that were seen so far, with the counts of their outcomes."""
+        table = self._growing.table
+        seen = self._growing.used[_COMPONENTS]
+        outcome_counts = table.outcome_counts[: self._growing.used[_OUTCOMES]]
+        return ComponentTable(
+            table.size[:seen], table.sites[:seen], table.neighbour_masks[:seen], table.start[:seen], outcome_counts
+        )
 
 
 @inlined
-def _slot_of(table: Components, slots: np.ndarray, sites: Ints, size: int) -> int:
-    """Open addressing. A component is always listed in the same order, so it has one key."""
-    key = 0
+def _find_slot(table: ComponentTable, slots: np.ndarray, sites: Ints, size: int) -> int:
+    """Return the slot of the hash table that holds the component `sites[:size]`, or else the empty slot for it.
+
+    The sites of a component are always listed in the same order, so the component has only one hash.
+    """
+    component_hash = 0
     for j in range(size):
-        key = mix(key, sites[j])
-    slot = key & (len(slots) - 1)
+        component_hash = splitmix(component_hash, sites[j])
+    slot = component_hash & (len(slots) - 1)
     while slots[slot]:
-        same = table.size[slots[slot] - 1] == size
+        component = slots[slot] - 1
+        is_same = table.size[component] == size
         for j in range(size):
-            same &= table.sites[slots[slot] - 1, j] == sites[j]
-        if same:
+            is_same &= table.sites[component, j] == sites[j]
+        if is_same:
             break
-        slot = (slot + 1) & (len(slots) - 1)
+        slot = (slot + 1) & (len(slots) - 1)  # another component has this slot, so try the next
     return slot
 
 
 @inlined
-def _enter(starts: Ints, neighbours: Ints, table: Components, used: Ints, sites: Ints, size: int) -> None:
-    c = used[0]
-    table.size[c], table.start[c] = size, used[1]
+def _append_component(
+    starts: Ints, neighbours: Ints, table: ComponentTable, used: Ints, sites: Ints, size: int
+) -> None:
+    """Write the component `sites[:size]` to the first free row of the table."""
+    component = used[_COMPONENTS]
+    table.size[component] = size
+    table.start[component] = used[_OUTCOMES]
     for j in range(size):
-        table.sites[c, j] = sites[j]
+        table.sites[component, j] = sites[j]
         for arc in range(starts[sites[j]], starts[sites[j] + 1]):
             for k in range(size):
-                table.links[c, j] |= (neighbours[arc] == sites[k]) << k
-    used[0] += 1
-    used[1] += 1 << size
+                table.neighbour_masks[component, j] |= (neighbours[arc] == sites[k]) << k
+    used[_COMPONENTS] += 1
+    used[_OUTCOMES] += 1 << size
 
 
 @inlined
-def _note_evidence(starts: Ints, neighbours: Ints, x: Bits, y: Bits, count: int, evidence: Evidence) -> None:
-    inactive, leaf, alone, watched, first_watched = evidence
+def _count_sites(starts: Ints, neighbours: Ints, x: Bits, y: Bits, shots: int, site_counts: SiteCounts) -> None:
+    """Add one row (x, y), which stands for this number of shots, to the counts of single sites."""
+    inactive, one_neighbour, isolated, isolated_with_one, window_start = site_counts
     for site in range(len(x)):
         if x[site]:
-            inactive[site, y[site]] += count
+            inactive[site, y[site]] += shots
             continue
-        active, last = 0, 0
+        active_neighbours = 0
+        last_active_arc = 0
         for arc in range(starts[site], starts[site + 1]):
             if x[neighbours[arc]] == 0:
-                active, last = active + 1, arc
-        if active == 1:
-            leaf[last, y[site]] += count
-        elif active == 0:
-            alone[site, y[site]] += count
-            totals, others = watched[site, y[site]], x[first_watched[site] :]
-            for k in range(len(totals)):
-                totals[k] += float(count) * others[k]
+                active_neighbours += 1
+                last_active_arc = arc
+        if active_neighbours == 1:
+            one_neighbour[last_active_arc, y[site]] += shots
+        elif active_neighbours == 0:
+            isolated[site, y[site]] += shots
+            window_counts = isolated_with_one[site, y[site]]
+            window_x = x[window_start[site] :]
+            for k in range(len(window_counts)):
+                window_counts[k] += float(shots) * window_x[k]
 
 
 @allocation_free
-def _count(
+def _count_rows(
     starts: Ints,
     neighbours: Ints,
     x: Bits,
     y: Bits,
-    count: Ints,
-    table: Components,
-    slots: np.ndarray,
-    used: Ints,
-    spare: int,
-    evidence: Evidence,
+    shots: Ints,
+    growing: _GrowingTable,
+    site_counts: SiteCounts,
     status: Bits,
     sites: Ints,
 ) -> None:
-    """`status` and `sites` are scratch space of length n."""
-    n = x.shape[1]
+    """Add rows to both tables. `x` and `y` have the shape (rows, n), and `shots` has the shots of each row.
+
+    `status` and `sites` are scratch arrays of length n.
+    """
+    table, slots, used, budget = growing
     for row in range(len(x)):
-        if count[row] == 0:
+        if shots[row] == 0:
             continue
-        _note_evidence(starts, neighbours, x[row], y[row], count[row], evidence)
-        reset(status, x[row])
-        for root in range(n):
+        _count_sites(starts, neighbours, x[row], y[row], shots[row], site_counts)
+        reset_status(status, x[row])
+        for root in range(x.shape[1]):
             if status[root] != UNSEEN:
                 continue
-            size = flood(starts, neighbours, status, root, sites)
-            if size > MAX_SIZE:
+            size = list_component(starts, neighbours, status, root, sites)
+            if size > MAX_COMPONENT_SIZE:
                 continue
-            slot = _slot_of(table, slots, sites, size)
-            if slots[slot] == 0:
-                charge = max(32, 1 << size) if size > 2 else 0  # the floor of 32 bounds the entries too
-                if used[2] + charge > spare:
+            slot = _find_slot(table, slots, sites, size)
+            if slots[slot] == 0:  # the component is new
+                charge = max(_MIN_CHARGE, 1 << size) if size > 2 else 0
+                if used[_BUDGET] + charge > budget:
                     continue
-                used[2] += charge
-                _enter(starts, neighbours, table, used, sites, size)
-                slots[slot] = used[0]
+                used[_BUDGET] += charge
+                _append_component(starts, neighbours, table, used, sites, size)
+                slots[slot] = used[_COMPONENTS]
             outcome = 0
             for j in range(size):
                 outcome |= y[row, sites[j]] << j
-            table.cells[table.start[slots[slot] - 1] + outcome] += count[row]
+            table.outcome_counts[table.start[slots[slot] - 1] + outcome] += shots[row]

@@ -1,66 +1,96 @@
-"""Learning a model too large to draw a million whole rows from (Huang et al. 2025, Appendix C.2.c).
+"""Emulate the learning of a model that is too large to draw a million whole rows from.
 
-The learner uses only the counts of small components. So draw those counts directly: how many rows of the
-paper's mixture cut each component off, and its outcomes in them. The learner is given the counts alone.
+The fit of an IDQNN uses only the counts of small *components*, which are connected sets of active sites. So those
+counts are drawn directly: first the number of rows in which each set is a component, and then its outcomes in those
+rows. The fit sees nothing but the counts. The idea is from Huang et al. (2025), Appendix C.2.c, and the inputs x are
+taken to follow that paper's mixture.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bornline.core.graph import Graph
-from bornline.models.idqnn.inputs import CHANCE_OF_ONE
-from bornline.models.idqnn.learn.counts import MAX_SIZE, Components
-from bornline.models.idqnn.learn.estimators import maximise
+from bornline.models.idqnn.inputs import PROBABILITIES_OF_ONE
 from bornline.models.idqnn.learn.likelihood import outcome_probabilities
+from bornline.models.idqnn.learn.optimise import most_likely_angles
+from bornline.models.idqnn.learn.tables import MAX_COMPONENT_SIZE, ComponentTable
 from bornline.models.idqnn.model import IDQNN
+from bornline.runtime.arrays import Ints
 
-_SIZE = 4  # fewer sets to list than at MAX_SIZE, for a little more error
+_MAX_EMULATED_SIZE = 4  # less than in a real fit, which leaves far fewer sets to list and adds only a little error
 
 
 class Emulator:
-    """Draws the counts that `truth` would give, for any number of rows."""
+    """Emulates fits to rows from the model `truth`, without drawing the rows."""
 
     def __init__(self, truth: IDQNN) -> None:
         self._graph = truth.graph
-        self._table, borders = _connected_sets(truth.graph)
-        self._p = outcome_probabilities(self._table, truth.theta.copy())
-        ones = CHANCE_OF_ONE.astype(np.float64)[:, None]
-        self._chance = ((1 - ones) ** self._table.size * ones**borders).mean(axis=0)
+        self._table, border_sizes = _table_of_connected_sets(truth.graph)
+        self._outcome_probabilities = outcome_probabilities(self._table, truth.theta.copy())
+        # A set is a component if x is 0 on all of it and 1 on its border. The mean is over the parts of the mixture.
+        p_one = PROBABILITIES_OF_ONE.astype(np.float64)[:, None]
+        self._component_probabilities = ((1 - p_one) ** self._table.size * p_one**border_sizes).mean(axis=0)
 
     def learn(self, rows: int, rng: np.random.Generator) -> IDQNN:
-        """The model that a fit to so many rows finds."""
-        table, n = self._table, self._graph.n
-        shots, cells = rng.binomial(rows, self._chance), np.empty_like(self._p)
+        """Draw the counts that this number of rows would give, and return the model that is fitted to them."""
+        table = self._table
+        shots = rng.binomial(rows, self._component_probabilities)
+        outcome_counts = np.empty_like(self._outcome_probabilities)
         for size in np.unique(table.size):
-            where = table.start[table.size == size, None] + np.arange(1 << size)
-            p = self._p[where]
-            cells[where] = rng.multinomial(shots[table.size == size], p / p.sum(axis=1, keepdims=True))
+            has_size = table.size == size
+            indices = table.start[has_size, None] + np.arange(1 << size)  # (components, outcomes)
+            p = self._outcome_probabilities[indices]
+            outcome_counts[indices] = rng.multinomial(shots[has_size], p / p.sum(axis=1, keepdims=True))
+
         seen = shots > 0
-        counted = Components(table.size[seen], table.sites[seen], table.links[seen], table.start[seen], cells)
-        return IDQNN(self._graph, maximise(counted, cells[: 2 * n].reshape(n, 2)))
+        counted = ComponentTable(
+            table.size[seen], table.sites[seen], table.neighbour_masks[seen], table.start[seen], outcome_counts
+        )
+        n = self._graph.n
+        isolated = outcome_counts[: 2 * n].reshape(n, 2)  # the table starts with the n single sites
+        return IDQNN(self._graph, most_likely_angles(counted, isolated))
 
 
-def _connected_sets(graph: Graph) -> tuple[Components, np.ndarray]:
-    """Every connected set of up to _SIZE sites, single sites first, and the number of sites around each."""
+def _connected_sets(neighbours_of: list[set[int]]) -> Iterator[tuple[tuple[int, ...], set[int]]]:
+    """Yield every connected set of up to _MAX_EMULATED_SIZE sites, smallest first, together with its border.
+
+    The *border* of a set is the sites outside it that have a neighbour in it.
+    """
+    sets_of_this_size: list[tuple[int, ...]] = [(site,) for site in range(len(neighbours_of))]
+    for size in range(1, _MAX_EMULATED_SIZE + 1):
+        larger_sets: set[tuple[int, ...]] = set()
+        for members in sets_of_this_size:
+            border = {neighbour for site in members for neighbour in neighbours_of[site]}.difference(members)
+            yield members, border
+            if size < _MAX_EMULATED_SIZE:
+                larger_sets.update(tuple(sorted((*members, site))) for site in border)
+        sets_of_this_size = sorted(larger_sets)
+
+
+def _table_of_connected_sets(graph: Graph) -> tuple[ComponentTable, Ints]:
+    """Return a table of the graph's small connected sets, with all counts 0, and the size of each set's border."""
     starts, neighbours = graph.adjacency
-    around = [set(neighbours[starts[site] : starts[site + 1]].tolist()) for site in range(graph.n)]
-    level: list[tuple[int, ...]] = [(site,) for site in range(graph.n)]
-    sizes, sites, links, borders = [], [], [], []
-    for size in range(1, _SIZE + 1):
-        grown: set[tuple[int, ...]] = set()
-        for members in level:
-            border = set().union(*(around[site] for site in members)).difference(members)
-            masks = [sum((other in around[site]) << j for j, other in enumerate(members)) for site in members]
-            sizes.append(size)
-            borders.append(len(border))
-            sites.append([*members, *[0] * (MAX_SIZE - size)])
-            links.append([*masks, *[0] * (MAX_SIZE - size)])
-            if size < _SIZE:
-                grown.update(tuple(sorted((*members, site))) for site in border)
-        level = sorted(grown)
-    cells = 1 << np.array(sizes)
-    table = Components(
-        np.array(sizes), np.array(sites), np.array(links), np.cumsum(cells) - cells, np.zeros(cells.sum())
+    neighbours_of = [set(neighbours[starts[site] : starts[site + 1]].tolist()) for site in range(graph.n)]
+    sizes = []
+    sites = []
+    neighbour_masks = []
+    border_sizes = []
+    for members, border in _connected_sets(neighbours_of):
+        masks = [sum(1 << j for j, other in enumerate(members) if other in neighbours_of[site]) for site in members]
+        padding = [0] * (MAX_COMPONENT_SIZE - len(members))
+        sizes.append(len(members))
+        sites.append([*members, *padding])
+        neighbour_masks.append([*masks, *padding])
+        border_sizes.append(len(border))
+    outcomes = 1 << np.array(sizes)
+    table = ComponentTable(
+        size=np.array(sizes),
+        sites=np.array(sites),
+        neighbour_masks=np.array(neighbour_masks),
+        start=np.cumsum(outcomes) - outcomes,
+        outcome_counts=np.zeros(outcomes.sum()),
     )
-    return table, np.array(borders)
+    return table, np.array(border_sizes)

@@ -1,7 +1,11 @@
-"""The angles' relative signs, which isolated sites cannot show.
+"""Find the relative signs of an IDQNN's angles.
 
-A correlator with two odd sites is proportional to sin θ_a·sin θ_b. Pairs link neighbours, and longer paths
-carry the link past a site whose sine is near 0.
+A site without active neighbours shows only cos θ, which says nothing about the sign. But some mean parities of several
+bits of y (*correlators*) are proportional to sin θ_a·sin θ_b, and those show whether sites a and b have the same sign.
+A pair of neighbours gives one. So do the two ends of a longer path, which helps if a site between them has sin θ ≈ 0.
+
+The sites start as separate *clusters*. The two clusters with the strongest evidence between them are merged, and one is
+negated if the evidence says so. That is repeated until no evidence is left.
 """
 
 from __future__ import annotations
@@ -11,52 +15,69 @@ from collections import defaultdict
 
 import numpy as np
 
-from bornline.models.idqnn.learn.correlators import correlators
-from bornline.models.idqnn.learn.counts import Components
+from bornline.models.idqnn.learn.correlators import NO_SITE, compute_correlators
+from bornline.models.idqnn.learn.tables import ComponentTable
 from bornline.runtime.arrays import Floats, Ints
 
-DECISIVE = 6.0  # a log-likelihood ratio that settles a choice: odds of 400 to 1
-_PATH_SIZE = 5
+DECISIVE_LOG_RATIO = 6.0  # a log-likelihood ratio that settles a choice: it means odds of 400 to 1
+_MAX_PATH_SITES = 5  # larger components are not used here
+_SHRINK_FACTOR = 0.99  # keeps a predicted correlator away from ±1, where a single shot would be infinite evidence
 
 
-def _links(table: Components, theta: Floats) -> dict[int, dict[int, float]]:
-    """For pairs of sites, the log-likelihood ratio that their relative sign is right as it stands."""
-    found = correlators(table, theta, _PATH_SIZE)
-    keep = found.ends[:, 0] >= 0
-    ratio = 2 * found.shots * found.observed * np.arctanh(0.99 * found.predicted)
-    pairs, labels = np.unique(np.sort(found.ends[keep]) @ [len(theta), 1], return_inverse=True)
-    links: dict[int, dict[int, float]] = defaultdict(dict)
-    for pair, total in zip(pairs.tolist(), np.bincount(labels, ratio[keep]).tolist(), strict=True):
-        a, b = divmod(pair, len(theta))
-        links[a][b] = links[b][a] = total
-    return links
+def _pair_evidence(table: ComponentTable, theta: Floats) -> dict[int, dict[int, float]]:
+    """Return `evidence[a][b]`: the log-likelihood ratio in favour of the relative sign that sites a and b now have."""
+    n = len(theta)
+    correlators = compute_correlators(table, theta, _MAX_PATH_SITES)
+    links_a_pair = correlators.odd_pair[:, 0] != NO_SITE
+    log_ratios = 2 * correlators.shots * correlators.observed * np.arctanh(_SHRINK_FACTOR * correlators.predicted)
+    pair_codes = np.sort(correlators.odd_pair[links_a_pair]) @ [n, 1]  # a·n + b, with a < b
+    distinct_codes, labels = np.unique(pair_codes, return_inverse=True)
+    totals = np.bincount(labels, log_ratios[links_a_pair])
+
+    evidence: dict[int, dict[int, float]] = defaultdict(dict)
+    for code, total in zip(distinct_codes.tolist(), totals.tolist(), strict=True):
+        a, b = divmod(code, n)
+        evidence[a][b] = evidence[b][a] = total
+    return evidence
 
 
-def align_signs(table: Components, theta: Floats) -> tuple[Floats, Ints]:
-    """Negate angles to agree with the data, merging clusters of sites along the strongest evidence first.
+def align_signs(table: ComponentTable, theta: Floats) -> tuple[Floats, Ints]:
+    """Negate some of the angles, so that their relative signs agree with the counts in `table`.
 
-    Returns the angles, and labels of the clusters within which the evidence was decisive.
+    Returns:
+        The new angles, and a label for each site. Sites have the same label if decisive evidence links their signs.
     """
-    links, signs = _links(table, theta), np.ones(len(theta))
-    cluster, settled = np.arange(len(theta)), None
+    evidence = _pair_evidence(table, theta)  # between clusters, each of which is named after one of its sites
+    signs = np.ones(len(theta))
+    cluster_of_site = np.arange(len(theta))
     members = {site: [site] for site in range(len(theta))}
-    heap = [(-abs(ratio), a, b) for a in links for b, ratio in links[a].items() if a < b]
+    decisive_clusters = None
+
+    # The heap gives its smallest entry first, so it holds the strength of the evidence with a minus sign.
+    heap = [(-abs(log_ratio), a, b) for a in evidence for b, log_ratio in evidence[a].items() if a < b]
     heapq.heapify(heap)
     while heap:
-        strength, a, b = heapq.heappop(heap)
-        if b not in links[a] or abs(links[a][b]) != -strength:
-            continue  # a merge has outdated this entry
-        if settled is None and -strength < DECISIVE:
-            settled = cluster.copy()
+        minus_strength, a, b = heapq.heappop(heap)
+        strength = -minus_strength
+        if b not in evidence[a] or abs(evidence[a][b]) != strength:
+            continue  # an earlier merge made this entry out of date
+        if decisive_clusters is None and strength < DECISIVE_LOG_RATIO:
+            decisive_clusters = cluster_of_site.copy()
+
+        # Merge the smaller cluster, b, into the larger cluster, a.
         if len(members[a]) < len(members[b]):
             a, b = b, a
-        sign = -1.0 if links[a].pop(b) < 0 else 1.0
+        sign = -1.0 if evidence[a].pop(b) < 0 else 1.0
         signs[members[b]] *= sign
-        cluster[members[b]] = a
+        cluster_of_site[members[b]] = a
         members[a] += members.pop(b)
-        for other, ratio in links.pop(b).items():
+        for other, log_ratio in evidence.pop(b).items():
             if other != a:
-                del links[other][b]
-                links[a][other] = links[other][a] = links[a].get(other, 0.0) + sign * ratio
-                heapq.heappush(heap, (-abs(links[a][other]), a, other))
-    return signs * theta, cluster if settled is None else settled
+                del evidence[other][b]
+                combined = evidence[a].get(other, 0.0) + sign * log_ratio
+                evidence[a][other] = evidence[other][a] = combined
+                heapq.heappush(heap, (-abs(combined), a, other))
+
+    if decisive_clusters is None:
+        decisive_clusters = cluster_of_site
+    return signs * theta, decisive_clusters
