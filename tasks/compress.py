@@ -1,11 +1,15 @@
-"""compress: a shallow form of the user's circuit, or of their Hamiltonian's evolution at each time."""
+"""The stage `compress`: find a shallow circuit that does the same as the user's circuit or Hamiltonian.
+
+A Hamiltonian gets one circuit for each of its evolution times. The stage writes the circuits as OpenQASM files, and two
+score records for the report: one with the size before compression, and one with the size and the error after it.
+"""
 
 from __future__ import annotations
 
-from dataclasses import asdict
-
 from bornline.circuits.gates import CircuitSize
+from bornline.circuits.program import Program
 from bornline.compression.compress import PARALLEL_QUBITS, Compressor
+from bornline.compression.result import Compression
 from bornline.core.estimate import Estimate
 from bornline.core.paulis import Hamiltonian
 from bornline.formats.circuits import write_program
@@ -13,55 +17,86 @@ from bornline.runtime.cluster import process_pool
 from bornline.runtime.errors import NoShallowFormError
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
+from bornline.workspace.experiments import CompressionExperiment
 from bornline.workspace.inputs.compressions import read_compression_input
-from bornline.workspace.layout import Workspace, sha256
+from bornline.workspace.layout import OutputFolder, Workspace, sha256
 
 
-def _card(sizes: list[CircuitSize]) -> ScoreReport:
-    """The largest over the times."""
-    names = ("two_qubit_depth", "two_qubit_gates")
-    return ScoreReport({name: Estimate(max(asdict(size)[name] for size in sizes), 0.0) for name in names})
+def _compress(target: Program | Hamiltonian, qubits: int, entry: CompressionExperiment) -> list[Compression]:
+    """Return one result for a circuit, or one for each of a Hamiltonian's times."""
+    with process_pool(qubits >= PARALLEL_QUBITS) as pool:
+        compressor = Compressor(**entry.model_dump(exclude={"file", "times"}), executor=pool)
+        if isinstance(target, Hamiltonian):
+            return compressor.evolutions(target, entry.times or [])
+        return [compressor.circuit(target)]
+
+
+def _write_circuits(folder: OutputFolder, results: list[Compression], times: list[float] | None) -> None:
+    """Write each circuit to its own file, and list them all in about.json."""
+    file_names = [f"time-{index}.qasm" for index in range(len(times))] if times else ["circuit.qasm"]
+    circuits = []
+    for file_name, result in zip(file_names, results, strict=True):
+        write_program(folder.path / file_name, result.program)
+        circuits.append({"file": file_name, **result.to_json()})
+    folder.write_about({"circuits": circuits, "times": times})
+
+
+def _size_scores(sizes: list[CircuitSize]) -> ScoreReport:
+    """Return the largest two-qubit depth and the largest number of two-qubit gates among these circuits."""
+    depth = max(size.two_qubit_depth for size in sizes)
+    gates = max(size.two_qubit_gates for size in sizes)
+    return ScoreReport({"two_qubit_depth": Estimate(depth, 0.0), "two_qubit_gates": Estimate(gates, 0.0)})
+
+
+def _add_errors(record: ScoreRecord, results: list[Compression], times: list[float] | None) -> None:
+    """Add the largest error bound to a record. For several times, add what the report needs to plot each of them."""
+    error_bounds = [result.error_bound or 0.0 for result in results]
+    record.scores.put("error_bound", Estimate(max(error_bounds), 0.0))
+    if times and len(times) > 1:
+        record.curves = {"error_bound_by_time": [[index, bound] for index, bound in enumerate(error_bounds)]}
+        record.pictures = {"times": times, "depths": [result.after.two_qubit_depth for result in results]}
 
 
 def run(workspace: Workspace, experiment: str) -> None:
-    """No shallow form is an answer too: the stage succeeds, and the report gives the reason."""
-    entry, folder = workspace.params.experiments.compressions[experiment], workspace.folder("circuits", experiment)
-    subject, hashes = read_compression_input(workspace, entry), {"input": sha256(workspace.root / entry.file)}
-    n, times = subject.n if isinstance(subject, Hamiltonian) else subject.qubits, entry.times or []
+    """Write the compressed circuits to data/circuits/, and their sizes and errors to data/scores/.
 
-    def record(model: str, title: str, card: ScoreReport) -> ScoreRecord:
-        params = entry.model_dump(exclude={"times"})
+    If no shallow circuit is found, the stage still succeeds, and the report gives the reason.
+    """
+    entry = workspace.params.experiments.compressions[experiment]
+    folder = workspace.folder("circuits", experiment)
+    scores_file = workspace.scores_file(experiment)
+    target = read_compression_input(workspace, entry)
+    input_hash = sha256(workspace.root / entry.file)
+    qubits = target.n if isinstance(target, Hamiltonian) else target.qubits
+
+    def new_record(model: str, title: str, scores: ScoreReport) -> ScoreRecord:
         return ScoreRecord(
-            experiment, "compression", n, entry.seed, model, "exact", False, card, None, params, hashes, title=title
+            experiment=experiment,
+            kind="compression",
+            sites=qubits,
+            seed=entry.seed,
+            model=model,
+            device="exact",
+            simulated=False,
+            scores=scores,
+            params=entry.model_dump(exclude={"times"}),
+            hashes={"input": input_hash},
+            title=title,
         )
 
     try:
-        with process_pool(n >= PARALLEL_QUBITS) as pool:
-            compressor = Compressor(**entry.model_dump(exclude={"file", "times"}), executor=pool)
-            found = (
-                compressor.evolutions(subject, times)
-                if isinstance(subject, Hamiltonian)
-                else [compressor.circuit(subject)]
-            )
-    except NoShallowFormError as answer:
-        folder.write_about({"circuits": [], "reason": str(answer)})
-        write_records(
-            workspace.scores_file(experiment), [record("compressed", "No circuit", ScoreReport(notes=[str(answer)]))]
-        )
+        results = _compress(target, qubits, entry)
+    except NoShallowFormError as error:
+        folder.write_about({"circuits": [], "reason": str(error)})
+        write_records(scores_file, [new_record("compressed", "No circuit", ScoreReport(notes=[str(error)]))])
         return
-    files = [f"time-{number}.qasm" for number in range(len(times))] or ["circuit.qasm"]
-    for file, one in zip(files, found, strict=True):
-        write_program(folder.path / file, one.program)
-    listed = [{"file": file, **one.to_json()} for file, one in zip(files, found, strict=True)]
-    folder.write_about({"circuits": listed, "times": entry.times})
-    start = found[0].before or found[0].trotter_step
-    assert start is not None
-    methods = ", ".join(dict.fromkeys(one.method for one in found))
-    after = record("compressed", f"Result ({methods})", _card([one.after for one in found]))
-    bounds = [one.error_bound or 0.0 for one in found]
-    after.scores.put("error_bound", Estimate(max(bounds), 0.0))
-    if len(times) > 1:
-        after.curves = {"error_bound_by_time": [[number, bound] for number, bound in enumerate(bounds)]}
-        after.pictures = {"times": times, "depths": [one.after.two_qubit_depth for one in found]}
-    before = record("input", "One Trotter step" if times else "Input", _card([start]))
-    write_records(workspace.scores_file(experiment), [before, after])
+    _write_circuits(folder, results, entry.times)
+
+    # A Hamiltonian has no circuit to begin with, so the result is compared with one Trotter step.
+    size_before = results[0].before or results[0].trotter_step
+    assert size_before is not None
+    before = new_record("input", "One Trotter step" if entry.times else "Input", _size_scores([size_before]))
+    methods = ", ".join(dict.fromkeys(result.method for result in results))
+    after = new_record("compressed", f"Result ({methods})", _size_scores([result.after for result in results]))
+    _add_errors(after, results, entry.times)
+    write_records(scores_file, [before, after])

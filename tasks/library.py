@@ -1,6 +1,7 @@
-"""The stage `library`: write a fingerprint of the code of every other stage, which that stage then depends on.
+"""The stage `library`: write a fingerprint (a hash) of the code that each of the other stages runs.
 
-This stage runs after any change to the code. The others run only if their own fingerprint changed.
+This stage runs after any change to the code. Each other stage depends on the file with its own fingerprint, so DVC runs
+it again only if that fingerprint has changed.
 """
 
 from bornline.formats.files import write_text
@@ -9,5 +10,6 @@ from bornline.workspace.layout import Workspace
 
 
 def run(workspace: Workspace) -> None:
+    """Write each fingerprint to its own file in data/library/."""
     for name, modules in stage_modules().items():
         write_text(workspace.root / "data" / "library" / name, fingerprint(*modules) + "\n")

@@ -1,4 +1,4 @@
-"""The stage `study`: one of the papers' own experiments, from start to finish."""
+"""The stage `study`: run one of the papers' own experiments, from start to finish."""
 
 from __future__ import annotations
 
@@ -8,5 +8,6 @@ from bornline.workspace.layout import Workspace
 
 
 def run(workspace: Workspace, experiment: str) -> None:
+    """Write the study's records to data/scores/. `experiment` is its key in `experiments.studies` of params.yaml."""
     settings = getattr(workspace.params.experiments.studies, experiment)
     write_records(workspace.scores_file(experiment), run_study(experiment, settings))

@@ -1,4 +1,5 @@
-"""The stage `generate`: the training rows, and apart from them what the models are judged against.
+"""The stage `generate`: write the training rows, and the test rows and true models that later stages score against.
 
-Each kind of experiment has its own module.
+The training rows go to data/datasets/. The rest goes to data/truth/, which the stages that train never read. Each kind
+of experiment has its own module.
 """

@@ -1,4 +1,8 @@
-"""sample: draw shots from each learned IDQNN, exactly and on the devices, and from its truth and proxy if asked."""
+"""The stage `sample` for an IDQNN: draw shots from each seed's learned model, exactly and on the devices.
+
+If params.yaml asks for them, two more models are sampled. One is the true model, which made the training rows. The
+other is the Clifford proxy: a model with its angles rounded to multiples of π/2, which can be simulated at any size.
+"""
 
 from __future__ import annotations
 
@@ -14,41 +18,58 @@ from bornline.workspace.purchases import guard_purchases
 from bornline.workspace.shots import shot_sets, write_shot_set
 
 
-def _sample_seed(
-    workspace: Workspace, experiment: str, seed: int, too_wide: str | None, approve: Callable[[SamplingPlan], None]
-) -> Iterator[dict[str, Any]]:
-    settings, folder = workspace.params.sample, workspace.folder("samples", experiment)
+def _load_models(workspace: Workspace, experiment: str, seed: int) -> dict[str, IDQNN]:
+    """Return one seed's learned model as "idqnn", and its true model as "truth" if that is known."""
     models = {"idqnn": load_model_of(workspace.folder("models", experiment).file(seed, "idqnn.json"), IDQNN)}
-    if (truth := workspace.folder("truth", experiment).file(seed, "truth.json")).exists():
-        models["truth"] = load_model_of(truth, IDQNN)
-    rounded, redraws = models.get("truth", models["idqnn"]), 0
+    truth_file = workspace.folder("truth", experiment).file(seed, "truth.json")
+    if truth_file.exists():
+        models["truth"] = load_model_of(truth_file, IDQNN)
+    return models
+
+
+def _sample_seed(
+    workspace: Workspace,
+    experiment: str,
+    seed: int,
+    zeros_too_costly: str | None,
+    check_plan: Callable[[SamplingPlan], None],
+) -> Iterator[dict[str, Any]]:
+    """Write each set of shots of one seed, and yield its entry for about.json.
+
+    `zeros_too_costly` is the reason that x = 0 cannot be simulated, or None. `check_plan` may refuse to buy shots.
+    """
+    settings = workspace.params.sample
+    folder = workspace.folder("samples", experiment)
+    models = _load_models(workspace, experiment, seed)
+    proxy_notes = []
     if settings.clifford:
-        models["clifford"], redraws = clifford_proxy(rounded, rng_for(seed, experiment, "clifford"))
+        model_to_round = models.get("truth", models["idqnn"])
+        models["clifford"], redraws = clifford_proxy(model_to_round, rng_for(seed, experiment, "clifford"))
         save_model(folder.file(seed, "clifford.json"), models["clifford"])
-    for draw in shot_sets(settings, has_truth="truth" in models):
-        model, name = models[draw.model], draw.file_name
-        x = draw.input_bits(model.n, seed)
-        path = folder.file(seed, name)
-        done = write_shot_set(
+        proxy_notes = undetermined_angle_notes(redraws)
+
+    for shot_set in shot_sets(settings, has_truth="truth" in models):
+        model = models[shot_set.model]
+        outcome = write_shot_set(
             workspace,
-            draw,
+            shot_set,
             model,
-            x,
-            draw.sampling_seed(experiment, seed),
-            path,
-            zeros_too_costly=too_wide,
-            check_plan=approve,
+            shot_set.input_bits(model.n, seed),
+            shot_set.sampling_seed(experiment, seed),
+            folder.file(seed, shot_set.file_name),
+            zeros_too_costly=zeros_too_costly,
+            check_plan=check_plan,
         )
-        done["notes"] += undetermined_angle_notes(redraws if draw.model == "clifford" else 0)
-        yield {"seed": seed, **draw._asdict(), "file": name, **done}
+        if shot_set.model == "clifford":
+            outcome["notes"] += proxy_notes
+        yield {"seed": seed, **shot_set._asdict(), "file": shot_set.file_name, **outcome}
 
 
 def run(workspace: Workspace, experiment: str) -> None:
-    source = workspace.folder("truth", experiment).read_about()
-    with guard_purchases(workspace, experiment) as approve:
-        sets = [
-            done
-            for entry in source["seeds"]
-            for done in _sample_seed(workspace, experiment, entry["seed"], source["too_wide"], approve)
-        ]
+    """Write the shots to data/samples/, with a list of all the sets in about.json."""
+    about_truth = workspace.folder("truth", experiment).read_about()
+    sets: list[dict[str, Any]] = []
+    with guard_purchases(workspace, experiment) as check_plan:
+        for dataset in about_truth["seeds"]:
+            sets += _sample_seed(workspace, experiment, dataset["seed"], about_truth["too_wide"], check_plan)
     workspace.folder("samples", experiment).write_about({"sets": sets})

@@ -1,4 +1,4 @@
-"""sample: draw each model's shots on the experiment's devices."""
+"""The stage `sample` for an IQP experiment: draw shots from each seed's model, exactly and on the devices."""
 
 from __future__ import annotations
 
@@ -12,15 +12,22 @@ from bornline.workspace.shots import ShotSet, write_shot_set
 
 
 def run(workspace: Workspace, experiment: str) -> None:
-    entry, folder, sets = workspace.params.experiments.iqp[experiment], workspace.folder("samples", experiment), []
-    devices = dict.fromkeys(["exact", *workspace.params.devices_of(entry)])
-    with guard_purchases(workspace, experiment) as approve:
-        for seed in (split["seed"] for split in workspace.folder("truth", experiment).read_about()["seeds"]):
+    """Write the shots to data/samples/, with a list of all the sets in about.json."""
+    entry = workspace.params.experiments.iqp[experiment]
+    folder = workspace.folder("samples", experiment)
+    seeds = [dataset["seed"] for dataset in workspace.folder("truth", experiment).read_about()["seeds"]]
+    devices = dict.fromkeys(["exact", *workspace.params.devices_of(entry)])  # "exact" comes first, and only once
+
+    sets = []
+    with guard_purchases(workspace, experiment) as check_plan:
+        for seed in seeds:
             model = load_model_of(workspace.folder("models", experiment).file(seed, "model.json"), IQP, ExtendedIQP)
-            for draw in (ShotSet(entry.model, device, "zeros") for device in devices):
-                path, x = folder.file(seed, draw.file_name), zeros(model.n)
-                done = write_shot_set(
-                    workspace, draw, model, x, draw.sampling_seed(experiment, seed), path, check_plan=approve
+            for device in devices:
+                shot_set = ShotSet(entry.model, device, "zeros")
+                sampling_seed = shot_set.sampling_seed(experiment, seed)
+                path = folder.file(seed, shot_set.file_name)
+                outcome = write_shot_set(
+                    workspace, shot_set, model, zeros(model.n), sampling_seed, path, check_plan=check_plan
                 )
-                sets.append({"seed": seed, **draw._asdict(), "file": draw.file_name, **done})
+                sets.append({"seed": seed, **shot_set._asdict(), "file": shot_set.file_name, **outcome})
     folder.write_about({"sets": sets})

@@ -1,4 +1,4 @@
-"""The stage `score`: one record for each seed and model, with all that the report and MLflow need.
+"""The stage `score`: write one record for each seed, model and device, with all that the report and MLflow show of it.
 
 Each kind of experiment has its own module.
 """

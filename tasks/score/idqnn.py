@@ -1,4 +1,9 @@
-"""score: one record for each seed and model, with all that the report and MLflow need."""
+"""The stage `score` for an IDQNN experiment: score every set of shots, and every learned model.
+
+Shots get the cross-entropy benchmark (XEB) against an ideal model. That is the true model, except for the shots of the
+Clifford proxy (a model with rounded angles), which are scored against the proxy itself. A learned model, quantum or
+classical, is also compared with the true model directly. A metric that cannot be computed is recorded with the reason.
+"""
 
 from __future__ import annotations
 
@@ -24,122 +29,186 @@ from bornline.workspace.baselines import trained_or_skipped_baselines
 from bornline.workspace.layout import Workspace, sha256
 
 
-def run(workspace: Workspace, experiment: str) -> None:
-    write_records(workspace.scores_file(experiment), _score_trained(workspace, experiment))
+def _rms_angle_error(theta: list[float], target: IDQNN) -> float:
+    """Return the root-mean-square difference between these angles and the target's."""
+    return float(np.sqrt(np.mean(angle_errors(IDQNN(target.graph, theta), target) ** 2)))
 
 
-class _IDQNNScorer:
-    """Scores every model and set of shots of one seed of an experiment that was trained here."""
+def _learning_curves(model: Model, truth: Model | None, curve_file: Path) -> dict[str, Any]:
+    """Return a classical model's losses against the step, or an IDQNN's angle errors against the training rows.
 
-    def __init__(self, workspace: Workspace, experiment: str, source: dict[str, Any], entry: dict[str, Any]) -> None:
-        self._workspace, self._experiment, self._source, self._entry = workspace, experiment, source, entry
-        self._seed = entry["seed"]
-        self._truth_file, self._test_file = self._file("truth", "truth.json"), self._file("truth", "test.parquet")
-        self._truth = load_model(self._truth_file) if self._truth_file.exists() else None
-
-    def _file(self, kind: str, name: str) -> Path:
-        return self._workspace.folder(kind, self._experiment).file(self._seed, name)
-
-    def _about(self, kind: str) -> dict[str, Any]:
-        return self._workspace.folder(kind, self._experiment).read_about()
-
-    def _record(
-        self, model: str, device: str, simulated: bool, settings: dict[str, Any], x: str = "zeros"
-    ) -> ScoreRecord:
-        kind, sites = "dataset" if "source" in self._source["origin"] else "size", self._source["sites"]
-        params = self._source["settings"] | {"rows": self._entry["rows"]} | settings
-        return ScoreRecord(
-            self._experiment, kind, sites, self._seed, model, device, simulated, ScoreReport(), params=params, x=x
-        )
-
-    def _benchmark(self, record: ScoreRecord, model_file: Path, shots: Path, ideal: Model | None) -> None:
-        files = {"test": self._test_file, "truth": self._truth_file, "model": model_file, "samples": shots}
-        record.hashes = {key: sha256(path) for key, path in files.items() if path.exists()}
-        record.hashes["train"], record.model_file = self._entry["sha256"], self._workspace.relative(model_file)
-        too_wide = self._source["too_wide"] if record.model != "clifford" and "1" not in record.x else None
-        reason = "The true model is unknown." if ideal is None else too_wide if record.x != "mixed" else None
-        if ideal is not None and not reason:
-            rng = rng_for(self._workspace.params.score.seed, self._experiment, self._seed, record.key)
-            try:
-                record.scores = ScoreReport.of(score_samples(stream_samples(shots), ideal, rng))
-                return
-            except TooLargeError as error:
-                reason = str(error).splitlines()[0]
-        record.scores = ScoreReport(absent=dict.fromkeys(["xeb", "linear_xeb"], str(reason)))
-
-    def _judge(self, record: ScoreRecord, model_file: Path) -> None:
-        """Add the figures that come from the learned model itself, and not from its shots."""
-        model, card = load_model(model_file), record.scores
-        fresh = stream_samples(self._test_file) if self._test_file.exists() else None
-        if self._truth is None or fresh is None:
-            card.absent |= dict.fromkeys(["kl", "fidelity"] if self._truth is None else ["kl"], card.absent["xeb"])
-        if self._truth is not None:
-            add_comparison(card, model, self._truth, fresh)
-        elif fresh is not None:
-            try:
-                card.put("cross_entropy", cross_entropy(model, fresh))
-            except TooLargeError as error:
-                card.absent["cross_entropy"] = str(error).splitlines()[0]
-        record.curves = _curves(model, self._truth, model_file.with_name("curve.json"))
-        if isinstance(model, IDQNN) and model.fit:
-            left_out = f"{self._entry['left_out']:,} training rows at x = 0 were too wide to generate."
-            card.notes += [*model.fit.notes, *[left_out] * bool(self._entry["left_out"])]
-
-    def quantum(self) -> Iterator[ScoreRecord]:
-        trained = self._about("models")["settings"]
-        files = {
-            "idqnn": self._file("models", "idqnn.json"),
-            "truth": self._truth_file,
-            "clifford": self._file("samples", "clifford.json"),
-        }
-        for drawn in (drawn for drawn in self._about("samples")["sets"] if drawn["seed"] == self._seed):
-            name = drawn["model"]
-            record = self._record(name, drawn["device"], drawn["simulated"], trained | drawn["settings"], drawn["x"])
-            if drawn["skipped"] and record.key != "idqnn":
-                record.skipped = drawn["skipped"]
-            else:
-                ideal = load_model(files[name]) if name == "clifford" else self._truth
-                self._benchmark(record, files[name], self._file("samples", drawn["file"]), ideal)
-                record.scores.notes += drawn["notes"]
-            if record.key == "idqnn":
-                self._judge(record, files[name])
-            yield record
-
-    def classical(self) -> Iterator[ScoreRecord]:
-        made = self._about("baselines")
-        for name in trained_or_skipped_baselines(self._workspace, self._experiment):
-            settings = made["settings"].get(name, {}) | {"shots": made["settings"]["shots"]}
-            record = self._record(name, "classical", False, settings)
-            record.skipped = made["skipped"].get(name)
-            if not record.skipped:
-                model_file = self._file("baselines", f"{name}.json")
-                self._benchmark(record, model_file, model_file.with_suffix(".parquet"), self._truth)
-                self._judge(record, model_file)
-            yield record
-
-
-def _score_trained(workspace: Workspace, experiment: str) -> Iterator[ScoreRecord]:
-    source = workspace.folder("truth", experiment).read_about()
-    for entry in source["seeds"]:
-        scorer = _IDQNNScorer(workspace, experiment, source, entry)
-        yield from scorer.quantum()
-        yield from scorer.classical()
-
-
-def _curves(model: Model, truth: Model | None, learning_curve: Path) -> dict[str, Any]:
-    """A baseline's losses by step, or an IDQNN's root-mean-square angle error by rows."""
+    `curve_file` holds the angles that each estimator found from several numbers of rows. Only an IDQNN has that file.
+    """
     if not isinstance(model, IDQNN):
         return {f"{name}_loss": curve for name, curve in getattr(model, "curves", {}).items()}
     if not isinstance(truth, IDQNN):
         return {}
-    points = read_versioned(learning_curve, "learning-curve")["points"]
-    # The paper's estimator cannot see signs, so it is judged on the magnitudes alone.
+    points = read_versioned(curve_file, "learning-curve")["points"]
+    # The paper's estimator cannot see the signs of the angles, so it is compared with their magnitudes.
     targets = {"likelihood": truth, "paper": IDQNN(truth.graph, np.arccos(np.cos(truth.theta)))}
-
-    def error(theta: list[float], target: IDQNN) -> float:
-        return float(np.sqrt(np.mean(angle_errors(IDQNN(target.graph, theta), target) ** 2)))
-
     return {
-        f"angle_error_{name}": [[point["rows"], error(point[name], target)] for point in points]
-        for name, target in targets.items()
+        f"angle_error_{estimator}": [[point["rows"], _rms_angle_error(point[estimator], target)] for point in points]
+        for estimator, target in targets.items()
     }
+
+
+def _absent_xeb(reason: str) -> ScoreReport:
+    return ScoreReport(absent={"xeb": reason, "linear_xeb": reason})
+
+
+class _IDQNNScorer:
+    """Makes the records of one seed of an experiment.
+
+    Args:
+        workspace: The workspace that holds the experiment's files.
+        experiment: The experiment's name.
+        about_truth: The content of the about.json that the stage `generate` wrote.
+        dataset: This seed's entry in that file: the `seed`, the number of training `rows`, and their hash.
+    """
+
+    def __init__(
+        self, workspace: Workspace, experiment: str, about_truth: dict[str, Any], dataset: dict[str, Any]
+    ) -> None:
+        self._workspace = workspace
+        self._experiment = experiment
+        self._about_truth = about_truth
+        self._dataset = dataset
+        self._seed = dataset["seed"]
+        self._truth_file = self._file("truth", "truth.json")
+        self._test_file = self._file("truth", "test.parquet")
+        self._truth = load_model(self._truth_file) if self._truth_file.exists() else None
+
+    def _file(self, folder: str, name: str) -> Path:
+        """Return the path of one of this seed's files. `folder` is a folder in data/, such as "models"."""
+        return self._workspace.folder(folder, self._experiment).file(self._seed, name)
+
+    def _read_about(self, folder: str) -> dict[str, Any]:
+        return self._workspace.folder(folder, self._experiment).read_about()
+
+    def _new_record(
+        self, model: str, device: str, settings: dict[str, Any], *, simulated: bool, x: str = "zeros"
+    ) -> ScoreRecord:
+        """Return a record without scores. Its parameters are the settings of `generate`, followed by `settings`."""
+        has_users_rows = "source" in self._about_truth["origin"]
+        return ScoreRecord(
+            experiment=self._experiment,
+            kind="dataset" if has_users_rows else "size",
+            sites=self._about_truth["sites"],
+            seed=self._seed,
+            model=model,
+            device=device,
+            simulated=simulated,
+            scores=ScoreReport(),
+            params=self._about_truth["settings"] | {"rows": self._dataset["rows"]} | settings,
+            x=x,
+        )
+
+    def _add_files(self, record: ScoreRecord, model_file: Path, shots_file: Path) -> None:
+        """Add the model's path to a record, and the hashes of all files that its scores depend on."""
+        files = {"test": self._test_file, "truth": self._truth_file, "model": model_file, "samples": shots_file}
+        record.hashes = {name: sha256(path) for name, path in files.items() if path.exists()}
+        record.hashes["train"] = self._dataset["sha256"]
+        record.model_file = self._workspace.relative(model_file)
+
+    def _xeb_scores(self, record: ScoreRecord, shots_file: Path, ideal: Model | None) -> ScoreReport:
+        """Return the XEB of a record's shots against the ideal model, or the reason that it cannot be computed."""
+        if ideal is None:
+            return _absent_xeb("The true model is unknown.")
+        zeros_too_costly = self._about_truth["too_wide"]  # the reason that x = 0 cannot be simulated, or None
+        is_at_zeros = record.x != "mixed" and "1" not in record.x
+        if zeros_too_costly and is_at_zeros and record.model != "clifford":
+            return _absent_xeb(zeros_too_costly)
+        rng = rng_for(self._workspace.params.score.seed, self._experiment, self._seed, record.key)
+        try:
+            return ScoreReport.of(score_samples(stream_samples(shots_file), ideal, rng))
+        except TooLargeError as error:
+            return _absent_xeb(str(error).splitlines()[0])
+
+    def _add_model_scores(self, record: ScoreRecord, model_file: Path) -> None:
+        """Add the metrics, curves and notes that come from the learned model itself, and not from its shots."""
+        model = load_model(model_file)
+        scores = record.scores
+        test_rows = stream_samples(self._test_file) if self._test_file.exists() else None
+
+        # Without a true model or without test rows, XEB is absent too, and for the same reason.
+        if self._truth is None:
+            scores.absent["kl"] = scores.absent["xeb"]
+            scores.absent["fidelity"] = scores.absent["xeb"]
+        elif test_rows is None:
+            scores.absent["kl"] = scores.absent["xeb"]
+
+        if self._truth is not None:
+            add_comparison(scores, model, self._truth, test_rows)
+        elif test_rows is not None:
+            try:
+                scores.put("cross_entropy", cross_entropy(model, test_rows))
+            except TooLargeError as error:
+                scores.absent["cross_entropy"] = str(error).splitlines()[0]
+
+        record.curves = _learning_curves(model, self._truth, model_file.with_name("curve.json"))
+        if isinstance(model, IDQNN) and model.fit:
+            scores.notes += model.fit.notes
+            if self._dataset["left_out"]:
+                scores.notes.append(f"{self._dataset['left_out']:,} training rows at x = 0 were too wide to generate.")
+
+    def _quantum_record(self, shot_set: dict[str, Any], train_settings: dict[str, Any]) -> ScoreRecord:
+        """Return the record of one set of shots, given its entry in the about.json of the stage `sample`."""
+        model_files = {
+            "idqnn": self._file("models", "idqnn.json"),
+            "truth": self._truth_file,
+            "clifford": self._file("samples", "clifford.json"),
+        }
+        model = shot_set["model"]
+        model_file = model_files[model]
+        settings = train_settings | shot_set["settings"]
+        record = self._new_record(model, shot_set["device"], settings, simulated=shot_set["simulated"], x=shot_set["x"])
+
+        # The record of the learned model's exact shots at x = 0 also holds the scores of the model itself. So it is
+        # needed even if those shots were skipped.
+        holds_model_scores = record.key == "idqnn"
+        if shot_set["skipped"] and not holds_model_scores:
+            record.skipped = shot_set["skipped"]
+            return record
+
+        shots_file = self._file("samples", shot_set["file"])
+        ideal = load_model(model_file) if model == "clifford" else self._truth
+        self._add_files(record, model_file, shots_file)
+        record.scores = self._xeb_scores(record, shots_file, ideal)
+        record.scores.notes += shot_set["notes"]
+        if holds_model_scores:
+            self._add_model_scores(record, model_file)
+        return record
+
+    def quantum_records(self) -> Iterator[ScoreRecord]:
+        """Yield a record for each set of shots that the stage `sample` drew or skipped."""
+        train_settings = self._read_about("models")["settings"]
+        for shot_set in self._read_about("samples")["sets"]:
+            if shot_set["seed"] == self._seed:
+                yield self._quantum_record(shot_set, train_settings)
+
+    def classical_records(self) -> Iterator[ScoreRecord]:
+        """Yield a record for each classical model that the stage `baselines` trained or skipped."""
+        about_baselines = self._read_about("baselines")
+        all_settings = about_baselines["settings"]
+        for name in trained_or_skipped_baselines(self._workspace, self._experiment):
+            settings = all_settings.get(name, {}) | {"shots": all_settings["shots"]}
+            record = self._new_record(name, "classical", settings, simulated=False)
+            record.skipped = about_baselines["skipped"].get(name)
+            if not record.skipped:
+                model_file = self._file("baselines", f"{name}.json")
+                shots_file = model_file.with_suffix(".parquet")
+                self._add_files(record, model_file, shots_file)
+                record.scores = self._xeb_scores(record, shots_file, self._truth)
+                self._add_model_scores(record, model_file)
+            yield record
+
+
+def run(workspace: Workspace, experiment: str) -> None:
+    """Write the records of all seeds to data/scores/."""
+    about_truth = workspace.folder("truth", experiment).read_about()
+    records: list[ScoreRecord] = []
+    for dataset in about_truth["seeds"]:
+        scorer = _IDQNNScorer(workspace, experiment, about_truth, dataset)
+        records += scorer.quantum_records()
+        records += scorer.classical_records()
+    write_records(workspace.scores_file(experiment), records)

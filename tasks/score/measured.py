@@ -1,4 +1,7 @@
-"""The stage `score` for an entry of `experiments.measured`: the user's own shots against their own ideal."""
+"""The stage `score` for an entry of `experiments.measured`: the XEB of shots that the user has measured.
+
+The entry names a file of shots, and a file with the ideal that they should follow, such as a model or a circuit.
+"""
 
 from __future__ import annotations
 
@@ -7,31 +10,31 @@ from bornline.formats.samples import read_provenance, stream_samples
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.files import score_file
 from bornline.scoring.records import ScoreRecord, write_records
-from bornline.workspace.experiments import MeasuredExperiment
 from bornline.workspace.layout import Workspace, sha256
 
 
-def _score_measured(workspace: Workspace, experiment: str, measured: MeasuredExperiment) -> ScoreRecord:
-    files = {"samples": workspace.root / measured.samples, "ideal": workspace.root / measured.ideal}
-    reading = measured.model_dump(include={"bits", "bit_order"})
-    ideal, seed = read_ideal(files["ideal"]), workspace.params.score.seed
-    subject = f"{measured.samples} against {measured.ideal}"
-    card = score_file(files["samples"], ideal, rng_for(seed, "score"), subject, **reading)
-    stated = read_provenance(files["samples"])
-    return ScoreRecord(
-        experiment,
-        "measured",
-        next(stream_samples(files["samples"], **reading)).n,
-        seed,
-        "measured",
-        str(stated.get("device", "user's file")),
-        stated.get("simulated") is True,
-        card,
-        params=measured.model_dump(exclude_none=True),
-        hashes={name: sha256(path) for name, path in files.items()},
-    )
-
-
 def run(workspace: Workspace, experiment: str) -> None:
-    record = _score_measured(workspace, experiment, workspace.params.experiments.measured[experiment])
+    """Write one record to data/scores/."""
+    entry = workspace.params.experiments.measured[experiment]
+    seed = workspace.params.score.seed
+    shots_file = workspace.root / entry.samples
+    ideal_file = workspace.root / entry.ideal
+    reading_options = entry.model_dump(include={"bits", "bit_order"})
+
+    error_prefix = f"{entry.samples} against {entry.ideal}"
+    scores = score_file(shots_file, read_ideal(ideal_file), rng_for(seed, "score"), error_prefix, **reading_options)
+    provenance = read_provenance(shots_file)
+    first_batch = next(stream_samples(shots_file, **reading_options))
+    record = ScoreRecord(
+        experiment=experiment,
+        kind="measured",
+        sites=first_batch.n,
+        seed=seed,
+        model="measured",
+        device=str(provenance.get("device", "user's file")),
+        simulated=provenance.get("simulated") is True,
+        scores=scores,
+        params=entry.model_dump(exclude_none=True),
+        hashes={"samples": sha256(shots_file), "ideal": sha256(ideal_file)},
+    )
     write_records(workspace.scores_file(experiment), [record])

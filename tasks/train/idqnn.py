@@ -1,4 +1,8 @@
-"""train: fit an IDQNN to each seed's rows, and to smaller shares of them for the learning curve."""
+"""The stage `train` for an IDQNN: fit the angles to each seed's training rows.
+
+The stage also records a learning curve: the angles that each of the two estimators finds from random subsets of the
+rows. The stage `score` later compares those with the true angles, which this stage never sees.
+"""
 
 from __future__ import annotations
 
@@ -20,32 +24,46 @@ from bornline.runtime.seeds import rng_for
 from bornline.workspace.layout import Workspace
 
 
-def _curve_point(rows: Path, graph: Graph, share: float, rng: np.random.Generator) -> dict[str, Any]:
-    """Both estimators' angles from a random share of the rows."""
+def _curve_point(train_file: Path, graph: Graph, fraction: float, rng: np.random.Generator) -> dict[str, Any]:
+    """Keep a random fraction of the rows. Return how many were kept, and the angles that each estimator finds."""
     counts = Counts(graph)
-    for batch in stream_samples(rows):
-        counts.add(batch.recounted(rng.binomial(batch.count, share)))
-    angles = {"likelihood": likelihood_angles(counts), "paper": paper_angles(counts)}
-    return {"rows": counts.shots} | {name: found.theta.tolist() for name, found in angles.items()}
+    for batch in stream_samples(train_file):
+        counts.add(batch.recounted(rng.binomial(batch.count, fraction)))
+    return {
+        "rows": counts.shots,
+        "likelihood": likelihood_angles(counts).theta.tolist(),
+        "paper": paper_angles(counts).theta.tolist(),
+    }
 
 
 def run(workspace: Workspace, experiment: str) -> None:
+    """Write each seed's model and learning curve to data/models/."""
     settings = workspace.params.train
-    datasets, models = workspace.folder("datasets", experiment), workspace.folder("models", experiment)
-    graph, source = read_graph(datasets.path / "graph.json"), datasets.read_about()
-    for entry in source["seeds"]:
-        seed, total = entry["seed"], entry["rows"]
-        rows = datasets.file(seed, "train.parquet")
-        with prefix_errors(source["origin"].get("source", workspace.relative(rows))):
+    datasets_folder = workspace.folder("datasets", experiment)
+    models_folder = workspace.folder("models", experiment)
+    graph = read_graph(datasets_folder.path / "graph.json")
+    about_datasets = datasets_folder.read_about()
+
+    for dataset in about_datasets["seeds"]:
+        seed = dataset["seed"]
+        train_file = datasets_folder.file(seed, "train.parquet")
+        # If the rows came from a file of the user's, an error message names that file and not the stage's copy.
+        name_in_errors = about_datasets["origin"].get("source", workspace.relative(train_file))
+        with prefix_errors(name_in_errors):
             model = fit_idqnn(
-                stream_samples(rows),
+                stream_samples(train_file),
                 graph,
                 estimator=settings.estimator,
                 readout_error=settings.readout_error,
                 allow_misfit=settings.allow_misfit,
             )
-        save_model(models.file(seed, "idqnn.json"), model)
-        sizes = sorted({min(size, total) for size in [*settings.curve_rows, total]})
-        curve = [_curve_point(rows, graph, size / total, rng_for(seed, experiment, "curve", size)) for size in sizes]
-        write_json(models.file(seed, "curve.json"), versioned("learning-curve", {"points": curve}))
-    models.write_about({"settings": settings.model_dump()})
+        save_model(models_folder.file(seed, "idqnn.json"), model)
+
+        total_rows = dataset["rows"]
+        row_counts = sorted({min(rows, total_rows) for rows in [*settings.curve_rows, total_rows]})
+        points = [
+            _curve_point(train_file, graph, rows / total_rows, rng_for(seed, experiment, "curve", rows))
+            for rows in row_counts
+        ]
+        write_json(models_folder.file(seed, "curve.json"), versioned("learning-curve", {"points": points}))
+    models_folder.write_about({"settings": settings.model_dump()})

@@ -1,4 +1,8 @@
-"""train: fit the experiment's IQP, DQGM or QCBM to each seed's rows."""
+"""The stage `train` for an IQP experiment: fit its model to each seed's training rows.
+
+The model `iqp` learns the rows as bits. The models `dqgm` and `qcbm`, which are extended IQP circuits, read each row as
+an integer. Each seed's model is saved as soon as it is finished, so that a run that was interrupted can continue.
+"""
 
 from __future__ import annotations
 
@@ -18,24 +22,32 @@ from bornline.workspace.layout import Workspace
 from bornline.workspace.unfinished import saved_model_path
 
 
-def _fit(workspace: Workspace, experiment: str, seed: int, value_range: list[float] | None) -> Model:
-    entry, rng = workspace.params.experiments.iqp[experiment], rng_for(seed, experiment, "fit")
+def _fit_seed(workspace: Workspace, experiment: str, seed: int, value_range: list[float] | None) -> Model:
+    """Fit one seed's model. `value_range` is the interval of real numbers that the rows' integers stand for, if any."""
+    entry = workspace.params.experiments.iqp[experiment]
+    rng = rng_for(seed, experiment, "fit")
     rows = read_samples(workspace.folder("datasets", experiment).file(seed, "train.parquet"))
     if entry.model == "iqp":
         checkpoint = workspace.unfinished_folder("train", experiment) / f"seed-{seed}.checkpoint"
         return fit_iqp(rows, rng, sigmas=entry.sigmas, order=entry.order, steps=entry.steps, checkpoint=checkpoint)
-    numbers = NumericData(indices_of(rows.y), rows.count)
-    model = fit_extended(numbers, rows.n, rng, kind=entry.model, steps=entry.steps, samples=entry.samples)
+    integers = NumericData(indices_of(rows.y), rows.count)
+    model = fit_extended(integers, rows.n, rng, kind=entry.model, steps=entry.steps, samples=entry.samples)
+    # The fit saw only integers, so the model is built again with the interval.
     return ExtendedIQP(model.graph, model.angles, model.features, value_range, model.fit)
 
 
 def run(workspace: Workspace, experiment: str) -> None:
-    entry, source = workspace.params.experiments.iqp[experiment], workspace.folder("datasets", experiment).read_about()
-    folder = workspace.folder("models", experiment)
-    for split in source["seeds"]:
-        saved = saved_model_path(workspace, "train", experiment, [split, source["value_range"], entry.model_dump()])
-        if not saved.exists():
-            save_model(saved, _fit(workspace, experiment, split["seed"], source["value_range"]))
-        save_model(folder.file(split["seed"], "model.json"), load_model_of(saved, IQP, ExtendedIQP))
-    folder.write_about({"model": entry.model})
+    """Write each seed's model to data/models/."""
+    entry = workspace.params.experiments.iqp[experiment]
+    about_datasets = workspace.folder("datasets", experiment).read_about()
+    value_range = about_datasets["value_range"]
+    models_folder = workspace.folder("models", experiment)
+
+    for dataset in about_datasets["seeds"]:
+        seed = dataset["seed"]
+        saved_file = saved_model_path(workspace, "train", experiment, [dataset, value_range, entry.model_dump()])
+        if not saved_file.exists():
+            save_model(saved_file, _fit_seed(workspace, experiment, seed, value_range))
+        save_model(models_folder.file(seed, "model.json"), load_model_of(saved_file, IQP, ExtendedIQP))
+    models_folder.write_about({"model": entry.model})
     shutil.rmtree(workspace.unfinished_folder("train", experiment))

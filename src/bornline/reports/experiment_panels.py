@@ -1,16 +1,16 @@
-"""The plots that belong to one experiment, chosen by the kind of that experiment."""
+"""Choosing an experiment's own plots, by the kind of that experiment. A panel is a plot with its caption."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from bornline.reports import compression, data
+from bornline.reports import compression, iqp
 from bornline.reports.panels import Panel
 from bornline.reports.studies import dynamics, extended, hardness, learning, swaps
 from bornline.scoring.records import ScoreRecord
 
-_BY_KIND = {"data": data.panels, "compression": compression.panels}
-_BY_STUDY = {
+_PANELS_BY_KIND = {"data": iqp.panels, "compression": compression.panels}
+_PANELS_BY_STUDY = {
     "hardness": hardness.panels,
     "extended": extended.panels,
     "dynamics": dynamics.panels,
@@ -23,6 +23,7 @@ def panels_of(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
     first = records[0]
     if first.kind == "study":
         # All other studies learn from randomised measurements, and have the same learning curves.
-        yield from _BY_STUDY.get(first.experiment, learning.panels)(records)
-    elif first.kind in _BY_KIND:
-        yield from _BY_KIND[first.kind](records)
+        draw_panels = _PANELS_BY_STUDY.get(first.experiment, learning.panels)
+        yield from draw_panels(records)
+    elif first.kind in _PANELS_BY_KIND:
+        yield from _PANELS_BY_KIND[first.kind](records)

@@ -1,4 +1,8 @@
-"""Records averaged over seeds."""
+"""Averaging score records over the seeds, to give the rows of the table of results.
+
+A score record holds the results of one model, on one seed of one experiment. A summary row joins the records that
+differ only in their seed.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,19 @@ from bornline.scoring.records import IDQNN_KINDS, ScoreRecord
 
 @dataclass(frozen=True)
 class SummaryRow:
-    """One model on one experiment."""
+    """The results of one model on one experiment, at one device and input, averaged over the seeds.
+
+    Attributes:
+        experiment: The experiment's name, such as "3x3x12".
+        kind: The kind of experiment. For an IDQNN it is "size" (a lattice), "dataset" (the user's training rows),
+            "measured" (the user's shots) or "circuit" (a compiled random circuit). Otherwise it is "data" (an IQP
+            experiment), "compression" or "study".
+        sites: The number of sites of an IDQNN, and otherwise the number of qubits.
+        model: The model's name, such as "idqnn" or "xgboost".
+        label: The name to show in tables and plots, which includes the device and the input.
+        metrics: The mean and standard error of each metric that all seeds have, by its name, such as "xeb".
+        records: The score record of each seed.
+    """
 
     experiment: str
     kind: str
@@ -31,49 +47,73 @@ class SummaryRow:
 
     @property
     def key(self) -> str:
+        """The row's name in files of metrics, such as "idqnn_noisy"."""
         return self.records[0].key
 
     @property
     def is_idqnn(self) -> bool:
+        """Whether the experiment is about an IDQNN. This is also true for the rows of its classical models."""
         return self.kind in IDQNN_KINDS
 
     @property
     def skipped(self) -> str | None:
+        """The reason that the model was not trained or sampled, or None if it was."""
         return self.records[0].skipped
 
 
-def across_seeds(metrics: list[Estimate]) -> Estimate:
-    """The mean. Its error is the larger of the spread between seeds and the shot noise.
+def _mean_over_seeds(estimates: list[Estimate]) -> Estimate:
+    """Return the mean. Its error comes from the spread between the seeds or from the shots, whichever is larger.
 
-    The spread includes the shot noise, but from a few seeds it can come out smaller by chance.
+    The spread already includes the noise of the shots. But with only a few seeds, it can come out smaller by accident.
     """
-    values, k = [metric.value for metric in metrics], len(metrics)
-    if k == 1:
-        return metrics[0]
-    shot_noise = math.hypot(*(metric.stderr or 0 for metric in metrics)) / k
-    return Estimate(statistics.fmean(values), max(shot_noise, statistics.stdev(values) / math.sqrt(k)))
+    seeds = len(estimates)
+    if seeds == 1:
+        return estimates[0]
+    values = [estimate.value for estimate in estimates]
+    error_from_shots = math.hypot(*(estimate.stderr or 0 for estimate in estimates)) / seeds
+    error_from_spread = statistics.stdev(values) / math.sqrt(seeds)
+    return Estimate(statistics.fmean(values), max(error_from_shots, error_from_spread))
+
+
+def _summary_row(records: list[ScoreRecord]) -> SummaryRow:
+    first = records[0]
+    metrics = {}
+    for name in first.scores.metrics:
+        if all(name in record.scores.metrics for record in records):
+            metrics[name] = _mean_over_seeds([record.scores.metrics[name] for record in records])
+    return SummaryRow(first.experiment, first.kind, first.sites, first.model, first.label, metrics, records)
+
+
+def _sort_key(row: SummaryRow) -> tuple[int, int]:
+    if row.kind == "size":
+        return 0, row.sites
+    if row.is_idqnn:
+        return 1, 0
+    return 2, 0
 
 
 def summarise(records: Iterable[ScoreRecord]) -> list[SummaryRow]:
+    """Average the records over their seeds, and return one row for each experiment, model, device and input.
+
+    The lattices come first, from the smallest to the largest. The other IDQNN experiments follow, and then the rest.
+    """
     groups: dict[tuple[str, str], list[ScoreRecord]] = defaultdict(list)
     for record in records:
         groups[record.experiment, record.key].append(record)
-    rows = []
-    for group in groups.values():
-        first = group[0]
-        shared = [name for name in first.scores.metrics if all(name in record.scores.metrics for record in group)]
-        metrics = {name: across_seeds([record.scores.metrics[name] for record in group]) for name in shared}
-        rows.append(SummaryRow(first.experiment, first.kind, first.sites, first.model, first.label, metrics, group))
-    return sorted(rows, key=lambda row: (not row.is_idqnn, row.kind != "size", row.sites * (row.kind == "size")))
+    return sorted((_summary_row(group) for group in groups.values()), key=_sort_key)
 
 
 def metrics_by_experiment(rows: list[SummaryRow]) -> dict[str, dict[str, dict[str, float]]]:
-    """experiment → model → metric. Figures that are absent have no key."""
-    by_experiment: dict[str, dict[str, dict[str, float]]] = {}
+    """Return the metrics as nested dictionaries, to be read as in `result["3x3x12"]["idqnn_noisy"]["xeb"]`.
+
+    A standard error has the metric's name with "_stderr". A metric that is absent has no key, and neither has a
+    standard error that is zero or unknown.
+    """
+    result: dict[str, dict[str, dict[str, float]]] = {}
     for row in rows:
         for name, metric in row.metrics.items():
-            values = by_experiment.setdefault(row.experiment, {}).setdefault(row.key, {})
+            values = result.setdefault(row.experiment, {}).setdefault(row.key, {})
             values[name] = metric.value
             if metric.stderr:
                 values[f"{name}_stderr"] = metric.stderr
-    return by_experiment
+    return result

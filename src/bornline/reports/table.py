@@ -1,17 +1,21 @@
-"""The tables of results and their remarks, shared by the terminal and the page."""
+"""The tables of results, which the terminal and the HTML page both show.
+
+A table has one row for each experiment and model, and one column for each metric. Below it stand its remarks:
+sentences that say what was skipped, why a metric is absent, and what the reader should be warned of.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from tabulate import tabulate
 
 from bornline.reports.summary import SummaryRow
 from bornline.runtime.errors import printable, short_list
 
-Cells = tuple[list[str], list[list[str]]]  # a header and a body
-
-_COLUMNS = {
+# The titles of the usual metrics, in the order of their columns. Any other metric follows them.
+_COLUMN_TITLES = {
     "xeb": "XEB",
     "linear_xeb": "linear XEB",
     "kl": "KL (bits)",
@@ -21,68 +25,121 @@ _COLUMNS = {
     "cross_entropy": "held-out loss (bits)",
     "gate_infidelity": "gate infidelity (median)",
 }
+_NO_VALUE = "–"
+_NEGLIGIBLE_STDERR = 1e-12
 
 
-def families(rows: list[SummaryRow]) -> dict[str, list[SummaryRow]]:
-    """The rows that share a table: "idqnn", "data", and each study or other kind of experiment by itself."""
-    groups = defaultdict[str, list[SummaryRow]](list)
+def _table_name(row: SummaryRow) -> str:
+    if row.is_idqnn:
+        return "idqnn"
+    return row.experiment if row.kind == "study" else row.kind
+
+
+def rows_by_table(rows: list[SummaryRow]) -> dict[str, list[SummaryRow]]:
+    """Divide the rows among the tables.
+
+    All IDQNN experiments share the table "idqnn", all IQP experiments "data", and all compressions "compression". Each
+    study has a table of its own, under its name.
+    """
+    tables: dict[str, list[SummaryRow]] = defaultdict(list)
     for row in rows:
-        groups["idqnn" if row.is_idqnn else row.experiment if row.kind == "study" else row.kind].append(row)
-    return groups
+        tables[_table_name(row)].append(row)
+    return tables
 
 
-def _shown_columns(rows: list[SummaryRow]) -> dict[str, str]:
-    found = dict.fromkeys(
-        name for row in rows for name in row.metrics if name != "linear_xeb" or row.kind == "measured"
-    )
-    known = {name: title for name, title in _COLUMNS.items() if name in found or (name == "xeb" and rows[0].is_idqnn)}
-    return known | {name: name.replace("_", " ").replace("two q", "two-q") for name in found if name not in known}
+def metric_title(name: str) -> str:
+    """Return the title of a metric's column, such as "KL (bits)" for "kl"."""
+    return _COLUMN_TITLES.get(name) or name.replace("_", " ").replace("two q", "two-q")
+
+
+def _shown_metrics(rows: list[SummaryRow]) -> list[str]:
+    """Return the names of the metrics that get a column in the table of these rows, in order."""
+    names = ["xeb"] if rows[0].is_idqnn else []  # this column is shown even if it is empty
+    for row in rows:
+        # Linear XEB gets a column only for the user's own shots, since their ideal may not allow the other XEB.
+        names += [name for name in row.metrics if name != "linear_xeb" or row.kind == "measured"]
+    usual_names = [name for name in _COLUMN_TITLES if name in names]
+    return list(dict.fromkeys([*usual_names, *names]))
 
 
 def _cell(row: SummaryRow, name: str) -> str:
+    """Return the text of one metric in one row."""
     if name not in row.metrics:
-        return "–"
-    figure = row.metrics[name]
+        return _NO_VALUE
+    metric = row.metrics[name]
     if name == "gate_infidelity":
-        return f"{figure.value:.1e}"
-    return str(figure) if (figure.stderr or 0) > 1e-12 or row.is_idqnn else f"{figure.value:.4g}"
+        return f"{metric.value:.1e}"
+    has_error = (metric.stderr or 0) > _NEGLIGIBLE_STDERR
+    return str(metric) if has_error or row.is_idqnn else f"{metric.value:.4g}"
 
 
-def table_cells(rows: list[SummaryRow]) -> Cells:
-    """For one family. An experiment's name stands on its first row only."""
-    columns, body, previous = _shown_columns(rows), [], None
+def _metric_cells(row: SummaryRow, names: list[str]) -> list[str]:
+    if row.skipped:
+        return ["skipped"] + [""] * (len(names) - 1)
+    return [_cell(row, name) for name in names]
+
+
+def table_cells(rows: list[SummaryRow]) -> tuple[list[str], list[list[str]]]:
+    """Return the header and the body of one table, as text. An experiment is named only in its first row."""
+    names = _shown_metrics(rows)
+    size_title = "sites" if rows[0].is_idqnn else "qubits"
+    header = ["experiment", size_title, "model", *map(metric_title, names)]
+
+    body = []
+    previous_experiment_cells = None
     for row in rows:
-        start = [row.experiment, str(row.sites)] if (row.experiment, row.sites) != previous else ["", ""]
-        figures = [_cell(row, name) for name in columns]
-        body.append([*start, row.label, *(["skipped", *[""] * (len(columns) - 1)] if row.skipped else figures)])
-        if row.kind == "measured":
-            floor = ["0 (exact)" if name in row.metrics else "–" for name in columns]
-            body.append(["", "", "Uniform", *floor])
-        previous = row.experiment, row.sites
-    return ["experiment", "sites" if rows[0].is_idqnn else "qubits", "model", *columns.values()], body
+        experiment_cells = [row.experiment, str(row.sites)]
+        first_cells = ["", ""] if experiment_cells == previous_experiment_cells else experiment_cells
+        previous_experiment_cells = experiment_cells
+        body.append([*first_cells, row.label, *_metric_cells(row, names)])
+        if row.kind == "measured":  # no classical model was trained, but the uniform sampler's XEB is known to be 0
+            uniform_cells = ["0 (exact)" if name in row.metrics else _NO_VALUE for name in names]
+            body.append(["", "", "Uniform", *uniform_cells])
+    return header, body
+
+
+def _remarks_on_row(row: SummaryRow, shown_metrics: list[str]) -> Iterator[str]:
+    """Yield the remarks on one row, with repeats if several seeds have the same one."""
+    if row.skipped:
+        yield f"{row.label}: {row.skipped}"
+    # In an IDQNN experiment only the learned IDQNN can have a fidelity, so its absence elsewhere needs no remark.
+    expects_fidelity = row.key == "idqnn" or not row.is_idqnn
+    for record in row.records:
+        for note in record.scores.notes:
+            yield f"{row.label}: {note}"
+        absent = record.scores.absent
+        for reason in dict.fromkeys(absent.values()):
+            names = [name for name in shown_metrics if absent.get(name) == reason]
+            if not names or (names == ["fidelity"] and not expects_fidelity):
+                continue
+            yield f"No {' or '.join(map(metric_title, names))}: {reason}"
 
 
 def remarks(rows: list[SummaryRow]) -> list[str]:
-    """What was skipped or is absent and why, and every warning, each said once."""
-    columns, places = _shown_columns(rows), defaultdict[str, dict[str, None]](dict)
+    """Return the remarks below one table. Each is given once, after the names of the experiments that it applies to."""
+    shown_metrics = _shown_metrics(rows)
+    experiments_by_remark: dict[str, list[str]] = defaultdict(list)
     for row in rows:
-        texts = [f"{row.label}: {row.skipped}"] if row.skipped else []
-        for card in (record.scores for record in row.records):
-            texts += [f"{row.label}: {note}" for note in card.notes]
-            for reason in dict.fromkeys(card.absent.values()):
-                names = [title for name, title in columns.items() if card.absent.get(name) == reason]
-                if names and (names != ["fidelity"] or row.key == "idqnn" or not row.is_idqnn):
-                    texts.append(f"No {' or '.join(names)}: {reason}")
-        for text in texts:
-            places[text][row.experiment] = None
-    return [f"{short_list(experiments)}. {text}" for text, experiments in places.items()]
+        for remark in _remarks_on_row(row, shown_metrics):
+            if row.experiment not in experiments_by_remark[remark]:
+                experiments_by_remark[remark].append(row.experiment)
+    return [f"{short_list(experiments)}. {remark}" for remark, experiments in experiments_by_remark.items()]
 
 
 def table_lines(rows: list[SummaryRow]) -> list[str]:
+    """Return all tables with their remarks, as lines for the terminal.
+
+    Some text comes from the user's files, so any control characters in it are made harmless.
+    """
     lines: list[str] = []
-    for family in families(rows).values():
-        (header, body), notes = table_cells(family), remarks(family)
-        body = [list(map(printable, cells)) for cells in body]
-        notes = [printable(" ".join(note.splitlines())) for note in notes]
-        lines += ["", *tabulate(body, header, disable_numparse=True).splitlines(), *([""] if notes else []), *notes]
-    return lines[1:]
+    for table_rows in rows_by_table(rows).values():
+        if lines:
+            lines.append("")
+        header, body = table_cells(table_rows)
+        printable_body = [[printable(cell) for cell in cells] for cells in body]
+        lines += tabulate(printable_body, header, disable_numparse=True).splitlines()
+        table_remarks = remarks(table_rows)
+        if table_remarks:
+            lines.append("")
+            lines += [printable(" ".join(remark.splitlines())) for remark in table_remarks]
+    return lines

@@ -1,4 +1,4 @@
-"""Running one of the papers' experiments by its name."""
+"""Running a study, which is one of the papers' own experiments, by its name."""
 
 from __future__ import annotations
 
@@ -8,7 +8,11 @@ from bornline.scoring.records import ScoreRecord
 
 
 def run_study(name: str, settings: Any) -> list[ScoreRecord]:
-    """Run the study of this name with its section of params.yaml. Only its own module is imported, to save time."""
+    """Run the study of this name with its section of params.yaml, and return its score records.
+
+    Only that study's module is imported, because the others would take time. The imports are written out, so that the
+    search for the code that a stage depends on can follow them.
+    """
     match name:
         case "hardness":
             from bornline.studies.papers import hardness
@@ -35,9 +39,9 @@ def run_study(name: str, settings: Any) -> list[ScoreRecord]:
 
             return list(states.records(name, settings))
         case "wide":
-            from bornline.studies.papers import wide
+            from bornline.studies.papers import many_qubit_gates
 
-            return list(wide.records(name, settings))
+            return list(many_qubit_gates.records(name, settings))
         case "qnn":
             from bornline.studies.papers import qnn
 

@@ -62,7 +62,7 @@ def _run_metrics(record: ScoreRecord) -> list[Metric]:
 
 
 def _log_record(experiment: MlflowExperiment, parent_id: str, record: ScoreRecord, root: Path) -> None:
-    from bornline.reports.plots import record_figure
+    from bornline.reports.record_plots import record_figure
 
     tags = _run_tags(record, parent_id)
     metrics = _run_metrics(record)
