@@ -15,7 +15,7 @@ from benchmarks.measure import Table, command, peer, reference_data
 from bornline import Hamiltonian, NoShallowFormError, compress, write_circuit
 from bornline.circuits.gates import CircuitSize, Gate, inverse, merge_two_qubit_runs
 from bornline.circuits.synthesis import circuit_of, cz_size, gates_of, with_czs_and_error
-from bornline.compression.examples import HiddenHamiltonian, brickwork, sliced
+from bornline.compression.examples import HiddenHamiltonian, brickwork, sliced_ising_layer
 from bornline.compression.trotter import trotter
 from bornline.core.paulis import term_text
 from bornline.formats.circuits import read_program
@@ -87,7 +87,7 @@ def trotter_circuits(folder: Path, rng: np.random.Generator) -> Table:
 
 
 def _circuits(rng: np.random.Generator) -> Iterator[tuple[str, cirq.Circuit]]:
-    yield "an Ising layer in 100 slices", sliced(6, rng)
+    yield "an Ising layer in 100 slices", sliced_ising_layer(6, rng)
     noise = brickwork(6, 199, rng)
     yield "2 layers, then 199 and their inverse", circuit_of([*brickwork(6, 2, rng), *noise, *inverse(noise)])
     steps = merge_two_qubit_runs(trotter(HiddenHamiltonian.random(6, rng).hamiltonian(), 0.1, 1, symmetric=True))[0]

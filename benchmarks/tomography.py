@@ -19,8 +19,8 @@ from bornline.compression.geometry import Geometry
 from bornline.compression.observables import restrict_to
 from bornline.formats.circuits import read_program
 from bornline.tomography.examples import random_layers
-from bornline.tomography.moments import Moments
-from bornline.tomography.terms import process_terms
+from bornline.tomography.local_observables import process_observables
+from bornline.tomography.moments import PauliEstimator
 from tests.support.measured import as_circuit, between
 
 _SIZES, _GOAL = (8, 16, 32, 60), 0.2
@@ -28,7 +28,7 @@ _SIZES, _GOAL = (8, 16, 32, 60), 0.2
 
 def _distance(gates: Sequence[Gate], truth: Sequence[Gate], n: int) -> float:
     """The exact sum over the qubits of the chance of an error, which bounds the average infidelity at any size."""
-    pairs = zip(process_terms(gates, n, math.inf), process_terms(truth, n, 1e-6), strict=True)
+    pairs = zip(process_observables(gates, n, math.inf), process_observables(truth, n, 1e-6), strict=True)
     overlaps = (
         np.vdot(restrict_to(own.coefficients, own.support, true.support), true.coefficients) for own, true in pairs
     )
@@ -86,7 +86,7 @@ def measurement_kernels(folder: Path, rng: np.random.Generator) -> Table:
         lambda: simulator.run(between(circuit, rng.integers(6, size=16), rng.integers(3, size=16)) + readout)
     )
 
-    columns, moments = {name: part.T.copy() for name, part in data.columns().items()}, Moments(data)
+    columns, moments = {name: part.T.copy() for name, part in data.columns().items()}, PauliEstimator(data)
     bases = [columns["out_basis"][4], *columns["in_basis"][3:7]]
     bits = [columns["out_bits"][4], *columns["in_bits"][3:7]]
     strings = itertools.cycle(rng.permutation(list(itertools.product(range(3), *[range(-1, 3)] * 4))))

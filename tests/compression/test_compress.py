@@ -9,7 +9,7 @@ import pytest
 from bornline import Compressor, Device, Hamiltonian, InputError, NoShallowFormError, compress, write_circuit
 from bornline.circuits.gates import CZ, Gate, inverse
 from bornline.circuits.synthesis import circuit_of, gates_of
-from bornline.compression.examples import HiddenHamiltonian, brickwork, paper_times, sliced
+from bornline.compression.examples import HiddenHamiltonian, brickwork, paper_times, sliced_ising_layer
 from bornline.compression.expectations import z_expectations
 from bornline.core.paulis import term_text
 from bornline.formats.circuits import read_program
@@ -111,7 +111,7 @@ def test_workers_do_not_change_the_result(rng):
 
 
 def test_a_shallow_circuit_hidden_in_400_layers(rng):
-    circuit = sliced(6, rng)
+    circuit = sliced_ising_layer(6, rng)
     found = compress(circuit)
     check(found, circuit.unitary(), rng)
     assert (found.before.two_qubit_depth, found.method) == (400, "direct")
@@ -167,7 +167,7 @@ def test_the_command_keeps_registers_and_idle_qubits(cli, method, rng):
 
 def test_cirqs_measurements_are_restored(cli, rng):
     qubits = cirq.LineQubit.range(4)
-    write_circuit("in.json", sliced(3, rng) + cirq.measure(qubits[3], qubits[0], key="result"))
+    write_circuit("in.json", sliced_ising_layer(3, rng) + cirq.measure(qubits[3], qubits[0], key="result"))
     cli("compress", "in.json", "-o", "out.json")
     assert cirq.measure(qubits[3], qubits[0], key="result") in cirq.read_json("out.json").all_operations()
 
@@ -223,7 +223,7 @@ def test_the_function_takes_a_circuit_or_a_hamiltonian_and_a_time():
 
 @pytest.mark.parametrize("method", ["direct", "sewn"])
 def test_learning_from_shots(method, rng):
-    circuit = sliced(5, rng)
+    circuit = sliced_ising_layer(5, rng)
     found = Compressor(method=method, block=3).from_shots(circuit, Device(), 500_000, circuits=5000)
     errors = kraus_errors(found.circuit, circuit.unitary(), found.after.qubits)
     infidelity = 1 - np.sum(np.abs(np.trace(errors, axis1=1, axis2=2) / 32) ** 2)

@@ -16,15 +16,15 @@ from bornline.compression import shots, swaps
 from bornline.compression.ansatz import FreeUnitary, Rotations
 from bornline.compression.cone import LightCone
 from bornline.compression.descent import LightConeLoss
-from bornline.compression.evolve import Layers
+from bornline.compression.evolve import LayeredCircuit
 from bornline.compression.examples import HiddenHamiltonian, brickwork
 from bornline.compression.expectations import mitigate_errors, z_expectations
 from bornline.compression.geometry import Geometry
-from bornline.compression.observables import norm_sum, to_coefficients, to_matrices
-from bornline.compression.probes import Probe, probe_shots
+from bornline.compression.observables import sum_of_norms, to_coefficients, to_matrices
+from bornline.compression.probes import ProbeExperiment, run_probe
 from bornline.compression.sewing import sew_inversions
 from bornline.compression.trotter import trotter
-from bornline.compression.windows import Windows
+from bornline.compression.windows import WindowSolver
 from tests.support.unitaries import chain, dense, heisenberg, matrix_of, phase_distance, random_gates, unitary_of
 
 seeds = st.integers(0, 2**32)
@@ -43,8 +43,8 @@ def test_coefficients_are_those_of_pauli_strings(seed, n):
     matrix = sum(value * string for value, string in zip(coefficients.ravel(), strings, strict=True))
     np.testing.assert_allclose(to_matrices(coefficients)[0], matrix, atol=1e-12)
     np.testing.assert_allclose(to_coefficients(matrix[None]), coefficients, atol=1e-12)
-    assert norm_sum(coefficients) >= norm_sum(coefficients, 0) - 1e-12
-    assert norm_sum(coefficients, 0) == pytest.approx(np.linalg.norm(matrix, 2))
+    assert sum_of_norms(coefficients) >= sum_of_norms(coefficients, 0) - 1e-12
+    assert sum_of_norms(coefficients, 0) == pytest.approx(np.linalg.norm(matrix, 2))
 
 
 @given(seeds)
@@ -70,16 +70,16 @@ def test_what_merging_and_rounding_drop_is_counted():
 @given(seeds, st.integers(0, 4))
 def test_evolution_through_a_circuit_matches_the_dense_one(seed, qubit):
     gates = random_gates(5, 6, np.random.default_rng(seed))
-    assert misses(Layers(gates).evolved(qubit, 5, 0.0), unitary_of(gates, 5), 5) < 1e-12
+    assert misses(LayeredCircuit(gates).evolved(qubit, 5, 0.0), unitary_of(gates, 5), 5) < 1e-12
 
 
 def test_dropped_terms_are_counted_and_a_growing_cone_is_refused(rng):
     gates = merge_two_qubit_runs(trotter(chain(7), 0.25, 5))[0]
-    evolved = Layers(gates).evolved(3, 5, 0.01)
+    evolved = LayeredCircuit(gates).evolved(3, 5, 0.01)
     assert len(evolved.support) <= 5
     assert 1e-6 < misses(evolved, unitary_of(gates, 7), 7) <= evolved.error <= 0.01
     with pytest.raises(NoShallowFormError, match="qubit 50 grew past 6") as answer:
-        Layers(brickwork(100, 30, rng)).evolved(50, 4, 0.01)
+        LayeredCircuit(brickwork(100, 30, rng)).evolved(50, 4, 0.01)
     assert answer.value.qubit == 50
 
 
@@ -87,7 +87,7 @@ def test_dropped_terms_are_counted_and_a_growing_cone_is_refused(rng):
 def test_a_hidden_orbit_closes_in_six_qubits_at_any_time(time, rng):
     hidden = HiddenHamiltonian.random(8, rng)
     assert phase_distance(unitary_of(hidden.evolution(0.7), 8), dense(hidden.hamiltonian(), 0.7)) < 1e-12
-    evolved = Windows(hidden.hamiltonian()).orbit(3, time, 8, 1e-7).at(time)
+    evolved = WindowSolver(hidden.hamiltonian()).evolution(3, time, 8, 1e-7).at(time)
     assert sorted(evolved.support) == [0, 1, 2, 3, 4, 5]
     assert misses(evolved, unitary_of(hidden.evolution(time), 8), 8) <= evolved.error < 1e-5
 
@@ -97,7 +97,7 @@ def test_a_hidden_orbit_closes_in_six_qubits_at_any_time(time, rng):
 def test_the_leak_bounds_the_error_of_a_window_and_is_not_far_above_it(seed, time):
     rng = np.random.default_rng(seed)
     terms = {f"{a}{q} {b}{q + 1}": rng.normal() / 3 for q in range(7) for a, b in ("XY", "ZZ", "YI", "XZ")}
-    evolved = Windows(Hamiltonian(terms)).orbit(4, time, 7, 0.02).at(time)
+    evolved = WindowSolver(Hamiltonian(terms)).evolution(4, time, 7, 0.02).at(time)
     error = misses(evolved, dense(Hamiltonian(terms), time), 8)
     assert len(evolved.support) < 8
     assert evolved.error / 30 < error <= evolved.error <= 0.02
@@ -106,7 +106,7 @@ def test_the_leak_bounds_the_error_of_a_window_and_is_not_far_above_it(seed, tim
 def test_a_leak_that_is_back_to_zero_at_the_end_is_still_seen():
     """Z0 is back where it began at t = π, and does not leak there. On the way it does."""
     hamiltonian = Hamiltonian({"X0": 1, "Z0 X1": 0.01})
-    evolved = Windows(hamiltonian).orbit(0, 100 * np.pi, 2, 1e-3).at(100 * np.pi)
+    evolved = WindowSolver(hamiltonian).evolution(0, 100 * np.pi, 2, 1e-3).at(100 * np.pi)
     assert misses(evolved, dense(hamiltonian, 100 * np.pi), 2) <= evolved.error < 1e-3
 
 
@@ -115,9 +115,9 @@ def test_a_leak_that_is_back_to_zero_at_the_end_is_still_seen():
 def test_the_misfit_and_its_derivatives_match_dense_differences(family, shape, depth, rng):
     n = shape[0] * shape[1]
     truth, layout = random_gates(n, 6, rng), next(Geometry.grid(*shape).layouts(depth, range(n)))
-    cones = [LightCone(Layers(truth).evolved(qubit, n, 0.0), layout.cone(qubit)[0]) for qubit in range(n)]
+    cones = [LightCone(LayeredCircuit(truth).evolved(qubit, n, 0.0), layout.cone(qubit)[0]) for qubit in range(n)]
     slots = sorted({slot for cone in cones for slot in cone.slots})
-    point = {slot: family.drawn(len(slot.qubits), rng, True) for slot in slots}
+    point = {slot: family.random(len(slot.qubits), rng, True) for slot in slots}
     surface = LightConeLoss(cones, slots, point)
 
     def residual(at):
@@ -125,11 +125,11 @@ def test_the_misfit_and_its_derivatives_match_dense_differences(family, shape, d
         mine, true = (np.array([heisenberg(one, qubit, n) for qubit in range(n)]) for one in unitaries)
         return (mine - true).ravel().view(float) / 2 ** (n / 2)
 
-    loss, gradient, gram = surface.expansion(point, curved=True)
+    loss, gradient, gram = surface.quadratic_model(point, with_curvature=True)
     directions = rng.normal(size=(4, len(gradient)))
     moved = [[residual(surface.moved(point, sign * 1e-5 * one[None])) for sign in (1, -1)] for one in directions]
     jacobian = np.array([ahead - behind for ahead, behind in moved]) / 2e-5
-    assert loss == pytest.approx(np.sum(residual(point) ** 2)) == surface.height(point)[0]
+    assert loss == pytest.approx(np.sum(residual(point) ** 2)) == surface.loss(point)[0]
     np.testing.assert_allclose(directions @ gradient, jacobian @ residual(point), atol=1e-4)
     np.testing.assert_allclose(directions @ gram @ directions.T, jacobian @ jacobian.T, atol=1e-3)
 
@@ -211,9 +211,9 @@ def test_the_swap_landscape_matches_dense_channels(rng):
         expected.append(np.sum((np.einsum("aij,bji->ab", mine, true).real / 2**n - np.eye(3)) ** 2))
     np.testing.assert_allclose(landscape.losses(point)[0], expected, atol=1e-12)
     steps = 1e-6 * np.eye(landscape.size)
-    differences = (landscape.height(point + steps) - landscape.height(point - steps)) / 2e-6
-    np.testing.assert_allclose(landscape.slope(point)[1][0], differences, atol=1e-7)
-    assert landscape.height(swaps.exact_solution(n)[None])[0] < 1e-25
+    differences = (landscape.loss(point + steps) - landscape.loss(point - steps)) / 2e-6
+    np.testing.assert_allclose(landscape.loss_and_gradient(point)[1][0], differences, atol=1e-7)
+    assert landscape.loss(swaps.exact_solution(n)[None])[0] < 1e-25
 
 
 @pytest.mark.parametrize("optimiser", ["adam", "backtracking"])
@@ -228,10 +228,10 @@ def test_blocks_escape_the_traps_that_catch_the_whole_circuit(optimiser, rng):
 @pytest.mark.parametrize(("device", "circuits"), [("exact", 4000), ("qsim", 300), ("qvm:willow_pink", 200)])
 def test_shots_estimate_the_evolved_observables(device, circuits, rng):
     gates = brickwork(2, 1, rng)
-    rows = probe_shots(Device(device), Probe(gates, 2), 50 * circuits, circuits, 0)
-    for estimate in shots.estimated(rows):
+    rows = run_probe(Device(device), ProbeExperiment(gates, 2), 50 * circuits, circuits, 0)
+    for estimate in shots.estimate_observables(rows):
         truth, other = (
-            Layers(gates).evolved(qubit, 2, 0.0).on([0, 1]) for qubit in (estimate.qubit, 1 - estimate.qubit)
+            LayeredCircuit(gates).evolved(qubit, 2, 0.0).on([0, 1]) for qubit in (estimate.qubit, 1 - estimate.qubit)
         )
         assert np.linalg.norm(estimate.on([0, 1]) - truth) < 0.25 < 1 < np.linalg.norm(estimate.on([0, 1]) - other)
 
@@ -242,7 +242,7 @@ def test_the_echo_bounds_the_infidelity(device, circuits, rng):
     infidelity = 1 - abs(np.trace(error.matrix) / 4) ** 2
     deep = brickwork(2, 3, rng)
     bounds = [
-        shots.infidelity_bound(probe_shots(Device(device), Probe(gates, 2, echo=True), 40_000, circuits, 0))
+        shots.infidelity_bound(run_probe(Device(device), ProbeExperiment(gates, 2, echo=True), 40_000, circuits, 0))
         for gates in ([*deep, *inverse(deep)], [*deep, *with_czs_and_error([error], 1e-12)[0], *inverse(deep)])
     ]
     assert bounds[0] < 1e-3
@@ -252,6 +252,6 @@ def test_the_echo_bounds_the_infidelity(device, circuits, rng):
 def test_the_noisy_probe_has_the_rates_that_it_states():
     noise = Noise(one_qubit=0.03, two_qubit=0.15, readout=0.02)
     gates = [Gate((0, 1), CZ), Gate((0, 1), CZ), Gate((0,), np.eye(2))]
-    rows = probe_shots(Device("noisy", noise=noise), Probe(gates, 2, echo=True), 100_000, 100_000, 0)
+    rows = run_probe(Device("noisy", noise=noise), ProbeExperiment(gates, 2, echo=True), 100_000, 100_000, 0)
     kept = (1 - 0.15 * 16 / 15) ** 2 * (1 - 2 * 0.02) * np.array([1 - 0.03 * 4 / 3, 1])
     np.testing.assert_allclose(1 - 2 * rows.y[:, :2].mean(axis=0), kept, atol=0.008)

@@ -71,7 +71,7 @@ CALLS = {
     "kl_divergence": lambda rows: bl.kl_divergence(TRUTH, bl.Uniform(4), rows).value,
     "mmd2 of rows": lambda rows: bl.mmd2(rows, Samples(np.eye(4)), 1.0, seeded()).value,
     "mmd2 to rows": lambda rows: bl.mmd2(TRUTH, rows, 1.0, seeded()).value,
-    "bandwidths": lambda rows: bl.bandwidths(rows, seeded()),
+    "bandwidths": bl.bandwidths,
     "write_samples": written,
     "fit_iqp": lambda rows: bl.fit_iqp(rows, seeded(), order=2, steps=3).theta,
     "fit_xgboost": lambda rows: bl.fit_xgboost(rows, trees=2).log2_prob(rows),

@@ -5,7 +5,7 @@ import pytest
 
 from bornline import Hamiltonian, InputError, write_circuit
 from bornline.circuits.synthesis import circuit_of
-from bornline.compression.examples import brickwork, sliced
+from bornline.compression.examples import brickwork, sliced_ising_layer
 from bornline.formats.circuits import read_program
 from tests.support.unitaries import dense, phase_distance
 from tests.support.workspaces import staged
@@ -17,7 +17,7 @@ def compressed(tmp_path, **entry):
 
 
 def test_a_users_circuit(tmp_path, rng):
-    write_circuit(tmp_path / "deep.qasm", circuit := sliced(4, rng))
+    write_circuit(tmp_path / "deep.qasm", circuit := sliced_ising_layer(4, rng))
     rows, _, folder = compressed(tmp_path, file="deep.qasm")
     assert rows["compressed"].metrics["two_qubit_depth"].value <= 6 < rows["input"].metrics["two_qubit_depth"].value
     assert phase_distance(read_program(folder / "circuit.qasm").gates.unitary(), circuit.unitary()) < 0.01

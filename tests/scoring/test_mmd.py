@@ -31,10 +31,10 @@ def test_samples_match_the_sum_over_pairs(n, rows, others, sigma, seed):
 def test_every_route_is_unbiased_with_an_honest_error(route, rng, monkeypatch):
     model, truth = two_models(rng)
     if route == "blocks":
-        monkeypatch.setattr(mmd, "_BLOCK", 12)
+        monkeypatch.setattr(mmd, "_BLOCK_ROWS", 12)
     if route == "strings":
         monkeypatch.setattr("bornline.models.iqp.model.CHEAP_QUBITS", 0)
-        monkeypatch.setattr(mmd, "_MOST_STRINGS", 4000)
+        monkeypatch.setattr(mmd, "_MAX_STRINGS", 4000)
 
     def source():
         return (

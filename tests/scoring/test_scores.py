@@ -178,5 +178,5 @@ def test_thinning_very_many_inputs_keeps_the_ideals_own_score(rng, monkeypatch, 
     x = paper_inputs(truth.n, 140_000, rng)
     rows = truth.sample(x[np.argsort(x.sum(axis=1))], rng)  # so that the first rows are unlike the last
     whole = xeb(rows, truth)
-    monkeypatch.setattr("bornline.scoring.accumulator._KEPT_INPUTS", 2000)
+    monkeypatch.setattr("bornline.scoring.accumulator._MAX_INPUTS", 2000)
     assert xeb(rows, truth).value == pytest.approx(whole.value, abs=3 * whole.stderr if layers > 2 else 1e-9)

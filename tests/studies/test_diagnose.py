@@ -12,7 +12,7 @@ from bornline.studies.hardness import diagnose as module
 from bornline.studies.hardness.contraction import TensorNetwork, contraction_cost
 from bornline.studies.hardness.diagonals import diagonal_runs
 from bornline.studies.hardness.families import FAMILIES, distribution_of, random_circuit
-from bornline.studies.hardness.spread import Spread
+from bornline.studies.hardness.spread import ProbabilitySpread
 
 WIDTHS_AT_16 = {"hadamard": (0, 0), "product": (0, 1), "chain": (1, 2), "iqp": (13, 16), "extended": (13, 17)}
 
@@ -23,7 +23,7 @@ def values(diagnosis):
 
 def test_porter_thomas_and_the_uniform_distribution_get_their_known_figures(rng):
     p = rng.exponential(size=2**16)
-    spread, flat = Spread.of(p / p.sum()), Spread.of(np.full(64, 1 / 64))
+    spread, flat = ProbabilitySpread.of(p / p.sum()), ProbabilitySpread.of(np.full(64, 1 / 64))
     assert (spread.anticoncentration().value, flat.anticoncentration().value) == pytest.approx(
         (1 / math.e, 1), abs=0.01
     )
@@ -32,7 +32,7 @@ def test_porter_thomas_and_the_uniform_distribution_get_their_known_figures(rng)
     )
     differences = spread.cross_entropy_difference().value, flat.cross_entropy_difference().value
     assert differences == pytest.approx((1, np.euler_gamma), abs=0.01)
-    assert 2 ** Spread.of(np.array([0.05, 0.6, 0.05, 0.3])).log2_sparse_share(
+    assert 2 ** ProbabilitySpread.of(np.array([0.05, 0.6, 0.05, 0.3])).log2_sparse_share(
         np.array([0.01, 0.1, 0.45])
     ) == pytest.approx([1, 0.5, 0.25])
 
@@ -40,7 +40,7 @@ def test_porter_thomas_and_the_uniform_distribution_get_their_known_figures(rng)
 def test_sampled_figures_agree_with_listed_ones(rng, monkeypatch):
     model = IDQNN.random(lattice(2, 2, 3), rng)
     listed = values(diagnose(model))
-    monkeypatch.setattr(module, "_LISTED_BITS", 0)
+    monkeypatch.setattr(module, "_MAX_LISTED_BITS", 0)
     assert values(diagnose(model, rng, shots=40_000)) == pytest.approx(listed, abs=0.03)
 
 

@@ -8,13 +8,13 @@ import stim
 from bornline import InputError, NoShallowFormError, TooLargeError, fit_black_box, fit_circuit, write_measurements
 from bornline.compression.geometry import Geometry
 from bornline.formats.circuits import read_program
-from bornline.tomography.layouts import graph_of
+from bornline.tomography.layouts import coupling_graph
 from tests.support.measured import average_fidelity, measured
 from tests.support.unitaries import phase_distance
 
 
 def drawn(geometry, depth, singles, double, rng):
-    qubits, edges, moments = cirq.LineQubit.range(geometry.n), list(graph_of(geometry).edges), []
+    qubits, edges, moments = cirq.LineQubit.range(geometry.n), list(coupling_graph(geometry).edges), []
     for _ in range(depth):
         moment = cirq.Moment()
         for k in rng.permutation(len(edges))[: len(edges) // 2]:

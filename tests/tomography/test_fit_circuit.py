@@ -19,7 +19,7 @@ from bornline.circuits.synthesis import gates_of, synthesise
 from bornline.compression.geometry import Geometry
 from bornline.formats.circuits import read_program
 from bornline.runtime.seeds import rng_for
-from bornline.tomography.examples import infidelity, many_qubit_czs, random_layers, shuffled
+from bornline.tomography.examples import infidelity, many_qubit_czs, random_layers, with_shuffled_qubits
 from tests.support.measured import as_circuit, average_fidelity, layers, measured
 from tests.support.unitaries import phase_distance, unitary_of
 
@@ -29,7 +29,9 @@ from tests.support.unitaries import phase_distance, unitary_of
 )
 def test_a_million_rows_teach_a_circuit_of_depth_2(cli, rng, shape, geometry):
     gates = random_layers(Geometry.grid(*shape), 2, rng, regular=shape[0] == 1)
-    write_circuit("truth.qasm", truth := as_circuit(shuffled(gates, 8, rng) if geometry == "unknown" else gates))
+    write_circuit(
+        "truth.qasm", truth := as_circuit(with_shuffled_qubits(gates, 8, rng) if geometry == "unknown" else gates)
+    )
     cli("measure", "truth.qasm", "--shots", 1_000_000, "--seed", 1, "-o", "rows.parquet")
     result = cli(
         "fit", "circuit", "rows.parquet", "--depth", 2, "--geometry", geometry, "-o", "out.qasm", "--json"

@@ -12,8 +12,8 @@ from bornline.circuits.gates import CircuitSize, Gate
 from bornline.compression.geometry import Geometry
 from bornline.formats.circuits import read_program
 from bornline.tomography import covers
-from bornline.tomography.layouts import ball, graph_of
-from bornline.tomography.sweep import reaching
+from bornline.tomography.layouts import coupling_graph, neighbourhood
+from bornline.tomography.simulator import gates_in_light_cone
 from tests.support.measured import irregular, layers, measured, state_fidelity
 
 
@@ -89,15 +89,15 @@ def rebuilds(geometry, depth, side, margin, strips, rng):
 
     @functools.cache
     def inversion(qubits):
-        gates = reaching(undo, qubits)
+        gates = gates_in_light_cone(undo, qubits)
         outside = sorted({q for gate in gates for q in gate.qubits} - set(qubits))
         return gates + [Gate((q,), np.array([[1, 1], [1j, -1j]]) / 2**0.5) for q in outside]
 
     patches = covers.cover(geometry, side, margin, strips=strips)
     assert len(patches) > 4
-    if (gates := covers.reconstructed(n, patches, inversion)) is None:
+    if (gates := covers.circuit_from_cover(n, patches, inversion)) is None:
         return None
-    assert covers.is_parallel(patches, inversion)
+    assert covers.runs_in_parallel(patches, inversion)
     simulator = stim.TableauSimulator()
     for qubits, matrix in [*gates, *undo]:
         one = tableau(matrix.tobytes()) if len(qubits) == 2 else stim.Tableau.from_unitary_matrix(matrix, endian="big")
@@ -127,8 +127,8 @@ def test_the_papers_covers_rebuild_clifford_states_at_full_size(rng, shape, dept
 @pytest.mark.parametrize(("shape", "side"), list(itertools.product([(1, 30), (30, 1), (9, 14)], [1, 2, 3])))
 def test_cells_of_one_colour_are_apart(shape, side):
     geometry = Geometry.grid(*shape)
-    cells, graph = covers.cells(geometry, side), graph_of(geometry)
+    cells, graph = covers.cells(geometry, side), coupling_graph(geometry)
     assert sorted(q for cell in cells for q in cell.qubits) == list(range(geometry.n))
     assert all(nx.is_connected(graph.subgraph(cell.qubits)) for cell in cells)
     for first, second in itertools.combinations(cells, 2):
-        assert first.colour != second.colour or ball(graph, first.qubits, side).isdisjoint(second.qubits)
+        assert first.colour != second.colour or neighbourhood(graph, first.qubits, side).isdisjoint(second.qubits)

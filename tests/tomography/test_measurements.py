@@ -25,9 +25,9 @@ from bornline.circuits.gates import Gate
 from bornline.circuits.synthesis import gates_of
 from bornline.compression.observables import pauli_basis, restrict_to
 from bornline.core.walsh import bits_of, indices_of
-from bornline.tomography.moments import Moments
-from bornline.tomography.sweep import Sweep
-from bornline.tomography.terms import process_terms
+from bornline.tomography.local_observables import process_observables
+from bornline.tomography.moments import PauliEstimator
+from bornline.tomography.simulator import ShallowSimulator
 from tests.support.measured import as_circuit, between, layers, measured
 from tests.support.unitaries import random_gates, unitary_of
 
@@ -35,12 +35,14 @@ ROWS = "in_basis,in_bits,out_basis,out_bits\nXZY,010,ZZX,110\nYYX,001,XYZ,000\nZ
 
 
 @given(st.integers(0, 2**32))
-def test_the_sweep_has_cirqs_probabilities(seed):
+def test_the_simulator_has_cirqs_probabilities(seed):
     rng = np.random.default_rng(seed)
     gates, inputs, bases = random_gates(5, 9, rng), rng.integers(6, size=5), rng.integers(3, size=5)
     exact = np.abs(between(as_circuit(gates), inputs, bases).final_state_vector()) ** 2
     settings = (np.tile(part, (32, 1)).astype(np.uint8) for part in (inputs, bases))
-    assert np.allclose(np.exp2(Sweep(gates, 5).log2_prob(*settings, bits_of(np.arange(32), 5))), exact, atol=1e-6)
+    assert np.allclose(
+        np.exp2(ShallowSimulator(gates, 5).log2_prob(*settings, bits_of(np.arange(32), 5))), exact, atol=1e-6
+    )
 
 
 def test_noisy_shots_with_an_ancilla_follow_the_density_matrix(rng):
@@ -55,8 +57,8 @@ def test_noisy_shots_with_an_ancilla_follow_the_density_matrix(rng):
         p = np.diagonal(cirq.DensityMatrixSimulator().simulate(whole).final_density_matrix).real.astype(float)
         return p.reshape(8, 2).sum(axis=1) / p.sum()
 
-    sweep = Sweep(gates_of(circuit.all_operations()), 3, Noise(0.01, 0.03, 0.05))
-    bits = sweep.sample(*(np.tile(part, (100_000, 1)).astype(np.uint8) for part in (inputs, bases)), rng)
+    simulator = ShallowSimulator(gates_of(circuit.all_operations()), 3, Noise(0.01, 0.03, 0.05))
+    bits = simulator.sample(*(np.tile(part, (100_000, 1)).astype(np.uint8) for part in (inputs, bases)), rng)
     counts = np.bincount(indices_of(bits), minlength=8)
     assert chisquare(counts, 100_000 * distribution(noisy, 0.05)).pvalue > 1e-3
     assert chisquare(counts, 100_000 * distribution(circuit, 0.05)).pvalue < 1e-6
@@ -71,8 +73,8 @@ def test_the_kernel_gives_the_mean_sign_of_the_matching_rows(seed, rows):
     used = qubits[letters > 0]
     weights = count * (bases[:, used] == letters[letters > 0] - 1).all(axis=1)
     slow = weights @ (-1.0) ** bits[:, used].sum(axis=1) / max(1, weights.sum())
-    found = Moments(Measurements.of(bases, bits, count=count)).on(0, qubits.tolist())
-    assert (found.means[0, *letters], found.matches[0, *letters]) == pytest.approx((slow, weights.sum()))
+    found = PauliEstimator(Measurements.of(bases, bits, count=count)).cached_estimate(0, qubits.tolist())
+    assert (found.means[0, *letters], found.effective_shots[0, *letters]) == pytest.approx((slow, weights.sum()))
 
 
 def evolved(unitary, qubit):
@@ -85,9 +87,10 @@ def evolved(unitary, qubit):
 def test_a_process_has_the_coefficients_of_its_matrix(device, rng):
     circuit = layers(1, 3, 2, rng)
     data = measured(circuit, 30_000, device=Device(device), circuits=3000 if device == "qsim" else None)
-    found = Moments(data).on(1, [0, 1, 2])
+    found = PauliEstimator(data).cached_estimate(1, [0, 1, 2])
     right, wrong = (
-        np.mean((found.means - evolved(u, 1)) ** 2 * found.matches) for u in (circuit.unitary(), circuit.unitary().T)
+        np.mean((found.means - evolved(u, 1)) ** 2 * found.effective_shots)
+        for u in (circuit.unitary(), circuit.unitary().T)
     )
     assert right < 1.3 < 5 < wrong
 
@@ -103,7 +106,7 @@ def test_a_state_is_measured_on_a_device_that_takes_jobs(rng):
 def test_terms_are_those_of_the_matrix(seed):
     gates = random_gates(3, 4, np.random.default_rng(seed))
     gates += [Gate((2, 0, 1), cirq.testing.random_unitary(8, random_state=seed % 2**31))] * (seed % 2)
-    for term in process_terms(gates, 3, 1e-6):
+    for term in process_observables(gates, 3, 1e-6):
         found = restrict_to(term.coefficients, term.support, [0, 1, 2])
         assert np.allclose(found, evolved(unitary_of(gates, 3), term.output), atol=1e-3)
 

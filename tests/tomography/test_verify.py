@@ -4,7 +4,7 @@ import pytest
 
 from bornline import InputError, Measurements, TooLargeError, measure, verify, write_circuit, write_measurements
 from bornline.circuits.synthesis import gates_of
-from bornline.tomography.sweep import Sweep
+from bornline.tomography.simulator import ShallowSimulator
 from tests.support.measured import average_fidelity, layers, measured, state_fidelity
 
 
@@ -39,7 +39,7 @@ def test_the_distance_bounds_the_infidelity_and_its_error_is_honest(rng, state):
 
 def test_repeated_settings_widen_the_error(rng):
     circuit, found = layers(1, 4, 2, rng), []
-    sweep = Sweep(gates_of(circuit.all_operations()), 4)
+    sweep = ShallowSimulator(gates_of(circuit.all_operations()), 4)
     for _ in range(50):
         inputs, bases = (np.repeat(rng.integers(k, size=(2000, 4), dtype=np.uint8), 30, axis=0) for k in (6, 3))
         data = Measurements.of(bases, sweep.sample(inputs, bases, rng), inputs // 2, inputs % 2)
@@ -58,7 +58,7 @@ def test_too_few_rows_never_pass_and_the_rows_asked_for_do(rng):
 
 def test_settings_that_are_the_same_on_every_qubit_decide_nothing(rng):
     circuit, bases = layers(1, 4, 2, rng), np.repeat(rng.integers(3, size=(90_000, 1), dtype=np.uint8), 4, axis=1)
-    bits = Sweep(gates_of(circuit.all_operations()), 4).sample(np.full_like(bases, 4), bases, rng)
+    bits = ShallowSimulator(gates_of(circuit.all_operations()), 4).sample(np.full_like(bases, 4), bases, rng)
     found = verify(circuit, Measurements.of(bases, bits), 0.3)
     assert found.verdict == "UNDECIDED"
     assert "independently" in str(found)

@@ -1,4 +1,4 @@
-"""What a processor offers, and how well its calibration says that it works."""
+"""A processor's qubits, the couplers between them, and their error rates."""
 
 from __future__ import annotations
 
@@ -10,16 +10,25 @@ import cirq
 
 Pair = frozenset[cirq.Qid]
 
+UNCONSTRAINED_QUBITS = 1000  # the size given to a device that states no limit
+
 
 @dataclass(frozen=True)
 class Calibration:
-    """Pauli errors of gates, and the chance of a misread bit."""
+    """A chip's error rates.
+
+    Attributes:
+        one_qubit: For each qubit, the probability of a Pauli error in a one-qubit gate.
+        two_qubit: For each coupled pair, the probability of a Pauli error in a CZ gate.
+        readout: For each qubit, the probability that a measurement gives the wrong bit.
+    """
 
     one_qubit: Mapping[cirq.Qid, float]
     two_qubit: Mapping[Pair, float]
     readout: Mapping[cirq.Qid, float]
 
     def of(self, operation: cirq.Operation) -> list[float]:
+        """Return the probability of each error that the operation can have: one per gate, or one per measured qubit."""
         if cirq.is_measurement(operation):
             return [self.readout[qubit] for qubit in operation.qubits]
         if len(operation.qubits) == 2:
@@ -27,22 +36,22 @@ class Calibration:
         return [self.one_qubit[operation.qubits[0]]]
 
     def fidelity(self, circuit: cirq.Circuit) -> float:
-        """The chance of no error at all. It leaves out idling and crosstalk, so it tends to be high."""
+        """Return the probability of no error at all. Idling and crosstalk are left out, so it tends to be too high."""
         return math.prod(1 - error for operation in circuit.all_operations() for error in self.of(operation))
 
 
 @dataclass(frozen=True)
 class Chip:
-    """A processor, as far as placing a circuit goes.
+    """What must be known about a processor in order to place a circuit on it.
 
     Attributes:
         qubits: The usable qubits.
-        couplers: The pairs that take a CZ; None if every pair does.
+        couplers: The pairs of qubits on which a CZ can run, or None if it can run on every pair.
         can_reset: Whether a qubit can be measured, reset and used again.
-        decouples: Whether pulses on idle qubits reach the hardware.
-        errors: The calibration, if there is one.
-        device: Validates finished circuits, if given.
-        notes: Caveats to show with every plan.
+        decouples: Whether X pulses on idle qubits reach the hardware. A vendor's compiler may remove them.
+        errors: The error rates, if they are known.
+        device: The Cirq device that finished circuits are checked against, if there is one.
+        notes: Warnings to show whenever the chip is used.
     """
 
     qubits: tuple[cirq.Qid, ...]
@@ -55,10 +64,10 @@ class Chip:
 
     @classmethod
     def of(cls, device: cirq.Device) -> Chip:
-        """What a Cirq device says of itself, without calibration."""
+        """Return the chip that a Cirq device describes. It has no error rates."""
         metadata = device.metadata
         if metadata is None:
-            return cls(tuple(cirq.LineQubit.range(1000)), device=device)
+            return cls(tuple(cirq.LineQubit.range(UNCONSTRAINED_QUBITS)), device=device)
         qubits = tuple(sorted(metadata.qubit_set))
         try:
             device.validate_operation(cirq.reset(qubits[0]))

@@ -1,4 +1,7 @@
-"""A fixed list of CZ and one-qubit gates, as the middle of a job's circuit."""
+"""Helpers for running a given list of CZ and one-qubit gates on a device.
+
+An "ancilla" is a qubit that the gates use beyond the system's own.
+"""
 
 from __future__ import annotations
 
@@ -16,27 +19,34 @@ from bornline.runtime.errors import TooLargeError
 
 
 def without_idle_ancillas(gates: Sequence[Gate], qubits: int) -> tuple[list[Gate], int]:
-    """The gates and their width, without the idle ancillas beyond `qubits`."""
+    """Renumber the ancillas so that none is unused, and return the gates and the total number of qubits.
+
+    The system's qubits, 0 to `qubits` − 1, keep their numbers.
+    """
     used = sorted(set(range(qubits)).union(*(gate.qubits for gate in gates)))
-    number = {qubit: k for k, qubit in enumerate(used)}
-    return [Gate(tuple(number[qubit] for qubit in gate.qubits), gate.matrix) for gate in gates], len(used)
+    new_number = {qubit: index for index, qubit in enumerate(used)}
+    return [Gate(tuple(new_number[qubit] for qubit in gate.qubits), gate.matrix) for gate in gates], len(used)
 
 
 def digest_of(gates: Sequence[Gate]) -> str:
+    """Return a hash of the gates, by which their jobs can be found again."""
     digest = hashlib.sha256()
-    for qubits, matrix in gates:  # rounded, so that another machine's last digits name the same jobs
-        digest.update(repr(qubits).encode() + (np.round(matrix, 7) + 0.0).astype(complex).tobytes())
+    for qubits, matrix in gates:
+        # Rounding hides the last digits, which differ between machines. Adding 0 turns −0.0 into 0.0.
+        rounded = (np.round(matrix, 7) + 0.0).astype(complex)
+        digest.update(repr(qubits).encode() + rounded.tobytes())
     return digest.hexdigest()
 
 
 def placed_gates(gates: Sequence[Gate], qubits: int, processor: Processor) -> RoutedCircuit:
-    gates, width = without_idle_ancillas(gates, qubits)
-    check_simulated_qubits(processor, width)
+    """Return the gates on the processor's physical qubits. `qubits` is the size of the system, without ancillas."""
+    gates, total_qubits = without_idle_ancillas(gates, qubits)
+    check_simulated_qubits(processor, total_qubits)
     if len(gates) > MAX_GATES:
         raise TooLargeError(f"The circuit has more than {MAX_GATES:,} gates, the limit for a job.")
-    return route(circuit_of(gates).all_operations(), width, processor.chip, processor.name)
+    return route(circuit_of(gates).all_operations(), total_qubits, processor.chip, processor.name)
 
 
 def one_qubit_moments(qubits: Sequence[cirq.Qid], *rows: Sequence[cirq.Gate]) -> cirq.Circuit:
-    """A moment for each row of one-qubit gates."""
+    """Return a circuit with one moment per row of gates. Gate i of each row acts on `qubits[i]`."""
     return cirq.Circuit(cirq.Moment(map(cirq.Gate.on, row, qubits)) for row in rows)

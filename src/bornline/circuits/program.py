@@ -1,4 +1,4 @@
-"""A user's circuit in one normal form, whichever file it came from."""
+"""A user's circuit in one standard form, whichever file format it came from."""
 
 from __future__ import annotations
 
@@ -10,6 +10,15 @@ import cirq
 
 from bornline.runtime.errors import InputError, quoted, short_list
 
+_MAX_LINE_QUBITS = 100_000
+
+
+def _number_qubits(qubits: Sequence[cirq.Qid]) -> dict[cirq.Qid, int]:
+    """Return a number for each qubit: its own if all are line qubits, and otherwise its position in the list."""
+    own_numbers = [qubit.x for qubit in qubits if isinstance(qubit, cirq.LineQubit) and 0 <= qubit.x < _MAX_LINE_QUBITS]
+    numbers = own_numbers if len(own_numbers) == len(qubits) else range(len(qubits))
+    return dict(zip(qubits, numbers, strict=True))
+
 
 @dataclass(frozen=True)
 class Program:
@@ -19,7 +28,8 @@ class Program:
         gates: The circuit without its measurements.
         qubits: The number of qubits, idle ones included.
         readout: For each output bit, the qubit that it measures; None for a bit that nothing writes.
-        registers: The names and sizes that divide the readout. Empty if nothing is measured.
+        registers: The name and the number of bits of each classical register. Together they make up the readout, in
+            order. There are none if the circuit measures nothing.
     """
 
     gates: cirq.Circuit
@@ -29,17 +39,17 @@ class Program:
 
     @classmethod
     def of(cls, circuit: cirq.AbstractCircuit) -> Program:
-        """Line qubits keep their numbers; other qubits are numbered in Cirq's order.
+        """Convert a Cirq circuit, or raise InputError unless it has only unitary gates and final measurements.
 
-        One measurement gate gives the bits in its own order, and several in the order of their qubits.
+        Line qubits keep their numbers, and other qubits are numbered in Cirq's sorted order. Within one measurement
+        gate, the bits keep the gate's order. Several measurement gates are sorted by their qubits.
         """
         if symbols := cirq.parameter_names(circuit):
             raise InputError(f"The circuit has the free parameters {short_list(sorted(symbols))}. Give them values.")
         qubits = sorted(circuit.all_qubits())
         if not qubits:
             raise InputError("The circuit is empty. Add its gates.")
-        numbers = [qubit.x for qubit in qubits if isinstance(qubit, cirq.LineQubit) and 0 <= qubit.x < 100_000]
-        number = dict(zip(qubits, numbers if len(numbers) == len(qubits) else range(len(qubits)), strict=True))
+        number = _number_qubits(qubits)
         gates: list[cirq.Operation] = []
         measurements: list[tuple[list[int], str]] = []
         measured: set[cirq.Qid] = set()
@@ -62,15 +72,17 @@ class Program:
         return cls(cirq.Circuit(gates), size, readout, tuple((key, len(read)) for read, key in measurements))
 
     def measurements(self) -> Iterator[tuple[str, Sequence[int | None]]]:
-        """Each register's name, and its part of the readout."""
+        """Yield each register's name, and the qubit that each of its bits measures."""
         bits = iter(self.readout)
-        yield from ((name, list(islice(bits, size))) for name, size in self.registers)
+        for name, size in self.registers:
+            yield name, list(islice(bits, size))
 
     def circuit(self) -> cirq.Circuit:
-        """With an identity on each idle qubit, so that it keeps its place, and a measurement for each register."""
+        """Return the Cirq circuit, with one measurement per register. An identity gate keeps each idle qubit in it."""
         idle = sorted(set(cirq.LineQubit.range(self.qubits)) - self.gates.all_qubits())
         whole = cirq.Circuit(self.gates.all_operations(), cirq.I.on_each(idle))
         for name, bits in self.measurements():
-            if read := [cirq.LineQubit(qubit) for qubit in dict.fromkeys(bits) if qubit is not None]:
-                whole += cirq.Circuit(cirq.measure(read, key=cirq.MeasurementKey.parse_serialized(name)))
+            measured = [cirq.LineQubit(qubit) for qubit in dict.fromkeys(bits) if qubit is not None]
+            if measured:
+                whole += cirq.Circuit(cirq.measure(measured, key=cirq.MeasurementKey.parse_serialized(name)))
         return whole

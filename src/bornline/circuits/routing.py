@@ -1,4 +1,4 @@
-"""A fixed circuit on a chip: placed as it is if the couplers allow, and otherwise routed with swaps."""
+"""Putting a circuit on a chip: as it is if the couplers allow that, and otherwise with added swaps."""
 
 from __future__ import annotations
 
@@ -16,51 +16,74 @@ from bornline.circuits.swept import SweptCircuit
 from bornline.runtime.errors import InputError
 
 
-def _region(chip: Chip, n: int) -> networkx.Graph[cirq.Qid] | None:
-    """The n connected qubits, grown greedily from any one, that have the most and best couplers among them."""
+def _grow_region(graph: networkx.Graph[cirq.Qid], first: cirq.Qid, n: int) -> tuple[float, set[cirq.Qid]]:
+    """Grow a connected set of up to n qubits from `first`, always adding the qubit that brings the most quality.
+
+    Return the total quality of the couplers inside the set, and the set.
+    """
+    region: set[cirq.Qid] = set()
+    gains = {first: 0.0}  # for each neighbour of the region, the quality of its couplers into the region
+    quality = 0.0
+    while gains and len(region) < n:
+        qubit = max(gains, key=gains.__getitem__)
+        quality += gains.pop(qubit)
+        region.add(qubit)
+        for neighbour, coupler in graph[qubit].items():
+            if neighbour not in region:
+                gains[neighbour] = gains.get(neighbour, 0) + coupler["quality"]
+    return quality, region
+
+
+def _best_region(chip: Chip, n: int) -> networkx.Graph[cirq.Qid] | None:
+    """Return the graph of n connected qubits with many good couplers among them, or None if there are no such n."""
     graph: networkx.Graph[cirq.Qid] = networkx.Graph()
-    for pair in sorted(sorted(pair) for pair in chip.couplers or () if len(pair) == 2):
-        error = chip.errors.two_qubit[frozenset(pair)] if chip.errors else 0
-        graph.add_edge(pair[0], pair[1], worth=1 / (1 + 100 * error))
-    regions = []
-    for first in graph:
-        chosen, gains, worth = dict[cirq.Qid, None](), {first: 0.0}, 0.0
-        while gains and len(chosen) < n:
-            worth += gains.pop(qubit := max(gains, key=gains.__getitem__))
-            chosen[qubit] = None
-            for other, link in graph[qubit].items():
-                if other not in chosen:
-                    gains[other] = gains.get(other, 0) + link["worth"]
-        regions += [(worth, chosen)] * (len(chosen) == n)
-    if not regions:
+    for a, b in sorted(sorted(pair) for pair in chip.couplers or () if len(pair) == 2):
+        error = chip.errors.two_qubit[frozenset([a, b])] if chip.errors else 0
+        graph.add_edge(a, b, quality=1 / (1 + 100 * error))  # a coupler with 1% error counts as half of a perfect one
+    grown = [_grow_region(graph, first, n) for first in graph]
+    complete = [(quality, region) for quality, region in grown if len(region) == n]
+    if not complete:
         return None
-    best = max(regions, key=lambda region: region[0])[1]
+    _, best = max(complete, key=lambda candidate: candidate[0])
     return networkx.Graph([(a, b) for a, b in graph.edges if a in best and b in best])
 
 
 class RoutedCircuit(NamedTuple):
+    """A circuit on a chip's physical qubits.
+
+    Attributes:
+        form: "direct", or "routed" if swaps were added.
+        circuit: The CZ and one-qubit gates.
+        starts: The physical qubit that holds each of the original qubits before the circuit.
+        ends: The physical qubit that holds each of them afterwards.
+    """
+
     form: str
     circuit: cirq.Circuit
-    starts: list[cirq.Qid]  # where each qubit is before the circuit
-    ends: list[cirq.Qid]  # and after it
+    starts: list[cirq.Qid]
+    ends: list[cirq.Qid]
 
 
 def route(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> RoutedCircuit:
-    """For gates on line qubits 0 to n − 1."""
-    logical, circuit = cirq.LineQubit.range(n), native_circuit(operations)
-    whole = circuit + cirq.Circuit(cirq.I.on_each(logical))
-    if spots := place(whole, chip):
-        places = [spots[qubit] for qubit in logical]
-        return RoutedCircuit("direct", circuit.transform_qubits(spots), places, places)
-    if not (region := _region(chip, n)):
+    """Put gates that act on line qubits 0 to n − 1 onto the chip. An error message calls the chip `name`."""
+    logical = cirq.LineQubit.range(n)
+    circuit = native_circuit(operations)
+    with_idle_qubits = circuit + cirq.Circuit(cirq.I.on_each(logical))
+    placement = place(with_idle_qubits, chip)
+    if placement:
+        physical = [placement[qubit] for qubit in logical]
+        return RoutedCircuit("direct", circuit.transform_qubits(placement), physical, physical)
+    region = _best_region(chip, n)
+    if not region:
         raise InputError(f"{name} has no {n} connected qubits. Choose another device, or a smaller model.")
-    swapped, start, swaps = cirq.RouteCQC(region).route_circuit(whole)
-    starts = [start[qubit] for qubit in logical]
-    return RoutedCircuit("routed", native_circuit(swapped.all_operations()), starts, [swaps[qubit] for qubit in starts])
+    with_swaps, start_of, moved_to = cirq.RouteCQC(region).route_circuit(with_idle_qubits)
+    starts = [start_of[qubit] for qubit in logical]
+    ends = [moved_to[qubit] for qubit in starts]
+    return RoutedCircuit("routed", native_circuit(with_swaps.all_operations()), starts, ends)
 
 
 def readout_operations(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
-    """Symbol z{i} flips the i-th qubit just before it is read."""
+    """Return the measurement of these qubits. If the symbol z{i} is 1, the i-th qubit is flipped just before it."""
     flips = [
         cirq.PhasedXZGate(x_exponent=sympy.Symbol(f"z{site}"), z_exponent=0, axis_phase_exponent=0).on(qubit)
         for site, qubit in enumerate(qubits)
@@ -69,6 +92,6 @@ def readout_operations(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
 
 
 def routed_circuit(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> SweptCircuit:
-    """The gates on line qubits 0 to n − 1, and their readout."""
+    """Return a job's circuit: the gates, routed onto the chip as by `route`, and then a measurement of all n qubits."""
     form, circuit, _, ends = route(operations, n, chip, name)
     return SweptCircuit(form, circuit + readout_operations(ends), {"m": list(range(n))}, dict.fromkeys(range(n), 0))

@@ -24,7 +24,7 @@ class Processor(Protocol):
     Attributes:
         name: The device's name, for error messages.
         chip: Its qubits and couplers.
-        local: It is a simulator in this process, so the memory limit applies to it.
+        local: Whether it is a simulator in this process, so that the memory limit applies to it.
     """
 
     name: str
@@ -66,7 +66,7 @@ def definition_from_file(model: Model, ignored: tuple[str, ...]) -> dict[str, An
 
 
 def max_simulated_qubits() -> int:
-    """Return the most qubits whose state vector and a working copy fit the memory limit, in single precision."""
+    """Return how many qubits fit the memory limit, for a state vector and a working copy in single precision."""
     return (memory_limit() // 16).bit_length() - 1
 
 

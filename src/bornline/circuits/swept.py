@@ -1,4 +1,4 @@
-"""A circuit with symbols, which a device runs once for each set of values."""
+"""A circuit with symbols, which a device runs once for each set of values in a "sweep"."""
 
 from __future__ import annotations
 
@@ -12,14 +12,18 @@ from bornline.runtime.arrays import Floats
 
 @dataclass(frozen=True)
 class SweptCircuit:
-    """A circuit, and how to set its symbols and read its results.
+    """A circuit, together with how to set its symbols and how to read its results.
+
+    A "site" is a position in a row of output bits. Each run of the circuit gets one random bit per site, and a bit of
+    1 adds a half turn to that site's symbol.
 
     Attributes:
-        form: "deep", "deep with reset" or "shallow"; for a fixed circuit, "direct" or "routed".
-        circuit: It has a symbol z{site} for each active site.
-        measured: For each measurement key, its sites.
-        offsets: For each active site, the half turns to add to its symbol.
-        choices: Pairs of sites whose random bits make a fair choice among 00, 10 and 11.
+        form: How it is laid out: "deep", "deep with reset" or "shallow" for an IDQNN, and otherwise "direct", or
+            "routed" if swaps were added.
+        circuit: The circuit on physical qubits. It has a symbol z{site} for each site that needs a gate.
+        measured: The sites that each measurement key reads.
+        offsets: For each site that has a symbol, a number of half turns that is always added to it.
+        choices: Pairs of sites whose two random bits are 00, 10 or 11, with equal probability.
     """
 
     form: str
@@ -29,5 +33,8 @@ class SweptCircuit:
     choices: tuple[tuple[int, int], ...] = ()
 
     def exponents(self, theta: Floats) -> dict[str, float]:
-        """Each symbol's value if its random bit is 0. A bit of 1 adds 1."""
+        """Return each symbol's value if its random bit is 0, in half turns.
+
+        `theta` has each site's angle in radians.
+        """
         return {f"z{site}": float(theta[site]) / np.pi + offset for site, offset in self.offsets.items()}

@@ -1,4 +1,7 @@
-"""Arguments and output that several commands share."""
+"""The arguments and the output that several commands share.
+
+Commands import the library only inside the functions that run them, so that `bornline --help` stays instant.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +12,21 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from bornline.core.reading_settings import BIT_ORDER, BITS
 from bornline.core.settings import Setting
 from bornline.runtime.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from bornline.core.graph import Graph
+    from bornline.core.protocols import Model
     from bornline.models.idqnn.model import IDQNN
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Args = argparse.Namespace
 
 
-def command(commands: Commands, name: str, run: Callable[[Args], None], example: str) -> argparse.ArgumentParser:
-    """Add a command, described by the docstring of the function that runs it."""
+def add_command(commands: Commands, name: str, run: Callable[[Args], None], example: str) -> argparse.ArgumentParser:
+    """Add a command that calls `run`. The first line of that function's docstring is its summary in the help."""
     lines = [line.strip() for line in (run.__doc__ or "").strip().splitlines()]
     parser = commands.add_parser(
         name,
@@ -35,27 +40,31 @@ def command(commands: Commands, name: str, run: Callable[[Args], None], example:
     return parser
 
 
-def whole(least: int, most: int = 10**12) -> Callable[[str], int]:
+def whole_number(minimum: int, maximum: int = 10**12) -> Callable[[str], int]:
+    """Return an argparse type for whole numbers from `minimum` to `maximum`. Underscores may separate the digits."""
+
     def convert(text: str) -> int:
         digits = text.replace("_", "")
-        if not (digits.isascii() and digits.isdigit() and len(digits) < 25 and least <= int(digits) <= most):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to {most:,}")
+        if not (digits.isascii() and digits.isdigit() and len(digits) < 25 and minimum <= int(digits) <= maximum):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {minimum} to {maximum:,}")
         return int(digits)
 
     return convert
 
 
-def rate(text: str) -> float:
+def probability(text: str) -> float:
+    """Parse a number from 0 to 1. This is an argparse type."""
     try:
         value = float(text)
     except ValueError:
         value = -1
     if not 0 <= value <= 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a chance from 0 to 1")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a probability from 0 to 1")
     return value
 
 
-def positive(text: str) -> float:
+def positive_number(text: str) -> float:
+    """Parse a finite number above 0. This is an argparse type."""
     try:
         value = float(text)
     except ValueError:
@@ -66,6 +75,7 @@ def positive(text: str) -> float:
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, help: str) -> None:
+    """Add the required flag -o for the file to write, and --json."""
     parser.add_argument("-o", "--output", required=True, type=Path, metavar=metavar, help=help)
     add_json(parser)
 
@@ -76,39 +86,37 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--seed", type=whole(0, 2**64), help="makes the result repeatable (default: a fresh one, reported)"
+        "--seed", type=whole_number(0, 2**64), help="makes the result repeatable (default: a fresh one, reported)"
     )
 
 
 def seed_of(args: Args) -> int:
+    """Return the value of --seed, or a fresh random seed if it was not given."""
     import secrets
 
     return secrets.randbits(32) if args.seed is None else int(args.seed)
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--bits", type=whole(1, 100_000), metavar="N", help="the true width, for hexadecimal keys or lost leading zeros"
-    )
-    parser.add_argument(
-        "--bit-order",
-        choices=["q0-first", "q0-last"],
-        default="q0-first",
-        help="where the file puts qubit 0 (default: first)",
-    )
+    """Add the flags that say how to read a file of bitstrings."""
+    add_setting(parser, BITS, type=whole_number(1, 100_000))
+    add_setting(parser, BIT_ORDER)
 
 
-def reading(args: Args) -> dict[str, Any]:
+def reading_options(args: Args) -> dict[str, Any]:
+    """Return the values of those flags, as keyword arguments for the functions that read files."""
     return {"bits": args.bits, "bit_order": args.bit_order}
 
 
 def add_graph(parser: argparse.ArgumentParser) -> None:
+    """Add --graph and --lattice, of which exactly one must be given."""
     choice = parser.add_mutually_exclusive_group(required=True)
     choice.add_argument("--graph", type=Path, metavar="FILE", help="a model or graph as JSON, or an edge list")
     choice.add_argument("--lattice", metavar="RxCxD", help="R×C physical qubits, D layers deep")
 
 
 def graph_of(args: Args) -> Graph:
+    """Return the graph that --graph or --lattice names."""
     from bornline.core.graph import parse_lattice
     from bornline.formats.graphs import read_graph
 
@@ -122,8 +130,24 @@ def load_idqnn(path: Path) -> IDQNN:
     return load_model_of(path, IDQNN)
 
 
+def model_in(path: Path) -> Model | None:
+    """Return the model that a file holds, or None if it is another kind of file, such as samples or a circuit."""
+    from bornline.formats.documents import read_json
+    from bornline.formats.files import extension
+    from bornline.formats.models import model_from
+    from bornline.formats.results import is_model
+
+    if extension(path) != ".json":
+        return None
+    content = read_json(path)
+    return model_from(content, path) if is_model(content) else None
+
+
 def check_target(output: Path, extensions: Iterable[str], *inputs: Path | None) -> None:
-    """Before any work: the output must have a known format, and must not replace one of the inputs."""
+    """Raise InputError unless the output has one of the extensions, and is none of the inputs.
+
+    Call it before any work.
+    """
     from bornline.formats.files import check_output
 
     check_output(output, list(extensions))
@@ -145,12 +169,14 @@ def warn(notes: Iterable[str]) -> None:
 
 
 def add_training_files(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of a command that reads training rows and writes a model."""
     parser.add_argument("data", type=Path, metavar="DATA", help="rows with the columns x and y, as text or Parquet")
     add_output(parser, "MODEL", "the model file to write (.json)")
     add_reading(parser)
 
 
 def _number_parser(setting: Setting[Any]) -> Callable[[str], float]:
+    """Return an argparse type that accepts only the numbers within the setting's limits."""
     kind = "a whole number" if setting.python_type is int else "a number"
 
     def parse(text: str) -> float:
@@ -172,13 +198,13 @@ def add_setting(parser: argparse._ActionsContainer, setting: Setting[Any], flag:
     The flag has the setting's name unless `flag` gives another. `options` go to argparse, and take precedence.
     """
     default = setting.if_unset if setting.default is None else setting.default
-    found: dict[str, Any] = {"dest": setting.name, "default": setting.default}
-    found["help"] = setting.description if default == "" else f"{setting.description} (default: {default})"
-    found["help"] = found["help"].replace("%", "%%")
+    arguments: dict[str, Any] = {"dest": setting.name, "default": setting.default}
+    arguments["help"] = setting.description if default == "" else f"{setting.description} (default: {default})"
+    arguments["help"] = arguments["help"].replace("%", "%%")
     if setting.python_type is bool:
-        found["action"] = argparse.BooleanOptionalAction if setting.default else "store_true"
+        arguments["action"] = argparse.BooleanOptionalAction if setting.default else "store_true"
     elif setting.choices:
-        found["choices"] = setting.choices
+        arguments["choices"] = setting.choices
     elif setting.python_type is not str:
-        found |= {"type": _number_parser(setting), "metavar": "N" if setting.python_type is int else "X"}
-    parser.add_argument(flag or "--" + setting.name.replace("_", "-"), **(found | options))
+        arguments |= {"type": _number_parser(setting), "metavar": "N" if setting.python_type is int else "X"}
+    parser.add_argument(flag or "--" + setting.name.replace("_", "-"), **(arguments | options))

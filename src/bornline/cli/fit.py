@@ -24,14 +24,16 @@ def register(commands: Commands) -> None:
 
 
 def _register_idqnn(subcommands: Commands) -> None:
-    parser = common.command(subcommands, "idqnn", _run_fit_idqnn, _IDQNN_EXAMPLE)
+    parser = common.add_command(subcommands, "idqnn", _run_fit_idqnn, _IDQNN_EXAMPLE)
     common.add_training_files(parser)
     common.add_graph(parser)
     common.add_setting(parser, ESTIMATOR)
     # The parser takes any probability, and the fit itself refuses one that is above the setting's limit.
-    common.add_setting(parser, READOUT_ERROR, type=common.rate, metavar="P")
+    common.add_setting(parser, READOUT_ERROR, type=common.probability, metavar="P")
     common.add_setting(parser, ALLOW_MISFIT)
-    parser.add_argument("--seed", type=common.whole(0, 2**64), help="has no effect, because this fit is not random")
+    parser.add_argument(
+        "--seed", type=common.whole_number(0, 2**64), help="has no effect, because this fit is not random"
+    )
 
 
 def _run_fit_idqnn(args: Args) -> None:
@@ -50,7 +52,7 @@ def _run_fit_idqnn(args: Args) -> None:
     graph = common.graph_of(args)
     READOUT_ERROR.check(args.readout_error)  # here, so that the message does not blame the file
     with prefix_errors(args.data):
-        rows = stream_samples(args.data, **common.reading(args))
+        rows = stream_samples(args.data, **common.reading_options(args))
         model = fit_idqnn(
             rows, graph, estimator=args.estimator, readout_error=args.readout_error, allow_misfit=args.allow_misfit
         )

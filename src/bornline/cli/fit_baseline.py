@@ -24,7 +24,7 @@ def register(commands: Commands) -> None:
     for name, baseline in baselines().items():
         run = functools.partial(_run_fit, name, baseline)
         run.__doc__ = baseline.description  # this becomes the command's help text
-        parser = common.command(commands, name, run, f"bornline fit {name} train.csv -o {name}.json")
+        parser = common.add_command(commands, name, run, f"bornline fit {name} train.csv -o {name}.json")
         common.add_training_files(parser)
         if baseline.is_random:
             common.add_seed(parser)
@@ -44,9 +44,9 @@ def _train_on_file(name: str, baseline: Baseline, args: Args, seed: int) -> Mode
         # Only a file of samples can be read in batches. If that fails, the reader below tries the other layouts of
         # binary data, and reports any real fault in the file.
         with contextlib.suppress(InputError):
-            batches = stream_samples(args.data, **common.reading(args))
+            batches = stream_samples(args.data, **common.reading_options(args))
             return fit_baseline(name, batches, rng_for(seed, name), settings)
-    rows, notes = read_samples_or_binary(args.data, **common.reading(args))
+    rows, notes = read_samples_or_binary(args.data, **common.reading_options(args))
     common.warn(notes)
     return fit_baseline(name, rows, rng_for(seed, name), settings)
 

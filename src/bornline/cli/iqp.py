@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
+from bornline.models.iqp import settings
 from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,77 +17,86 @@ if TYPE_CHECKING:
     from bornline.models.iqp.born_machine import BornMachine
 
 
+_OPERATOR_HELP = "an Ising operator, with one product of Z per line, as in -0.5 Z0 Z3"
+_MAX_STEPS = 10**7
+
+
 def register_fits(families: Commands) -> None:
-    parser = common.command(families, "iqp", iqp, "bornline fit iqp genomes.csv -o model.json")
-    parser.add_argument("data", type=Path, metavar="DATA", help="a bitstring a row, or a column for each bit")
+    _register_iqp(families)
+    _register_extended(families, "dqgm", dqgm)
+    _register_extended(families, "qcbm", qcbm)
+    parser = common.add_command(families, "ising", ising, "bornline fit ising maxcut.txt -o model.json")
+    parser.add_argument("data", type=Path, metavar="OPERATOR", help=_OPERATOR_HELP)
+    _add_training_flags(parser)
+
+
+def _register_iqp(families: Commands) -> None:
+    parser = common.add_command(families, "iqp", iqp, "bornline fit iqp genomes.csv -o model.json")
+    parser.add_argument("data", type=Path, metavar="DATA", help="one bitstring per row, or one column per bit")
     common.add_output(parser, "MODEL", "the model file to write (.json)")
     common.add_reading(parser)
     parser.add_argument(
         "--sigma",
         action="append",
-        type=common.positive,
+        type=common.positive_number,
         metavar="S",
-        help="a bandwidth; repeat it for several (default: three, from the data)",
+        help=f"{settings.SIGMAS.description}; repeat the flag for each (default: {settings.SIGMAS.if_unset})",
+    )
+    common.add_setting(parser, settings.ORDER, metavar="K")
+    common.add_setting(parser, settings.IQP_STEPS, type=common.whole_number(1, _MAX_STEPS))
+    common.add_setting(parser, settings.VALIDATION, type=common.probability, metavar="FRACTION")
+    parser.add_argument(
+        "--checkpoint",
+        type=Path,
+        metavar="FILE",
+        help="where to save progress; it is deleted at the end (default: MODEL.checkpoint)",
     )
     parser.add_argument(
-        "--order",
-        type=common.whole(1, 6),
-        metavar="K",
-        help="the most qubits in a gate (default: 2, or up to 6 where narrow data gain)",
+        "--seed",
+        type=common.whole_number(0, 2**64),
+        default=0,
+        help="seed for the training (default: 0, so that the same command continues from its checkpoint)",
     )
-    parser.add_argument(
-        "--steps", type=common.whole(1, 10**7), metavar="N", help="(default: 500 up to 20 bits, else 2000)"
-    )
-    parser.add_argument(
-        "--validation", type=common.rate, default=0.1, metavar="SHARE", help="of the rows (default: 0.1)"
-    )
-    parser.add_argument(
-        "--checkpoint", type=Path, metavar="FILE", help="(default: MODEL.checkpoint, deleted at the end)"
-    )
-    parser.add_argument("--seed", type=common.whole(0, 2**64), default=0, help="(default: 0, so that a rerun resumes)")
-
-    for name, run in (("dqgm", dqgm), ("qcbm", qcbm)):
-        parser = common.command(families, name, run, f"bornline fit {name} prices.csv --qubits 6 -o model.json")
-        parser.add_argument("data", type=Path, metavar="DATA", help="a column value, with optional count, p or density")
-        parser.add_argument("--qubits", required=True, type=common.whole(1, 10**6), metavar="N", help="for 2^N values")
-        parser.add_argument("--column", metavar="NAME", help="the column to learn (default: value, or the only one)")
-        parser.add_argument(
-            "--range",
-            nargs=2,
-            type=float,
-            metavar=("LOW", "HIGH"),
-            help="to bin over (default: that of real values; whole ones are not binned)",
-        )
-        parser.add_argument("--free-idle", action="store_true", help="also train the qubits whose bit is always 0")
-        _add_descent(parser)
-
-    parser = common.command(families, "ising", ising, "bornline fit ising maxcut.txt -o model.json")
-    parser.add_argument("data", type=Path, metavar="OPERATOR", help="one Z string a line, as in -0.5 Z0 Z3")
-    _add_descent(parser)
 
 
-def _add_descent(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--graph", type=Path, metavar="FILE", help="a bipartite graph (default: a complete one)")
-    parser.add_argument("--steps", type=common.whole(1, 10**7), metavar="N", help="(default: 400 exact, 100 sampled)")
+def _register_extended(families: Commands, name: str, run: Callable[[Args], None]) -> None:
+    parser = common.add_command(families, name, run, f"bornline fit {name} prices.csv --qubits 6 -o model.json")
     parser.add_argument(
-        "--samples",
-        type=common.whole(40, 10**9),
-        metavar="N",
-        help="train by Monte Carlo, with N a step (default: exactly up to 18 qubits)",
+        "data", type=Path, metavar="DATA", help="a column of numbers, with an optional column count, p or density"
     )
+    # The fit checks the upper limit, with a message that explains it.
+    parser.add_argument(
+        "--qubits", required=True, type=common.whole_number(1, 10**6), metavar="N", help=settings.QUBITS.description
+    )
+    common.add_setting(parser, settings.COLUMN, metavar="NAME")
+    common.add_setting(parser, settings.RANGE, nargs=2, type=float, metavar=("LOW", "HIGH"))
+    parser.add_argument("--free-idle", action="store_true", help="also train the qubits whose bit is always 0")
+    _add_training_flags(parser)
+
+
+def _add_training_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that all fits of an extended IQP circuit have."""
+    parser.add_argument(
+        "--graph", type=Path, metavar="FILE", help="a bipartite graph of the two-qubit gates (default: a complete one)"
+    )
+    common.add_setting(parser, settings.EXTENDED_STEPS, type=common.whole_number(1, _MAX_STEPS))
+    common.add_setting(parser, settings.SAMPLES)
     common.add_seed(parser)
     common.add_output(parser, "MODEL", "the model file to write (.json)")
 
 
 def register(commands: Commands) -> None:
-    parser = common.command(commands, "expect", expect, "bornline expect model.json ising.txt")
-    parser.add_argument("model", type=Path, metavar="MODEL")
-    parser.add_argument("operator", type=Path, metavar="OPERATOR", help="one Z string a line, as in -0.5 Z0 Z3")
-    parser.add_argument("--seed", type=common.whole(0, 2**64), default=0, help="(default: 0)")
+    parser = common.add_command(commands, "expect", expect, "bornline expect model.json ising.txt")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the file of an IQP model")
+    parser.add_argument("operator", type=Path, metavar="OPERATOR", help=_OPERATOR_HELP)
+    parser.add_argument(
+        "--seed", type=common.whole_number(0, 2**64), default=0, help="seed for any Monte Carlo samples (default: 0)"
+    )
     common.add_json(parser)
 
 
-def _save(args: Args, model: BornMachine, seed: int, lines: list[str], notes: list[str], **extra: Any) -> None:
+def _save_and_show(args: Args, model: BornMachine, seed: int, lines: list[str], notes: list[str], **extra: Any) -> None:
+    """Save the model, and print the lines, or as JSON the details of the fit and the `extra` keys."""
     from bornline.formats.model_file import save_model
 
     save_model(args.output, model)
@@ -95,9 +106,9 @@ def _save(args: Args, model: BornMachine, seed: int, lines: list[str], notes: li
 
 
 def iqp(args: Args) -> None:
-    """Train an IQP circuit on binary data of any width.
+    """Train an IQP circuit on rows of bits, with any number of bits per row.
 
-    It minimises MMD², stops early on a validation split, and goes on from its checkpoint if it was interrupted.
+    It minimises MMD², and stops early by held-out rows. If it was interrupted, it continues from its checkpoint.
     """
     from bornline.formats.binary import read_labelled
     from bornline.formats.files import prefix_errors
@@ -105,7 +116,7 @@ def iqp(args: Args) -> None:
     from bornline.runtime.seeds import rng_for
 
     common.check_target(args.output, [".json"], args.data)
-    rows, notes = read_labelled(args.data, **common.reading(args))
+    rows, notes = read_labelled(args.data, **common.reading_options(args))
     checkpoint = args.checkpoint or args.output.with_name(args.output.name + ".checkpoint")
     options = {"sigmas": args.sigma, "order": args.order, "steps": args.steps, "validation": args.validation}
     with prefix_errors(args.data):
@@ -116,37 +127,39 @@ def iqp(args: Args) -> None:
         f"MMD² on {fit['validation_rows']:,} validation rows: {fit['validation_mmd2']:.3g}, as the mean over "
         f"σ = {', '.join(f'{sigma:g}' for sigma in fit['sigmas'])}.",
     ]
-    _save(args, model, args.seed, lines, notes, order=model.order)
+    _save_and_show(args, model, args.seed, lines, notes, order=model.order)
 
 
-def _graph(args: Args) -> Graph | None:
+def _read_bipartite_graph(args: Args) -> Graph | None:
     from bornline.formats.files import prefix_errors
     from bornline.formats.graphs import read_graph
     from bornline.models.iqp.extended.ansatz import two_sides
 
-    common.check_target(args.output, [".json"], args.data, args.graph)
     if args.graph is None:
         return None
     with prefix_errors(args.graph):
-        two_sides(graph := read_graph(args.graph))
+        graph = read_graph(args.graph)
+        two_sides(graph)  # raises unless the graph is bipartite
     return graph
 
 
-def _extended(args: Args, kind: Literal["dqgm", "qcbm"]) -> None:
+def _fit_numbers(args: Args, kind: Literal["dqgm", "qcbm"]) -> None:
     from bornline.core.estimate import Estimate
     from bornline.formats.files import prefix_errors
     from bornline.formats.numbers import read_numbers
     from bornline.models.iqp.extended.fit import fit_extended
     from bornline.runtime.seeds import rng_for
 
-    graph, seed = _graph(args), common.seed_of(args)
+    common.check_target(args.output, [".json"], args.data, args.graph)
+    graph = _read_bipartite_graph(args)
+    seed = common.seed_of(args)
     options = {"value_range": args.range, "steps": args.steps, "samples": args.samples, "hold_idle": not args.free_idle}
     with prefix_errors(args.data):
         numbers = read_numbers(args.data, args.column)
         model = fit_extended(numbers, args.qubits, rng_for(seed, kind), kind=kind, graph=graph, **options)
     fit = model.fit or {}
-    how = f"by Monte Carlo, with {fit['samples']:,} samples a step" if "samples" in fit else "exactly"
-    lines = [f"Trained a {kind.upper()} of {model.n} qubits {how}."]
+    method = f"by Monte Carlo, with {fit['samples']:,} samples per step" if "samples" in fit else "exactly"
+    lines = [f"Trained a {kind.upper()} of {model.n} qubits {method}."]
     lines.append(f"Mean squared error: {Estimate(fit['loss'], fit['loss_stderr'])}.")
     if "total_variation" in fit:
         lines.append(f"Total variation distance from the data: {fit['total_variation']:.3g}.")
@@ -154,7 +167,7 @@ def _extended(args: Args, kind: Literal["dqgm", "qcbm"]) -> None:
         lines.append(
             f"The values are in {2**model.n:,} bins from {model.value_range[0]:g} to {model.value_range[1]:g}."
         )
-    _save(args, model, seed, lines, [], value_range=model.value_range)
+    _save_and_show(args, model, seed, lines, [], value_range=model.value_range)
 
 
 def dqgm(args: Args) -> None:
@@ -162,7 +175,7 @@ def dqgm(args: Args) -> None:
 
     It suits smooth densities. Real values are binned, and samples come back in their units.
     """
-    _extended(args, "dqgm")
+    _fit_numbers(args, "dqgm")
 
 
 def qcbm(args: Args) -> None:
@@ -170,7 +183,7 @@ def qcbm(args: Args) -> None:
 
     Real values are binned, and samples come back in their units.
     """
-    _extended(args, "qcbm")
+    _fit_numbers(args, "qcbm")
 
 
 def ising(args: Args) -> None:
@@ -181,16 +194,18 @@ def ising(args: Args) -> None:
     from bornline.models.iqp.extended.ising import fit_ising
     from bornline.runtime.seeds import rng_for
 
-    graph, seed = _graph(args), common.seed_of(args)
+    common.check_target(args.output, [".json"], args.data, args.graph)
+    graph = _read_bipartite_graph(args)
+    seed = common.seed_of(args)
     with prefix_errors(args.data):
         operator = read_hamiltonian(args.data)
         model = fit_ising(operator, rng_for(seed, "ising"), graph=graph, steps=args.steps, samples=args.samples)
     fit = model.fit or {}
-    _save(args, model, seed, [f"Mean energy: {Estimate(fit['energy'], fit['energy_stderr'])}."], [])
+    _save_and_show(args, model, seed, [f"Mean energy: {Estimate(fit['energy'], fit['energy_stderr'])}."], [])
 
 
 def expect(args: Args) -> None:
-    """Give the mean of a sum of Z strings under an IQP model, without sampling it."""
+    """Compute the mean of an Ising operator under an IQP model, without sampling the model."""
     from bornline.formats.files import prefix_errors
     from bornline.formats.hamiltonians import read_hamiltonian
     from bornline.formats.models import load_model

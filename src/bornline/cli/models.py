@@ -37,7 +37,7 @@ def register(commands: Commands) -> None:
 
 
 def _register_export(commands: Commands) -> None:
-    parser = common.command(commands, "export", _run_export, "bornline export model.json --deep -o circuit.qasm")
+    parser = common.add_command(commands, "export", _run_export, "bornline export model.json --deep -o circuit.qasm")
     parser.add_argument("model", type=Path, metavar="MODEL", help="the file of a quantum model (.json)")
     parser.add_argument("--x", metavar="BITS", help="the input to build the circuit for (default: all zeros)")
     parser.add_argument(
@@ -117,7 +117,7 @@ def _export_iqp(args: Args, model: BornMachine) -> _ExportSummary:
 
 
 def _register_compile(commands: Commands) -> None:
-    parser = common.command(commands, "compile", _run_compile, "bornline compile circuit.qasm -o model.json")
+    parser = common.add_command(commands, "compile", _run_compile, "bornline compile circuit.qasm -o model.json")
     parser.add_argument(
         "circuit", type=Path, metavar="CIRCUIT", help="the circuit to read, as OpenQASM (.qasm) or Cirq JSON (.json)"
     )
@@ -153,7 +153,7 @@ def _run_compile(args: Args) -> None:
 
 
 def _register_clifford(commands: Commands) -> None:
-    parser = common.command(commands, "clifford", _run_clifford, "bornline clifford model.json -o proxy.json")
+    parser = common.add_command(commands, "clifford", _run_clifford, "bornline clifford model.json -o proxy.json")
     parser.add_argument("model", type=Path, metavar="MODEL", help="the file of the IDQNN to round (.json)")
     common.add_seed(parser)
     common.add_output(parser, "PROXY", "the rounded model to write (.json)")
@@ -178,9 +178,11 @@ def _run_clifford(args: Args) -> None:
 
 def _register_generate(commands: Commands) -> None:
     example = "bornline generate --lattice 3x3x12 --rows 200000 --truth truth.json -o train.parquet"
-    parser = common.command(commands, "generate", _run_generate, example)
+    parser = common.add_command(commands, "generate", _run_generate, example)
     common.add_graph(parser)
-    parser.add_argument("--rows", required=True, type=common.whole(1), metavar="N", help="number of rows to draw")
+    parser.add_argument(
+        "--rows", required=True, type=common.whole_number(1), metavar="N", help="number of rows to draw"
+    )
     parser.add_argument(
         "--truth", required=True, type=Path, metavar="MODEL", help="where to write the true model (.json)"
     )
@@ -227,7 +229,7 @@ def _run_generate(args: Args) -> None:
 
 
 def _register_graph(commands: Commands) -> None:
-    parser = common.command(commands, "graph", _run_graph, "bornline graph --lattice 17x4x12 -o graph.json")
+    parser = common.add_command(commands, "graph", _run_graph, "bornline graph --lattice 17x4x12 -o graph.json")
     common.add_graph(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="also write the graph to this file (.json)")
     common.add_json(parser)

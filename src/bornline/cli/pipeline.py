@@ -32,7 +32,7 @@ def register(commands: Commands) -> None:
 def _add_parallel_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs",
-        type=common.whole(1, 1024),
+        type=common.whole_number(1, 1024),
         metavar="N",
         help="number of stages to run at once (default: one per core)",
     )
@@ -62,7 +62,7 @@ def _add_night_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_run_command(commands: Commands) -> None:
     example = "bornline run --set 'experiments.sizes=[1x2x3, 3x3x12]' --set generate.rows=100000"
-    parser = common.command(commands, "run", run, example)
+    parser = common.add_command(commands, "run", run, example)
     parser.add_argument(
         "experiments",
         nargs="*",
@@ -120,7 +120,7 @@ def run(args: Args) -> None:
 
 
 def _add_night_command(commands: Commands) -> None:
-    parser = common.command(commands, "night", night, "bornline night 3x3x12")
+    parser = common.add_command(commands, "night", night, "bornline night 3x3x12")
     _add_night_arguments(parser)
     common.add_json(parser)
 
@@ -140,7 +140,7 @@ def night(args: Args) -> None:
 
 
 def _add_serve_command(commands: Commands) -> None:
-    parser = common.command(commands, "serve", serve, "bornline serve --cron '0 2 * * *' --timezone Europe/Paris")
+    parser = common.add_command(commands, "serve", serve, "bornline serve --cron '0 2 * * *' --timezone Europe/Paris")
     parser.add_argument(
         "--cron", required=True, metavar="EXPR", help="when to run: the minute, hour, day, month and weekday, in quotes"
     )
@@ -173,7 +173,7 @@ def serve(args: Args) -> None:
 
 
 def _add_init_command(commands: Commands) -> None:
-    parser = common.command(commands, "init", init, "bornline init study")
+    parser = common.add_command(commands, "init", init, "bornline init study")
     parser.add_argument("directory", type=Path, metavar="DIR", help="folder of the workspace; made if it is missing")
 
 
@@ -186,10 +186,10 @@ def init(args: Args) -> None:
 
 
 def _add_ui_command(commands: Commands) -> None:
-    parser = common.command(commands, "ui", ui, "bornline ui --port 5050")
+    parser = common.add_command(commands, "ui", ui, "bornline ui --port 5050")
     parser.add_argument(
         "--port",
-        type=common.whole(1, 65535),
+        type=common.whole_number(1, 65535),
         default=_DASHBOARD_PORT,
         metavar="N",
         help=f"port on which MLflow's server listens (default: {_DASHBOARD_PORT})",
@@ -207,7 +207,7 @@ def ui(args: Args) -> None:
 
 
 def _add_stage_command(commands: Commands) -> None:
-    parser = common.command(commands, "stage", stage, "bornline stage train 3x3x12")
+    parser = common.add_command(commands, "stage", stage, "bornline stage train 3x3x12")
     names = STAGES + SHARED_STAGES
     parser.add_argument("name", choices=names, metavar="NAME", help=f"stage to run: {', '.join(names)}")
     parser.add_argument(

@@ -7,37 +7,47 @@ from pathlib import Path
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_device, device_of
+from bornline.core.noise_settings import SHALLOW
+from bornline.devices.settings import CIRCUITS
 from bornline.runtime.errors import InputError
 
 
 def register(commands: Commands) -> None:
-    parser = common.command(commands, "sample", sample, "bornline sample model.json --shots 20000 -o shots.parquet")
-    parser.add_argument("model", type=Path, metavar="MODEL")
-    parser.add_argument("--shots", required=True, type=common.whole(1), metavar="N", help="for each input")
+    _register_sample(commands)
+    _register_prob(commands)
+
+
+def _register_sample(commands: Commands) -> None:
+    example = "bornline sample model.json --shots 20000 -o shots.parquet"
+    parser = common.add_command(commands, "sample", sample, example)
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the model's file")
+    parser.add_argument(
+        "--shots", required=True, type=common.whole_number(1), metavar="N", help="number of shots for each input"
+    )
     inputs = parser.add_mutually_exclusive_group()
     inputs.add_argument("--x", metavar="BITS", help="the input (default: all zeros)")
-    inputs.add_argument("--inputs", type=Path, metavar="FILE", help="a table with a column x")
+    inputs.add_argument("--inputs", type=Path, metavar="FILE", help="a table with several inputs, in a column x")
     parser.add_argument(
-        "--seed", type=common.whole(0, 2**64), help="(default: a fresh one, reported; 0 if jobs are recorded)"
+        "--seed",
+        type=common.whole_number(0, 2**64),
+        help="makes the result repeatable (default: 0 if jobs are recorded, and otherwise a fresh one, reported)",
     )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="the samples to write (.parquet, .csv, .tsv or .txt)"
     )
     common.add_json(parser)
-    add_device(parser, "exact", "that share an input's shots (default: 100)")
+    add_device(parser, "exact", f"{CIRCUITS.description} (default: {CIRCUITS.default})")
     parser.add_argument(
-        "--dry-run", action="store_true", help="show qubits, depth, jobs, shots and fidelity; send nothing"
+        "--dry-run", action="store_true", help="show the qubits, depth, jobs, shots and fidelity, and send nothing"
     )
-    parser.add_argument("--no-decoupling", action="store_true", help="leave idle qubits alone")
-    parser.add_argument(
-        "--shallow",
-        action="store_true",
-        help="on the noisy device, the errors of the shallow circuit, which measures every site",
-    )
+    parser.add_argument("--no-decoupling", action="store_true", help="put no X pulses on idle qubits")
+    parser.add_argument("--shallow", action="store_true", help=f"on the noisy device, {SHALLOW.description}")
 
-    parser = common.command(commands, "prob", prob, "bornline prob model.json shots.csv -o scored.csv")
-    parser.add_argument("model", type=Path, metavar="MODEL")
-    parser.add_argument("samples", type=Path, metavar="SAMPLES")
+
+def _register_prob(commands: Commands) -> None:
+    parser = common.add_command(commands, "prob", prob, "bornline prob model.json shots.csv -o scored.csv")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="the model's file")
+    parser.add_argument("samples", type=Path, metavar="SAMPLES", help="the rows whose probabilities to compute")
     common.add_reading(parser)
     common.add_output(parser, "FILE", "the rows to write (.parquet, .csv, .tsv or .txt)")
 
@@ -57,7 +67,9 @@ def sample(args: Args) -> None:
         if args.output is None:
             raise InputError("Name the file to write with -o, or add --dry-run.")
         common.check_target(args.output, EXTENSIONS, args.model, args.inputs)
-    model, device = load_model(args.model), device_of(args)
+    model = load_model(args.model)
+    device = device_of(args)
+    # Recorded jobs are found again by their seed, so a fresh one would buy the shots twice.
     seed = (args.seed or 0) if device.jobs else common.seed_of(args)
     if args.inputs:
         with prefix_errors(args.inputs):
@@ -79,13 +91,13 @@ def sample(args: Args) -> None:
 
 
 def prob(args: Args) -> None:
-    """Write the same rows with a column log2_p: the model's log2 p(y|x)."""
+    """Copy rows of samples, and add a column log2_p with the model's log2 p(y|x)."""
     from bornline.formats.models import load_model
     from bornline.formats.samples import EXTENSIONS
     from bornline.scoring.files import write_log2_probs
 
     common.check_target(args.output, EXTENSIONS, args.model, args.samples)
-    shots = write_log2_probs(args.output, args.samples, load_model(args.model), **common.reading(args))
+    shots = write_log2_probs(args.output, args.samples, load_model(args.model), **common.reading_options(args))
     common.show(
         args, {"output": str(args.output), "shots": shots}, [f"Wrote log2_p of {shots:,} shots to {args.output}."]
     )

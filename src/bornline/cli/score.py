@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    parser = common.command(commands, "score", score, "bornline score shots.csv --ideal truth.json --json")
-    parser.add_argument("samples", type=Path, metavar="SAMPLES|MODEL")
+    parser = common.add_command(commands, "score", score, "bornline score shots.csv --ideal truth.json --json")
+    parser.add_argument("samples", type=Path, metavar="SAMPLES|MODEL", help="the file of shots, or the model, to score")
     against = parser.add_mutually_exclusive_group(required=True)
     against.add_argument(
         "--ideal",
@@ -24,29 +24,32 @@ def register(commands: Commands) -> None:
         metavar="FILE",
         help="a model, a circuit, or a table of probabilities or amplitudes",
     )
-    against.add_argument("--data", type=Path, metavar="DATA", help="rows of bits, for MMD²")
+    against.add_argument("--data", type=Path, metavar="DATA", help="rows of bits to compare with, by MMD²")
     parser.add_argument(
         "--sigma",
         action="append",
-        type=common.positive,
+        type=common.positive_number,
         metavar="S",
-        help="the bandwidth; several give their mean (default: from the data)",
+        help="the bandwidth of MMD²; repeat the flag for the mean over several (default: chosen from the data)",
     )
     parser.add_argument(
         "--chunks",
-        type=common.whole(2, 10**4),
+        type=common.whole_number(2, 10**4),
         metavar="N",
         help="average MMD² over N pairs of chunks, as some papers do",
     )
     parser.add_argument(
         "--shots",
-        type=common.whole(2, 10**7),
+        type=common.whole_number(2, 10**7),
         default=20_000,
         metavar="N",
-        help="to score a model with (default: 20000)",
+        help="number of shots to draw, if a model is scored (default: %(default)s)",
     )
     parser.add_argument(
-        "--seed", type=common.whole(0, 2**64), default=0, help="for any shots that scoring draws (default: 0)"
+        "--seed",
+        type=common.whole_number(0, 2**64),
+        default=0,
+        help="seed for any shots that scoring draws (default: 0)",
     )
     common.add_reading(parser)
     common.add_json(parser)
@@ -57,37 +60,38 @@ def score(args: Args) -> None:
 
     Against an ideal, samples get xeb (1 for the ideal sampler, 0 for the uniform one) and linear_xeb, with standard
     errors. A model is sampled at x = 0, and against an ideal model also gets its KL divergence and fidelity.
-    Against data, both get mmd2. An IQP model is not sampled for it, and so may have any width.
+    Against data, both get mmd2. An IQP model is not sampled for it, so it may have any number of qubits.
     """
-    from bornline.formats.documents import read_json
-    from bornline.formats.files import extension
-    from bornline.formats.models import model_from
-    from bornline.formats.results import is_model
     from bornline.formats.samples import read_provenance
 
     if args.ideal and (args.sigma or args.chunks):
         raise InputError("--sigma and --chunks belong to MMD². Give --data in place of --ideal, or drop them.")
-    model = None
-    if extension(args.samples) == ".json" and is_model(content := read_json(args.samples)):
-        model = model_from(content, args.samples)
-    card, extra, remarks = _against_data(args, model) if args.data else (_against_ideal(args, model), {}, [])
+    model = common.model_in(args.samples)
+    if args.data:
+        report, extra_json, extra_lines = _against_data(args, model)
+    else:
+        report, extra_json, extra_lines = _against_ideal(args, model), {}, []
     provenance = {"device": "exact", "simulated": True} if model else read_provenance(args.samples)
     origin = {key: provenance[key] for key in ("device", "simulated") if key in provenance}
-    lines = [*card.lines(), *remarks]
+    lines = [*report.lines(), *extra_lines]
     if "device" in origin:
         lines.append(f"{'device':<12}{origin['device']}" + (" (simulated)" if origin.get("simulated") else ""))
-    common.show(args, card.to_json() | extra | origin, lines, card.notes)
+    common.show(args, report.to_json() | extra_json | origin, lines, report.notes)
 
 
 def _against_ideal(args: Args, model: Model | None) -> ScoreReport:
+    """Score the model, or the file of samples if there is no model, against --ideal."""
     from bornline.formats.ideals import read_ideal
     from bornline.runtime.seeds import rng_for
     from bornline.scoring.files import score_file
     from bornline.scoring.models import score_model
 
-    rng, ideal = rng_for(args.seed, "score"), read_ideal(args.ideal)
+    rng = rng_for(args.seed, "score")
+    ideal = read_ideal(args.ideal)
     if model is None:
-        return score_file(args.samples, ideal, rng, f"{args.samples} against {args.ideal}", **common.reading(args))
+        return score_file(
+            args.samples, ideal, rng, f"{args.samples} against {args.ideal}", **common.reading_options(args)
+        )
     if model.n != ideal.n:
         raise InputError(
             f"{args.samples} has {model.n} bits, but {args.ideal} has {ideal.n}. Check that they belong together."
@@ -96,6 +100,7 @@ def _against_ideal(args: Args, model: Model | None) -> ScoreReport:
 
 
 def _against_data(args: Args, model: Model | None) -> tuple[ScoreReport, dict[str, Any], list[str]]:
+    """Score the model or the samples against --data. Return the report, and further JSON keys and lines to print."""
     from bornline.core.samples import Samples
     from bornline.formats.binary import read_labelled
     from bornline.formats.files import prefix_errors
@@ -104,12 +109,21 @@ def _against_data(args: Args, model: Model | None) -> tuple[ScoreReport, dict[st
     from bornline.scoring.mmd import bandwidths, mean_mmd2
     from bornline.scoring.report import ScoreReport
 
-    data, notes = read_labelled(args.data, **(common.reading(args) if model else {"bits": args.bits}))
-    source, more = (model, []) if model else read_labelled(args.samples, **common.reading(args))
-    sigmas, rng = args.sigma or bandwidths(data)[:1], rng_for(args.seed, "score")
-    card = ScoreReport(shots=source.shots if isinstance(source, Samples) else None, notes=[*more, *notes])
+    source: Model | Samples
+    if model:
+        data, notes = read_labelled(args.data, **common.reading_options(args))
+        source = model
+        report = ScoreReport(notes=list(notes))
+    else:  # --bit-order then describes the samples, and not the data
+        data, notes = read_labelled(args.data, bits=args.bits)
+        source, sample_notes = read_labelled(args.samples, **common.reading_options(args))
+        report = ScoreReport(shots=source.shots, notes=[*sample_notes, *notes])
+    sigmas = args.sigma or bandwidths(data)[:1]
+    rng = rng_for(args.seed, "score")
     with prefix_errors(f"{args.samples} against {args.data}"):
-        card.put("mmd2", mean_mmd2(source, data, sigmas, rng, shots=args.shots, chunks=args.chunks))
-        card.put("uniform_mmd2", mean_mmd2(Uniform(data.n), data, sigmas, rng))
-    sigma_line = f"{'sigma':<12}{', '.join(f'{sigma:g}' for sigma in sigmas)}" + " (from the data)" * (not args.sigma)
-    return card, {"sigma": sigmas[0] if len(sigmas) == 1 else sigmas, "rows": data.shots}, [sigma_line]
+        report.put("mmd2", mean_mmd2(source, data, sigmas, rng, shots=args.shots, chunks=args.chunks))
+        report.put("uniform_mmd2", mean_mmd2(Uniform(data.n), data, sigmas, rng))
+    sigma_line = f"{'sigma':<12}{', '.join(f'{sigma:g}' for sigma in sigmas)}"
+    if not args.sigma:
+        sigma_line += " (from the data)"
+    return report, {"sigma": sigmas[0] if len(sigmas) == 1 else sigmas, "rows": data.shots}, [sigma_line]

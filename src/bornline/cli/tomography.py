@@ -1,10 +1,14 @@
-"""`bornline measure`, `bornline verify`, and `bornline fit` for circuits, states and QNNs."""
+"""The commands for randomised measurements: `measure`, `verify`, `fit circuit`, `fit state` and `fit qnn`.
+
+Each `run_…` function carries out one command, and its docstring is the command's help. These functions import the
+library only when they run, so that `--help` is instant.
+"""
 
 from __future__ import annotations
 
 import argparse
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,230 +17,231 @@ from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_device, device_of
 from bornline.runtime.errors import InputError, NoShallowFormError
+from bornline.tomography import settings
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
+    from bornline.core.settings import Setting
     from bornline.tomography.learned import LearnedCircuit
+
+_CIRCUIT_OUTPUT_HELP = "circuit file to write (.qasm or .json)"
 
 
 def register(commands: Commands) -> None:
-    parser = common.command(
-        commands, "measure", measure, "bornline measure circuit.qasm --shots 1000000 -o rows.parquet"
-    )
-    parser.add_argument("circuit", type=Path, metavar="CIRCUIT")
-    parser.add_argument("--shots", required=True, type=common.whole(1), metavar="N", help="the rows to make")
-    kind = parser.add_mutually_exclusive_group()
-    kind.add_argument("--state", action="store_true", help="measure its output from |0…0⟩, and not the process")
-    kind.add_argument("--qnn", action="store_true", help="write the process's rows as the x and y of a QNN")
-    parser.add_argument(
-        "--qubits", type=common.whole(1), metavar="N", help="use only the first N; the rest are ancillas"
-    )
-    parser.add_argument(
-        "--seed", type=common.whole(0, 2**64), help="(default: a fresh one, reported; 0 if jobs are recorded)"
-    )
-    common.add_output(parser, "FILE", "the rows to write (.parquet, .csv, .tsv or .txt)")
-    add_device(parser, "exact", "the random settings that share the shots, on a device that takes jobs (default: 2000)")
+    """Add the commands `measure` and `verify`."""
+    _register_measure(commands)
+    _register_verify(commands)
 
-    parser = common.command(commands, "verify", verify, "bornline verify circuit.qasm rows.parquet --epsilon 0.3")
-    parser.add_argument("circuit", type=Path, metavar="CIRCUIT")
-    parser.add_argument("data", type=Path, metavar="DATA", help="randomised measurements that it was not fitted to")
+
+def _register_measure(commands: Commands) -> None:
+    example = "bornline measure circuit.qasm --shots 1000000 -o rows.parquet"
+    parser = common.add_command(commands, "measure", run_measure, example)
+    parser.add_argument("circuit", type=Path, metavar="CIRCUIT", help="circuit to measure (.qasm or .json)")
+    common.add_setting(parser, settings.SHOTS, required=True)
+    kind_of_rows = parser.add_mutually_exclusive_group()
+    common.add_setting(kind_of_rows, settings.STATE)
+    kind_of_rows.add_argument("--qnn", action="store_true", help="write the rows as the x and y that `fit qnn` reads")
+    common.add_setting(parser, settings.QUBITS)
     parser.add_argument(
-        "--epsilon", required=True, type=common.positive, metavar="E", help="an average infidelity that must not pass"
+        "--seed",
+        type=common.whole_number(0, 2**64),
+        metavar="N",
+        help="seed that makes the rows repeatable (default: 0 if jobs are recorded, or else a new one that is printed)",
+    )
+    common.add_output(parser, "FILE", "file of measurements to write (.parquet, .csv, .tsv or .txt)")
+    add_device(parser, "exact", f"{settings.CIRCUITS.description} (default: {settings.CIRCUITS.default})")
+
+
+def _register_verify(commands: Commands) -> None:
+    example = "bornline verify circuit.qasm rows.parquet --epsilon 0.3"
+    parser = common.add_command(commands, "verify", run_verify, example)
+    parser.add_argument("circuit", type=Path, metavar="CIRCUIT", help="circuit to test (.qasm or .json)")
+    parser.add_argument(
+        "data", type=Path, metavar="DATA", help="file of randomised measurements that the circuit was not fitted to"
+    )
+    epsilon = settings.EPSILON
+    common.add_setting(
+        parser, epsilon, type=common.positive_number, required=True, default=None, help=epsilon.description
     )
     common.add_reading(parser)
     common.add_json(parser)
 
 
 def register_fits(families: Commands) -> None:
-    parser = common.command(families, "circuit", circuit, "bornline fit circuit rows.parquet --depth 2 -o learned.qasm")
-    _add_fit(parser, "CIRCUIT", needs_depth=False)
-    parser.add_argument(
-        "--method",
-        choices=["auto", "direct", "sewn", "paulis", "wide"],
-        default="auto",
-        help="direct uses no ancillas; wide is for many-qubit gates, and needs no depth (default: direct, then sewn)",
-    )
-    parser.add_argument(
-        "--gate-set",
-        metavar="NAMES",
-        help="recover it exactly in gates such as H,T,CNOT; --depth then counts all layers",
-    )
-    parser.add_argument(
-        "--cell", type=common.whole(1), metavar="N", help="the side of a sewn block (default: twice the depth)"
-    )
-    parser.add_argument(
-        "--support",
-        type=common.whole(1, 6),
-        default=6,
-        metavar="K",
-        help="for paulis and wide, the qubits that an operator keeps (default: 6)",
-    )
+    """Add the commands `fit circuit`, `fit state` and `fit qnn`."""
+    example = "bornline fit circuit rows.parquet --depth 2 -o learned.qasm"
+    parser = common.add_command(families, "circuit", run_fit_circuit, example)
+    _add_fit_arguments(parser, "randomised measurements of a process", requires_depth=False)
+    common.add_output(parser, "CIRCUIT", _CIRCUIT_OUTPUT_HELP)
+    common.add_setting(parser, settings.CIRCUIT_METHOD)
+    common.add_setting(parser, settings.GATE_SET, metavar="NAMES")
+    common.add_setting(parser, settings.SEWING_CELL)
+    common.add_setting(parser, settings.SUPPORT)
 
-    parser = common.command(
-        families, "state", state, "bornline fit state rows.csv --depth 2 --geometry 3x3 -o prepare.qasm"
-    )
-    _add_fit(parser, "CIRCUIT", needs_depth=True)
-    parser.add_argument(
-        "--method",
-        choices=["auto", "direct", "cover", "strips"],
-        default="auto",
-        help="direct uses no ancillas (default: direct, then cover)",
-    )
-    parser.add_argument(
-        "--cell", type=common.whole(1), metavar="N", help="the side of a cover's cells (default: the least)"
-    )
+    example = "bornline fit state rows.csv --depth 2 --geometry 3x3 -o prepare.qasm"
+    parser = common.add_command(families, "state", run_fit_state, example)
+    _add_fit_arguments(parser, "randomised measurements of a state", requires_depth=True)
+    common.add_output(parser, "CIRCUIT", _CIRCUIT_OUTPUT_HELP)
+    common.add_setting(parser, settings.STATE_METHOD)
+    common.add_setting(parser, settings.COVER_CELL)
 
-    parser = common.command(families, "qnn", qnn, "bornline fit qnn train.parquet --depth 2 -o qnn.json")
-    _add_fit(parser, "MODEL", needs_depth=True)
+    example = "bornline fit qnn train.parquet --depth 2 -o qnn.json"
+    parser = common.add_command(families, "qnn", run_fit_qnn, example)
+    _add_fit_arguments(parser, "rows with the columns x and y", requires_depth=True)
+    common.add_output(parser, "MODEL", "model file to write (.json)")
 
 
-def _add_fit(parser: argparse.ArgumentParser, output: str, *, needs_depth: bool) -> None:
-    parser.add_argument("data", type=Path, metavar="DATA", help="rows, as text or Parquet")
-    parser.add_argument(
-        "--depth",
-        required=needs_depth,
-        type=common.whole(1, 10**6),
-        metavar="D",
-        help="the layers of two-qubit gates, at most",
-    )
-    parser.add_argument("--geometry", default="line", metavar="line|ring|RxC|unknown", help="(default: line)")
-    parser.add_argument(
-        "--epsilon", type=common.positive, default=0.3, metavar="E", help="to verify it at (default: 0.3)"
-    )
-    parser.add_argument("--allow-misfit", action="store_true", help="write the best answer even if it fails")
-    parser.add_argument(
-        "--effort", type=common.positive, default=1.0, metavar="F", help="multiplies restarts and patience"
-    )
-    parser.add_argument(
-        "--seed", type=common.whole(0, 2**64), default=0, help="for the split and restarts (default: 0)"
-    )
+def _add_fit_arguments(parser: argparse.ArgumentParser, data_help: str, *, requires_depth: bool) -> None:
+    """Add the arguments that all three fits have."""
+    parser.add_argument("data", type=Path, metavar="DATA", help=f"{data_help}, as text or Parquet")
+    # The upper limits of the depth, ε and the effort are checked by the fit, and not by the parser.
+    common.add_setting(parser, settings.DEPTH, type=common.whole_number(1, 10**6), required=requires_depth)
+    common.add_setting(parser, settings.GEOMETRY, metavar="line|ring|RxC|unknown")
+    common.add_setting(parser, settings.EPSILON, type=common.positive_number)
+    common.add_setting(parser, settings.ALLOW_MISFIT)
+    common.add_setting(parser, settings.EFFORT, type=common.positive_number)
+    common.add_setting(parser, settings.SEED)
     common.add_reading(parser)
-    common.add_output(
-        parser, output, "the file to write (.json)" if output == "MODEL" else "the circuit to write (.qasm or .json)"
-    )
 
 
-def measure(args: Args) -> None:
+def run_measure(args: Args) -> None:
     """Make randomised measurements of a circuit, or of its output state.
 
-    Each qubit is prepared in a random eigenstate of X, Y or Z, and read in one of those bases at random.
+    Each qubit is prepared in a random eigenstate of X, Y or Z, and measured in one of those bases at random.
     """
     from bornline.devices.device import is_simulated
     from bornline.formats.circuits import read_program
     from bornline.formats.files import prefix_errors
     from bornline.formats.measurements import write_measurements
     from bornline.formats.samples import EXTENSIONS, write_samples
-    from bornline.tomography.measure import stream_measurements, system_of
+    from bornline.tomography.measure import gates_and_qubits, stream_measurements
     from bornline.tomography.qnn import rows_of
 
     common.check_target(args.output, EXTENSIONS, args.circuit)
-    program, device = read_program(args.circuit), device_of(args)
-    seed = (args.seed or 0) if device.jobs else common.seed_of(args)
+    program = read_program(args.circuit)
+    device = device_of(args)
+    # If jobs are recorded, the seed is fixed, so that a second run finds the jobs of the first.
+    seed = 0 if device.jobs and args.seed is None else common.seed_of(args)
     with prefix_errors(args.circuit):
-        gates, n = system_of(program, args.qubits)
-    origin: dict[str, Any] = {"device": args.device, "simulated": is_simulated(device), "seed": seed}
-    origin |= {"noise": vars(device.noise)} if args.device == "noisy" else {}
-    rows = stream_measurements(gates, n, args.shots, args.state, device, args.circuits, seed)
+        gates, n = gates_and_qubits(program, args.qubits)
+    provenance: dict[str, Any] = {"device": args.device, "simulated": is_simulated(device), "seed": seed}
+    if args.device == "noisy":
+        provenance["noise"] = vars(device.noise)
+
+    batches = stream_measurements(gates, n, args.shots, args.state, device, args.circuits, seed)
     if args.qnn:
-        shots = write_samples(args.output, map(rows_of, rows), provenance=origin)
+        shots = write_samples(args.output, map(rows_of, batches), provenance=provenance)
     else:
-        shots = write_measurements(args.output, rows, provenance=origin)
-    where = args.device + ", simulated" * origin["simulated"]
+        shots = write_measurements(args.output, batches, provenance=provenance)
+
+    source = f"{args.device}, simulated" if provenance["simulated"] else args.device
     kind = "state" if args.state else "process"
-    line = f"Wrote {shots:,} rows of a {kind} on {n:,} qubits to {args.output} ({where}; seed {seed})."
-    common.show(args, {"output": str(args.output), "shots": shots, "n": n, **origin}, [line])
+    line = f"Wrote {shots:,} rows of a {kind} on {n:,} qubits to {args.output} ({source}; seed {seed})."
+    common.show(args, {"output": str(args.output), "shots": shots, "n": n, **provenance}, [line])
 
 
-def verify(args: Args) -> None:
+def run_verify(args: Args) -> None:
     """Test a circuit against randomised measurements of a process or a state.
 
-    It exits 0 on PASS and 1 on FAIL. With too few rows it exits 2, and says how many are needed.
+    The exit status is 0 on PASS and 1 on FAIL. With too few rows it is 2, and the message says how many are needed.
     """
     from bornline.formats.circuits import read_program
     from bornline.formats.files import prefix_errors
     from bornline.formats.measurements import read_measurements
-    from bornline.tomography.verify import check_epsilon, verify
+    from bornline.tomography.verify import verify
 
-    check_epsilon(args.epsilon)
-    program, data = read_program(args.circuit), read_measurements(args.data, **common.reading(args))
+    settings.EPSILON.check(args.epsilon)
+    program = read_program(args.circuit)
+    data = read_measurements(args.data, **common.reading_options(args))
     with prefix_errors(f"{args.circuit} against {args.data}"):
-        found = verify(program, data, args.epsilon)
-    ancillas = f"The data have {data.n} qubits, so the circuit's last {program.qubits - data.n} were taken as ancillas."
-    common.show(args, found.to_json(), [str(found)], [ancillas] * (program.qubits > data.n))
-    if found.verdict == "UNDECIDED":
-        raise InputError(f"{args.data}: {found.shortfall}")
-    if found.verdict == "FAIL":
+        verification = verify(program, data, args.epsilon)
+    notes = []
+    ancillas = program.qubits - data.n
+    if ancillas > 0:
+        notes.append(f"The data have {data.n} qubits, so the circuit's last {ancillas} were taken as ancillas.")
+    common.show(args, verification.to_json(), [str(verification)], notes)
+    if verification.verdict == "UNDECIDED":
+        raise InputError(f"{args.data}: {verification.shortfall}")
+    if verification.verdict == "FAIL":
         raise NoShallowFormError(f"{args.circuit} does not fit {args.data}.")
 
 
-def _settings(args: Args, *more: str) -> dict[str, Any]:
-    return {
-        name: getattr(args, name) for name in ("depth", "geometry", "epsilon", "allow_misfit", "effort", "seed", *more)
-    }
+def _keyword_arguments(args: Args, fit_settings: Iterable[Setting[Any]]) -> dict[str, Any]:
+    """Return the values that the command line gives to these settings, as keyword arguments for a fit."""
+    return {setting.name: getattr(args, setting.name) for setting in fit_settings}
 
 
 @contextmanager
-def _fitting(args: Args) -> Iterator[None]:
+def _report_fit_errors(args: Args) -> Iterator[None]:
+    """Put the data file's name in any input error. If no circuit fits, say so, also as JSON if that was asked for."""
     from bornline.formats.files import prefix_errors
     from bornline.tomography.learner import NoFitError
 
     try:
         with prefix_errors(args.data):
             yield
-    except NoFitError as answer:
+    except NoFitError as error:
         if args.json:
             print(
-                json.dumps(
-                    {"output": None, **answer.verification.to_json(), "complexity": "high", "reason": str(answer)}
-                )
+                json.dumps({"output": None, **error.verification.to_json(), "complexity": "high", "reason": str(error)})
             )
-        raise NoShallowFormError(f"{answer}\nNothing was written. --allow-misfit writes the best one.") from None
+        raise NoShallowFormError(f"{error}\nNothing was written. --allow-misfit writes the best circuit.") from None
 
 
-def _learn(args: Args, fit: Callable[..., LearnedCircuit], *more: str) -> None:
+def _fit_and_write_circuit(
+    args: Args, fit: Callable[..., LearnedCircuit], fit_settings: Iterable[Setting[Any]]
+) -> None:
+    """Read the measurements, call `fit` with the values of `fit_settings`, and write and describe its circuit."""
     from bornline.formats.circuits import EXTENSIONS, write_program
     from bornline.formats.measurements import read_measurements
 
     common.check_target(args.output, EXTENSIONS, args.data)
-    with _fitting(args):
-        data = read_measurements(args.data, **common.reading(args))
-        found = fit(data, **_settings(args, "method", "cell", *more))
-    write_program(args.output, found.program)
-    lines = [str(found), *[f"The state's complexity is {found.complexity}."] * data.is_state, f"Wrote {args.output}."]
-    common.show(args, {"output": str(args.output), **found.to_json()}, lines, found.notes)
+    with _report_fit_errors(args):
+        data = read_measurements(args.data, **common.reading_options(args))
+        learned = fit(data, **_keyword_arguments(args, fit_settings))
+    write_program(args.output, learned.program)
+    lines = [str(learned)]
+    if data.is_state:
+        lines.append(f"The state's complexity is {learned.complexity}.")
+    lines.append(f"Wrote {args.output}.")
+    common.show(args, {"output": str(args.output), **learned.to_json()}, lines, learned.notes)
 
 
-def circuit(args: Args) -> None:
+def run_fit_circuit(args: Args) -> None:
     """Learn a circuit from randomised measurements of a process.
 
-    It is verified on a fifth of the rows, which the fit never sees. If they contradict it, the exit code is 1.
+    A fifth of the rows are held out to verify the circuit. If they contradict it, the exit status is 1.
     """
     from bornline.tomography.circuits import fit_circuit
 
-    _learn(args, fit_circuit, "gate_set", "support")
+    _fit_and_write_circuit(args, fit_circuit, settings.FIT_CIRCUIT_SETTINGS)
 
 
-def state(args: Args) -> None:
-    """Learn a circuit that prepares a state, from its randomised measurements.
+def run_fit_state(args: Args) -> None:
+    """Learn a circuit that prepares a state, from randomised measurements of the state.
 
-    It is verified on a fifth of the rows. If they contradict it, the complexity is high, and the exit code is 1.
+    A fifth of the rows are held out to verify the circuit. If they contradict it, the state's complexity is
+    reported as high, and the exit status is 1.
     """
     from bornline.tomography.states import fit_state
 
-    _learn(args, fit_state)
+    _fit_and_write_circuit(args, fit_state, settings.FIT_STATE_SETTINGS)
 
 
-def qnn(args: Args) -> None:
-    """Learn a tomographically complete QNN from rows whose x has 5 random bits for each qubit."""
+def run_fit_qnn(args: Args) -> None:
+    """Learn a tomographically complete QNN from rows whose x has 5 random bits for each qubit.
+
+    `bornline measure --qnn` makes such rows. A fifth of them are held out to verify the model's circuit.
+    """
     from bornline.formats.model_file import save_model
     from bornline.formats.samples import stream_samples
     from bornline.tomography.qnn import fit_qnn
 
     common.check_target(args.output, [".json"], args.data)
-    with _fitting(args):
-        model = fit_qnn(stream_samples(args.data, **common.reading(args)), **_settings(args))
+    with _report_fit_errors(args):
+        rows = stream_samples(args.data, **common.reading_options(args))
+        model = fit_qnn(rows, **_keyword_arguments(args, settings.FIT_QNN_SETTINGS))
     save_model(args.output, model)
     details = dict(model.fit or {})
-    summary, notes = details.pop("summary"), details.pop("notes")
+    summary = details.pop("summary")
+    notes = details.pop("notes")
     common.show(args, {"output": str(args.output), **details}, [summary, f"Wrote {args.output}."], notes)

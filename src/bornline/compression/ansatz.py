@@ -1,7 +1,7 @@
-"""The kinds of gate that a fit adjusts.
+"""The kinds of gate that a fit can adjust.
 
-A change of a gate G is always written exp(−i Σ δ_a σ_a / 2)·G, over the Pauli strings σ_a other than I. A gate
-with angles of its own says how they map to those δ.
+A small change of a gate G is always written as exp(−i Σ δ_a σ_a / 2)·G, where σ_a runs over the Pauli strings on the
+gate's qubits other than the identity. A gate that has its own angles also says how δ depends on them.
 """
 
 from __future__ import annotations
@@ -16,51 +16,65 @@ from bornline.circuits.gates import CZ
 from bornline.compression.observables import pauli_basis, pauli_transfer_matrix
 from bornline.runtime.arrays import Complex, Floats
 
+# The axes of the rotations, as positions in the list of all Pauli strings.
+_ONE_QUBIT_AXES = [1, 2, 3]  # X, Y, Z
+_TWO_QUBIT_AXES = [4, 8, 12, 1, 2, 3]  # XI, YI, ZI, IX, IY, IZ
+
 
 @functools.cache
 def generators(qubits: int) -> Floats:
-    """For each δ_a, the rate at which it changes an observable's coefficients: shape (4^k − 1, 4^k, 4^k)."""
+    """Return how fast each δ_a changes an observable's Pauli coefficients, for a gate on k = `qubits` qubits.
+
+    The shape is (4^k − 1, 4^k, 4^k): the index a, the coefficient that changes, and the coefficient that changes it.
+    """
     basis = pauli_basis(qubits)
-    moved = 0.5j * (basis[1:, None] @ basis - basis @ basis[1:, None])
-    return np.ascontiguousarray(np.einsum("oij,anji->aon", basis, moved).real / 2**qubits)
+    commutators = 0.5j * (basis[1:, None] @ basis - basis @ basis[1:, None])
+    return np.ascontiguousarray(np.einsum("oij,anji->aon", basis, commutators).real / 2**qubits)
 
 
 class AdjustableGate(Protocol):
-    @property
-    def matrix(self) -> Complex: ...
+    """A gate on k qubits with parameters that an optimiser can change."""
 
     @property
-    def transfer(self) -> Floats: ...
+    def matrix(self) -> Complex:
+        """The gate's unitary G."""
 
     @property
-    def chain(self) -> Floats:
-        """The derivatives of δ by the gate's own parameters: shape (parameters, 4^k − 1)."""
+    def transfer(self) -> Floats:
+        """The matrix that takes the Pauli coefficients of an observable O to those of G†OG."""
 
-    def moved(self, step: Floats) -> AdjustableGate: ...
+    @property
+    def jacobian(self) -> Floats:
+        """The derivatives of δ with respect to the gate's parameters, with the shape (parameters, 4^k − 1)."""
+
+    def moved(self, step: Floats) -> AdjustableGate:
+        """Return the gate with `step` added to its parameters."""
 
 
 @dataclass(frozen=True, eq=False)
 class FreeUnitary:
-    """Any unitary. Its parameters are δ itself, so it has no singular points."""
+    """A gate that can be any unitary. Its parameters are δ itself, so they work equally well at every gate."""
 
     matrix: Complex
 
     @classmethod
-    def drawn(cls, qubits: int, rng: np.random.Generator, far: bool) -> FreeUnitary:
-        return cls(np.eye(2**qubits, dtype=complex)).moved(rng.normal(size=4**qubits - 1) * (1 if far else 0.02))
+    def random(cls, qubits: int, rng: np.random.Generator, far_from_identity: bool) -> FreeUnitary:
+        """Draw a gate to start a fit from."""
+        scale = 1 if far_from_identity else 0.02
+        return cls(np.eye(2**qubits, dtype=complex)).moved(rng.normal(size=4**qubits - 1) * scale)
 
     @functools.cached_property
     def transfer(self) -> Floats:
         return pauli_transfer_matrix(self.matrix)
 
     @property
-    def chain(self) -> Floats:
+    def jacobian(self) -> Floats:
         return np.eye(self.matrix.size - 1)
 
     def moved(self, step: Floats) -> FreeUnitary:
         strings = pauli_basis(len(self.matrix) // 2)[1:].reshape(len(step), -1)
-        levels, basis = np.linalg.eigh((step @ strings).reshape(self.matrix.shape))
-        return FreeUnitary((basis * np.exp(-0.5j * levels)) @ basis.conj().T @ self.matrix)
+        eigenvalues, eigenvectors = np.linalg.eigh((step @ strings).reshape(self.matrix.shape))
+        return FreeUnitary((eigenvectors * np.exp(-0.5j * eigenvalues)) @ eigenvectors.conj().T @ self.matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,37 +84,42 @@ class Rotations:
     angles: Floats  # 12, or 3 for a qubit that no CZ reaches
 
     @classmethod
-    def drawn(cls, qubits: int, rng: np.random.Generator, far: bool) -> Rotations:
+    def random(cls, qubits: int, rng: np.random.Generator, far_from_identity: bool) -> Rotations:
+        """Draw a gate to start a fit from. As in the paper, each angle is always between 0 and 1."""
         return cls(rng.random(12 if qubits == 2 else 3))
 
     @functools.cached_property
-    def _product(self) -> tuple[Complex, Floats]:
-        """Built from the last rotation to the first, so that each axis can be carried to the gate's end."""
-        two = len(self.angles) == 12
-        basis = pauli_basis(1 + two)
-        axes = basis[[4, 8, 12, 1, 2, 3] * 2 if two else [1, 2, 3]]
-        turns = np.cos(self.angles / 2)[:, None, None] * basis[0] - 1j * np.sin(self.angles / 2)[:, None, None] * axes
-        later = [basis[0]]
-        for k, turn in enumerate(turns):
-            later.append(later[-1] @ turn @ CZ if k == 5 else later[-1] @ turn)
-        frames = np.array(later[:-1])
-        carried = (frames @ axes @ frames.conj().transpose(0, 2, 1)).reshape(len(axes), -1)
-        return later[-1], (carried @ basis[1:].reshape(len(basis) - 1, -1).conj().T).real / len(basis[0])
+    def _matrix_and_jacobian(self) -> tuple[Complex, Floats]:
+        """Multiply the rotations from the last to the first. Each one's axis is then seen through those after it."""
+        has_cz = len(self.angles) == 12
+        basis = pauli_basis(2 if has_cz else 1)
+        axes = basis[_TWO_QUBIT_AXES * 2 if has_cz else _ONE_QUBIT_AXES]
+        half_angles = (self.angles / 2)[:, None, None]
+        rotations = np.cos(half_angles) * basis[0] - 1j * np.sin(half_angles) * axes
+        products = [basis[0]]  # entry k is the product of everything that acts after rotation k
+        for k, rotation in enumerate(rotations):
+            product = products[-1] @ rotation
+            products.append(product @ CZ if k == len(_TWO_QUBIT_AXES) - 1 else product)
+        later = np.array(products[:-1])
+        axes_at_end = (later @ axes @ later.conj().transpose(0, 2, 1)).reshape(len(axes), -1)
+        jacobian = (axes_at_end @ basis[1:].reshape(len(basis) - 1, -1).conj().T).real / len(basis[0])
+        return products[-1], jacobian
 
     @property
     def matrix(self) -> Complex:
-        return self._product[0]
+        return self._matrix_and_jacobian[0]
 
     @functools.cached_property
     def transfer(self) -> Floats:
         return pauli_transfer_matrix(self.matrix)
 
     @property
-    def chain(self) -> Floats:
-        return self._product[1]
+    def jacobian(self) -> Floats:
+        return self._matrix_and_jacobian[1]
 
     def moved(self, step: Floats) -> Rotations:
         return Rotations(self.angles + step)
 
 
-FAMILIES: dict[str, type[FreeUnitary] | type[Rotations]] = {"free": FreeUnitary, "paper": Rotations}
+# The gates for each value of the setting `ansatz`.
+GATE_CLASSES: dict[str, type[FreeUnitary] | type[Rotations]] = {"free": FreeUnitary, "paper": Rotations}

@@ -1,4 +1,8 @@
-"""The misfit of several qubits together, and three ways down it. Each yields every point that it visits."""
+"""The loss of a circuit on several qubits together, and three optimisers that lower it.
+
+Each optimiser is a generator: it yields every point that it visits, with the loss there, and the caller decides when
+to stop. A "point" is a value for all the parameters.
+"""
 
 from __future__ import annotations
 
@@ -10,129 +14,160 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
-from bornline.compression.cone import LightCone, Point
+from bornline.compression.cone import GateValues, LightCone
 from bornline.compression.geometry import GateSlot
 from bornline.runtime.arrays import Floats
 
 X = TypeVar("X")
 
-PAPER_STEPS = 150
-_DENSE = 900  # parameters, past which the Gram matrix is kept sparse
+PAPER_STEPS = 150  # the number of steps that Huang et al. (2025) give their optimisers
+_MAX_DENSE_PARAMETERS = 900  # with more, the Gauss-Newton matrix is stored as a sparse one
+_MAX_DAMPING_TRIES = 8
+_MAX_BACKTRACKS = 60
 
 
-class Surface(Protocol[X]):
-    """Losses have shape (runs,), and gradients and steps (runs, parameters): independent runs go together."""
+class LossFunction(Protocol[X]):
+    """A loss over points of the type X. One point may hold several independent runs, which are optimised together.
 
-    def height(self, point: X) -> Floats: ...
+    Losses have the shape (runs,). Gradients and steps have the shape (runs, parameters).
+    """
 
-    def slope(self, point: X) -> tuple[Floats, Floats]: ...
+    def loss(self, point: X) -> Floats: ...
+
+    def loss_and_gradient(self, point: X) -> tuple[Floats, Floats]: ...
 
     def moved(self, point: X, step: Floats) -> X: ...
 
 
 class LightConeLoss:
-    """The sum over some cones, as a function of the active gates. It is a surface of one run."""
+    """The sum of some light cones' losses, as a function of the `active` gates. It is a `LossFunction` of one run.
 
-    def __init__(self, cones: Sequence[LightCone], active: Sequence[GateSlot], point: Point) -> None:
+    Attributes:
+        work: An estimate of the seconds that `quadratic_model` takes.
+    """
+
+    def __init__(self, cones: Sequence[LightCone], active: Sequence[GateSlot], point: GateValues) -> None:
         self.cones = cones
-        ends = np.cumsum([0, *(len(point[slot].chain) for slot in active)])
-        self._places = {slot: np.arange(ends[k], ends[k + 1]) for k, slot in enumerate(active)}
-        self._size = int(ends[-1])
-        self.work = sum(cone.work(self._places) for cone in cones)
+        bounds = np.cumsum([0, *(len(point[slot].jacobian) for slot in active)])
+        self._indices = {slot: np.arange(bounds[k], bounds[k + 1]) for k, slot in enumerate(active)}
+        self._parameters = int(bounds[-1])
+        self.work = sum(cone.work(self._indices) for cone in cones)
 
-    def height(self, point: Point) -> Floats:
+    def loss(self, point: GateValues) -> Floats:
         return np.array([sum(cone.loss(point) for cone in self.cones)])
 
-    def moved(self, point: Point, step: Floats) -> Point:
-        return {**point, **{slot: point[slot].moved(step[0, place]) for slot, place in self._places.items()}}
+    def loss_and_gradient(self, point: GateValues) -> tuple[Floats, Floats]:
+        loss, half_gradient, _ = self.quadratic_model(point, with_curvature=False)
+        return np.array([loss]), 2 * half_gradient[None]
 
-    def expansion(self, point: Point, *, curved: bool) -> tuple[float, Floats, Any]:
-        """The loss, half of its gradient, and if `curved` the Gauss-Newton matrix, by the gates' own parameters."""
-        loss, gradient, blocks = 0.0, np.zeros(self._size), []
+    def moved(self, point: GateValues, step: Floats) -> GateValues:
+        return {**point, **{slot: point[slot].moved(step[0, indices]) for slot, indices in self._indices.items()}}
+
+    def quadratic_model(self, point: GateValues, *, with_curvature: bool) -> tuple[float, Floats, Any]:
+        """Return the loss, half of its gradient, and the Gauss-Newton matrix if it is asked for, or else None."""
+        total_loss = 0.0
+        total_gradient = np.zeros(self._parameters)
+        blocks = []
         for cone in self.cones:
-            part, slots, slope, gram = cone.expansion(point, self._places, curved=curved)
-            place, chains = (
-                np.concatenate([self._places[slot] for slot in slots]),
-                [point[slot].chain for slot in slots],
-            )
-            if any(len(chain) != chain.shape[1] or len(chain) == 3 for chain in chains):
-                chain = scipy.linalg.block_diag(*chains)
-                slope, gram = chain @ slope, None if gram is None else chain @ gram @ chain.T
-            loss += part
-            gradient[place] += slope
-            blocks += [] if gram is None else [(place, gram)]
-        return loss, gradient, self._assembled(blocks) if curved else None
+            loss, slots, gradient, curvature = cone.quadratic_model(point, self._indices, with_curvature=with_curvature)
+            indices = np.concatenate([self._indices[slot] for slot in slots])
+            jacobians = [point[slot].jacobian for slot in slots]
+            # Convert to the gates' own parameters. For a free two-qubit gate the conversion is the identity.
+            if any(jacobian.shape != (15, 15) for jacobian in jacobians):
+                jacobian = scipy.linalg.block_diag(*jacobians)
+                gradient = jacobian @ gradient
+                curvature = None if curvature is None else jacobian @ curvature @ jacobian.T
+            total_loss += loss
+            total_gradient[indices] += gradient
+            if curvature is not None:
+                blocks.append((indices, curvature))
+        return total_loss, total_gradient, self._sum_blocks(blocks) if with_curvature else None
 
-    def _assembled(self, blocks: list[tuple[Any, Floats]]) -> Any:
-        if self._size <= _DENSE:
-            total = np.zeros((self._size, self._size))
-            for place, gram in blocks:
-                total[np.ix_(place, place)] += gram
+    def _sum_blocks(self, blocks: list[tuple[Any, Floats]]) -> Any:
+        """Add square blocks, each given with the indices of its rows and columns, into a dense or a sparse matrix."""
+        shape = (self._parameters, self._parameters)
+        if self._parameters <= _MAX_DENSE_PARAMETERS:
+            total = np.zeros(shape)
+            for indices, block in blocks:
+                total[np.ix_(indices, indices)] += block
             return total
-        rows = np.concatenate([np.repeat(place, len(place)) for place, _ in blocks])
-        columns = np.concatenate([np.tile(place, len(place)) for place, _ in blocks])
-        entries = np.concatenate([gram.ravel() for _, gram in blocks])
-        return scipy.sparse.csc_array((entries, (rows, columns)), (self._size, self._size))
-
-    def slope(self, point: Point) -> tuple[Floats, Floats]:
-        loss, gradient, _ = self.expansion(point, curved=False)
-        return np.array([loss]), 2 * gradient[None]
+        rows = np.concatenate([np.repeat(indices, len(indices)) for indices, _ in blocks])
+        columns = np.concatenate([np.tile(indices, len(indices)) for indices, _ in blocks])
+        entries = np.concatenate([block.ravel() for _, block in blocks])
+        return scipy.sparse.csc_array((entries, (rows, columns)), shape)
 
 
-def _damped_step(gram: Any, gradient: Floats, damping: float) -> Floats:
-    if isinstance(gram, np.ndarray):
-        return np.asarray(-np.linalg.solve(gram + damping * np.eye(len(gram)), gradient))
-    shifted = gram + damping * scipy.sparse.eye_array(len(gradient), format="csc")
-    return np.asarray(-scipy.sparse.linalg.spsolve(shifted, gradient))
+def _damped_step(curvature: Any, gradient: Floats, damping: float) -> Floats:
+    """Return the step that solves (curvature + damping)·step = −gradient."""
+    if isinstance(curvature, np.ndarray):
+        return np.asarray(-np.linalg.solve(curvature + damping * np.eye(len(curvature)), gradient))
+    damped = curvature + damping * scipy.sparse.eye_array(len(gradient), format="csc")
+    return np.asarray(-scipy.sparse.linalg.spsolve(damped, gradient))
 
 
-def levenberg_marquardt(surface: LightConeLoss, point: Point) -> Iterator[tuple[Point, Floats]]:
-    """Levenberg-Marquardt steps, for as long as any goes down."""
+def _damping_factor(gain: float) -> float:
+    """Return how to scale the damping, given a step's real decrease in the loss divided by the predicted one."""
+    if gain > 0.6:
+        return 0.2
+    return 1 if gain > 0.25 else 2
+
+
+def levenberg_marquardt(function: LightConeLoss, point: GateValues) -> Iterator[tuple[GateValues, Floats]]:
+    """Take Levenberg-Marquardt steps until no step lowers the loss. More damping makes a step shorter."""
     damping = 0.03
     while True:
-        loss, gradient, gram = surface.expansion(point, curved=True)
-        for _ in range(8):
-            step = _damped_step(gram, gradient, damping)
-            trial = surface.moved(point, step[None])
-            if (found := surface.height(trial))[0] < loss:
+        loss, gradient, curvature = function.quadratic_model(point, with_curvature=True)
+        for _ in range(_MAX_DAMPING_TRIES):
+            step = _damped_step(curvature, gradient, damping)
+            new_point = function.moved(point, step[None])
+            new_loss = function.loss(new_point)
+            if new_loss[0] < loss:
                 break
             damping *= 6
         else:
             return
-        gain = (loss - found[0]) / max(damping * step @ step - gradient @ step, 1e-300)
-        damping = max(damping * (0.2 if gain > 0.6 else 1 if gain > 0.25 else 2), 1e-6)
-        while gain > 1.2:  # far from a fit the curvature is overrated, and a longer step goes further down
+        predicted_decrease = max(damping * step @ step - gradient @ step, 1e-300)
+        gain = (loss - new_loss[0]) / predicted_decrease
+        damping = max(damping * _damping_factor(gain), 1e-6)
+        while gain > 1.2:  # far from a fit the curvature is overestimated, so double the step for as long as that helps
             step = 2 * step
-            if (lower := surface.height(further := surface.moved(point, step[None])))[0] >= found[0]:
+            further_point = function.moved(point, step[None])
+            further_loss = function.loss(further_point)
+            if further_loss[0] >= new_loss[0]:
                 break
-            trial, found = further, lower
-        point = trial
-        yield point, found
+            new_point = further_point
+            new_loss = further_loss
+        point = new_point
+        yield point, new_loss
 
 
-def adam(surface: Surface[X], point: X, rate: Floats) -> Iterator[tuple[X, Floats]]:
-    """With the constants of Huang et al. (2025), Appendix D.2. `rate` has one entry a run."""
-    mean = square = np.zeros(())
+def adam(function: LossFunction[X], point: X, rate: Floats) -> Iterator[tuple[X, Floats]]:
+    """Take Adam steps, with the constants of Huang et al. (2025), Appendix D.2. `rate` is each run's learning rate."""
+    mean = mean_square = np.zeros(())
     for step in range(1, PAPER_STEPS + 2):
-        loss, gradient = surface.slope(point)
+        loss, gradient = function.loss_and_gradient(point)
         yield point, loss
-        mean, square = 0.85 * mean + 0.15 * gradient, 0.9995 * square + 0.0005 * gradient**2
-        direction = mean / (1 - 0.85**step) / (np.sqrt(square / (1 - 0.9995**step)) + 1e-8)
-        point = surface.moved(point, -rate[:, None] * direction)
+        mean = 0.85 * mean + 0.15 * gradient
+        mean_square = 0.9995 * mean_square + 0.0005 * gradient**2
+        direction = mean / (1 - 0.85**step) / (np.sqrt(mean_square / (1 - 0.9995**step)) + 1e-8)
+        point = function.moved(point, -rate[:, None] * direction)
 
 
-def backtracking(surface: Surface[X], point: X, rate: Floats) -> Iterator[tuple[X, Floats]]:
-    """Gradient descent whose step shrinks by 0.8 until it gains half of what the slope promises."""
+def backtracking(function: LossFunction[X], point: X, rate: Floats) -> Iterator[tuple[X, Floats]]:
+    """Take gradient steps. Each is shortened until it lowers the loss by half of what the gradient predicts."""
     for _ in range(PAPER_STEPS):
-        (loss, gradient), length = surface.slope(point), rate
-        promised = np.square(gradient).sum(axis=1)
-        for _ in range(60):
-            found = surface.height(trial := surface.moved(point, -length[:, None] * gradient))
-            if not (short := found > loss - 0.5 * length * promised + 1e-14).any():
+        loss, gradient = function.loss_and_gradient(point)
+        squared_norm = np.square(gradient).sum(axis=1)
+        length = rate
+        for _ in range(_MAX_BACKTRACKS):
+            new_point = function.moved(point, -length[:, None] * gradient)
+            new_loss = function.loss(new_point)
+            is_too_long = new_loss > loss - 0.5 * length * squared_norm + 1e-14
+            if not is_too_long.any():
                 break
-            length = np.where(short, 0.8 * length, length)
-        point = trial
-        yield point, found
+            length = np.where(is_too_long, 0.8 * length, length)
+        point = new_point
+        yield point, new_loss
 
 
 PAPER_OPTIMISERS = {"adam": adam, "backtracking": backtracking}

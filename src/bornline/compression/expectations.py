@@ -1,8 +1,13 @@
-"""⟨Z_j⟩ after a wide, shallow circuit on |0…0⟩, with or without noise, by contracting the light cone of j."""
+"""⟨Z_j⟩ after a shallow circuit acts on |0…0⟩, with or without noise, for any number of qubits.
+
+Only the gates in the light cone of qubit j matter. They are contracted as a tensor network, in which each index runs
+over the Pauli letters I, X, Y and Z.
+"""
 
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -13,28 +18,35 @@ from bornline.compression.observables import pauli_transfer_matrix
 from bornline.core.noise import NOISELESS, Noise
 from bornline.runtime.arrays import Floats
 
-_ZERO = np.array([1.0, 0, 0, 1])  # ⟨0|P|0⟩
-Channel = tuple[tuple[int, ...], Floats]  # it takes an observable after the gates to the one before them
+_ZERO_STATE = np.array([1.0, 0, 0, 1])  # ⟨0|P|0⟩ for P = I, X, Y, Z
+_Z = np.array([0.0, 0, 0, 1])
+# Some qubits, and a matrix that takes the Pauli coefficients of an observable after some gates to those before them.
+Channel = tuple[tuple[int, ...], Floats]
 
 
 def _channels(gates: Iterable[Gate], noise: Noise) -> list[Channel]:
-    """Each two-qubit gate with its errors, and with the one-qubit gates before it. The last of those stay alone."""
-    waiting: dict[int, Floats] = {}
+    """Return the noisy circuit as channels. Each one-qubit gate is merged into the next two-qubit gate, if any."""
+    pending: dict[int, Floats] = {}  # for each qubit, the channel of its one-qubit gates since its last two-qubit gate
     channels: list[Channel] = []
     for qubits, matrix in gates:
-        size, rate = matrix.size, noise.one_qubit if len(qubits) == 1 else noise.two_qubit
-        channel = pauli_transfer_matrix(matrix) * np.append(1, np.full(size - 1, 1 - rate * size / (size - 1)))
-        first, *second = (waiting.pop(qubit, np.eye(4)) for qubit in qubits)
-        channel = (np.kron(first, *second) if second else first) @ channel
+        strings = matrix.size  # the number of Pauli strings on these qubits
+        rate = noise.one_qubit if len(qubits) == 1 else noise.two_qubit
+        damping = np.append(1, np.full(strings - 1, 1 - rate * strings / (strings - 1)))  # errors shrink all but I
+        channel = pauli_transfer_matrix(matrix) * damping
+        earlier = [pending.pop(qubit, np.eye(4)) for qubit in qubits]
         if len(qubits) == 1:
-            waiting[qubits[0]] = channel
+            pending[qubits[0]] = earlier[0] @ channel
         else:
-            channels.append((qubits, channel))
-    return channels + [((qubit,), channel) for qubit, channel in waiting.items()]
+            channels.append((qubits, np.kron(earlier[0], earlier[1]) @ channel))
+    return channels + [((qubit,), channel) for qubit, channel in pending.items()]
 
 
 @functools.lru_cache(maxsize=256)
 def _contraction(inputs: tuple[tuple[int, ...], ...]) -> Callable[..., Any]:
+    """Return a function that contracts tensors with these indices to a number.
+
+    Many light cones have the same indices.
+    """
     import cotengra
 
     optimizer = cotengra.RandomGreedyOptimizer(16, seed=0, parallel=False, accel=False)
@@ -43,26 +55,36 @@ def _contraction(inputs: tuple[tuple[int, ...], ...]) -> Callable[..., Any]:
     return contract
 
 
-def _expectation(channels: Sequence[Channel], qubit: int) -> float:
-    wires, count = {qubit: 0}, 1  # the index at which the cone, walked backwards, has reached each qubit
-    inputs: list[tuple[int, ...]] = [(0,)]
-    tensors = [np.eye(4)[3]]
+def _z_expectation(channels: Sequence[Channel], qubit: int) -> float:
+    new_indices = itertools.count()
+    open_index = {qubit: next(new_indices)}  # for each qubit that the light cone has reached, going backwards
+    indices: list[tuple[int, ...]] = [(open_index[qubit],)]
+    tensors = [_Z]
     for qubits, channel in reversed(channels):
-        if later := [wires[other] for other in qubits if other in wires]:
+        later_indices = [open_index[other] for other in qubits if other in open_index]
+        if later_indices:
             tensor = channel.reshape([4] * 2 * len(qubits))
-            tensors.append(tensor[..., *(slice(None) if other in wires else 0 for other in qubits)])
-            wires.update(zip(qubits, range(count, count := count + len(qubits)), strict=True))
-            inputs.append((*(wires[other] for other in qubits), *later))
-    contract = _contraction((*inputs, *((index,) for index in wires.values())))
-    return float(contract(*tensors, *[_ZERO] * len(wires)))
+            tensors.append(tensor[..., *(slice(None) if other in open_index else 0 for other in qubits)])
+            open_index.update({other: next(new_indices) for other in qubits})
+            indices.append((*(open_index[other] for other in qubits), *later_indices))
+    for index in open_index.values():
+        indices.append((index,))
+        tensors.append(_ZERO_STATE)
+    return float(_contraction(tuple(indices))(*tensors))
 
 
 def z_expectations(gates: Sequence[Gate], qubits: Iterable[int], noise: Noise = NOISELESS) -> Floats:
-    """The noise is that of the noisy device: a random Pauli error after any gate, and flips at the readout."""
+    """Return ⟨Z⟩ of each of the qubits.
+
+    With noise, a random Pauli error may follow each gate, and a readout may flip.
+    """
     channels = _channels(gates, noise)
-    return np.array([(1 - 2 * noise.readout) * _expectation(channels, qubit) for qubit in qubits])
+    return np.array([(1 - 2 * noise.readout) * _z_expectation(channels, qubit) for qubit in qubits])
 
 
 def mitigate_errors(values: Floats, reference: Floats) -> Floats:
-    """Equation S.3.10 of Huang et al. (2025). With O = (1 − Z)/2, their (O − O⁰)/(1 − 2O⁰) is this ratio of ⟨Z⟩."""
+    """Correct noisy ⟨Z⟩ by dividing by those of a reference circuit, which has the same noise and should give 1.
+
+    This is equation S.3.10 of Huang et al. (2025): with O = (1 − Z)/2, their (O − O⁰)/(1 − 2O⁰) is the same ratio.
+    """
     return values / reference

@@ -1,4 +1,8 @@
-"""Which qubits a gate may join, and the layouts of gates that a fit tries."""
+"""Which pairs of qubits a gate may join, and the arrangements of gates that a fit tries.
+
+A "matching" is a set of pairs with no qubit in common, so their gates can run at the same time. A "layout" is a
+sequence of matchings, one for each layer of a circuit.
+"""
 
 from __future__ import annotations
 
@@ -13,36 +17,49 @@ from bornline.runtime.errors import InputError, quoted
 
 Pair = tuple[int, int]
 
-_LISTED_DEPTH = 5  # up to which every order of the matchings is tried, and not only the cyclic ones
-_MOST_MATCHINGS = 5
+_MAX_DEPTH_FOR_ALL_ORDERS = 5  # deeper layouts only cycle through the matchings in turn
+_MAX_MATCHINGS = 5
 
 
 class GateSlot(NamedTuple):
-    """The place of a gate. Slots sort in the order in which they act."""
+    """The place of a gate in a circuit. Sorting slots puts them in the order in which their gates act."""
 
     layer: int
     qubits: tuple[int, ...]
 
 
 class GateLayout:
-    """Layers of pairs. A qubit that is in no pair gets a one-qubit gate."""
+    """The places of a circuit's two-qubit gates. A qubit that is in no pair gets a single one-qubit gate.
 
-    def __init__(self, order: tuple[int, ...], partners: Sequence[dict[int, tuple[int, ...]]]) -> None:
-        self.order, self._layers = order, [partners[matching] for matching in order]
+    Args:
+        order: For each layer, the index of its matching.
+        matchings: Each maps a qubit to the pair that it belongs to.
+    """
+
+    def __init__(self, order: tuple[int, ...], matchings: Sequence[dict[int, tuple[int, ...]]]) -> None:
+        self.order = order
+        self._layers = [matchings[index] for index in order]
 
     def cone(self, qubit: int) -> tuple[list[GateSlot], set[int]]:
-        """The slots that reach a qubit's output, the last first, and their qubits."""
-        slots, qubits = [], {qubit}
-        for number in reversed(range(len(self._layers))):
-            pairs = sorted({self._layers[number][other] for other in qubits if other in self._layers[number]})
-            slots += [GateSlot(number, pair) for pair in pairs]
+        """Return the slots of the gates that can affect a qubit's output, the last first, and all of their qubits."""
+        slots = []
+        qubits = {qubit}
+        for index, layer in reversed(list(enumerate(self._layers))):
+            pairs = sorted({layer[other] for other in qubits if other in layer})
+            slots += [GateSlot(index, pair) for pair in pairs]
             qubits.update(*pairs)
         return slots or [GateSlot(0, (qubit,))], qubits
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """The couplers, as matchings: sets of pairs that can run together. `columns` is that of a grid, or n."""
+    """The pairs of qubits that a gate may join.
+
+    Attributes:
+        n: The number of qubits.
+        matchings: All those pairs, divided into matchings.
+        columns: The number of columns if the qubits form a grid, numbered row by row, and otherwise n.
+    """
 
     n: int
     matchings: tuple[tuple[Pair, ...], ...]
@@ -50,79 +67,113 @@ class Geometry:
 
     @classmethod
     def grid(cls, rows: int, columns: int) -> Geometry:
-        cells = list(itertools.product(range(rows), range(columns)))
+        """Return a rectangular grid, in which each qubit is joined to its horizontal and vertical neighbours."""
+        cells = [(qubit, *divmod(qubit, columns)) for qubit in range(rows * columns)]
         matchings = []
         for parity in (0, 1):
-            matchings.append([(r * columns + c, 1) for r, c in cells if c % 2 == parity and c + 1 < columns])
-            matchings.append([(r * columns + c, columns) for r, c in cells if r % 2 == parity and r + 1 < rows])
-        pairs = tuple(tuple((first, first + step) for first, step in one) for one in matchings if one)
-        return cls(rows * columns, pairs, columns)
+            horizontal = [
+                (qubit, qubit + 1) for qubit, _, column in cells if column % 2 == parity and column + 1 < columns
+            ]
+            vertical = [(qubit, qubit + columns) for qubit, row, _ in cells if row % 2 == parity and row + 1 < rows]
+            matchings += [tuple(pairs) for pairs in (horizontal, vertical) if pairs]
+        return cls(rows * columns, tuple(matchings), columns)
 
     @classmethod
     def of_pairs(cls, n: int, pairs: Iterable[Pair]) -> Geometry:
+        """Return the geometry with exactly these pairs.
+
+        Each goes into the first matching in which both qubits are free.
+        """
         matchings: dict[int, list[Pair]] = defaultdict(list)
-        taken: dict[int, set[int]] = defaultdict(set)
+        matchings_of: dict[int, set[int]] = defaultdict(set)
         for a, b in sorted(pairs):
-            free = next(k for k in itertools.count() if k not in taken[a] | taken[b])
+            free = next(k for k in itertools.count() if k not in matchings_of[a] | matchings_of[b])
             matchings[free].append((a, b))
-            taken[a].add(free)
-            taken[b].add(free)
+            matchings_of[a].add(free)
+            matchings_of[b].add(free)
         return cls(n, tuple(map(tuple, matchings.values())), n)
 
     @classmethod
     def named(cls, name: str, n: int) -> Geometry:
+        """Return the geometry that "line", "ring" or text such as "3x4" describes, or raise InputError."""
         if name == "line" or (name == "ring" and n < 3):
             return cls.grid(1, n)
         if name == "ring":
             return cls.of_pairs(n, [*itertools.pairwise(range(n)), (n - 1, 0)])
-        if not (shape := re.fullmatch(r"([0-9]{1,6})[xX×]([0-9]{1,6})", name)):
+        shape = re.fullmatch(r"([0-9]{1,6})[xX×]([0-9]{1,6})", name)
+        if not shape:
             raise InputError(f"The geometry is {quoted(name)}. Write line, ring, or a grid's ROWSxCOLUMNS, as in 3x4.")
-        if (size := int(shape[1]) * int(shape[2])) != n:
-            raise InputError(f"A {name} grid has {size:,} qubits, and the input has {n:,}.")
-        return cls.grid(int(shape[1]), int(shape[2]))
+        rows, columns = map(int, shape.groups())
+        if rows * columns != n:
+            raise InputError(f"A {name} grid has {rows * columns:,} qubits, and the input has {n:,}.")
+        return cls.grid(rows, columns)
 
     @classmethod
     def inferred(cls, n: int, interactions: Iterable[Collection[int]]) -> Geometry:
-        """The input's own couplers if it has few, and otherwise the shape on which its interactions are tightest."""
+        """Guess the geometry from the sets of qubits that a circuit's gates or a Hamiltonian's terms act on.
+
+        If those sets are all pairs, and form few matchings, they are the geometry. Otherwise it is the line, ring or
+        grid on which the qubits of each set lie closest together.
+        """
         groups = {tuple(sorted(qubits)) for qubits in interactions if len(qubits) > 1}
-        widths = [columns for columns in range(n, 1, -1) if n % columns == 0] or [1]
-        if len(pairs := {(group[0], group[1]) for group in groups if len(group) == 2}) == len(groups):
-            for grid in (cls.grid(n // columns, columns) for columns in widths):
+        column_counts = [columns for columns in range(n, 1, -1) if n % columns == 0] or [1]
+        if all(len(group) == 2 for group in groups):
+            pairs = {(a, b) for a, b in groups}
+            for columns in column_counts:
+                grid = cls.grid(n // columns, columns)
                 if pairs <= set(itertools.chain(*grid.matchings)):
-                    kept = (tuple(pair for pair in one if pair in pairs) for one in grid.matchings)
-                    return cls(n, tuple(filter(None, kept)), grid.columns)
-            if len((own := cls.of_pairs(n, pairs)).matchings) <= _MOST_MATCHINGS:
-                return own
-        spans = {f"{n // columns}x{columns}": sum(_box(group, columns) for group in groups) for columns in widths}
-        spans["ring"] = sum(n + 1 - max(b - a for a, b in itertools.pairwise((*one, one[0] + n))) for one in groups)
-        return cls.named(min(spans, key=spans.__getitem__), n)
+                    used = (tuple(pair for pair in matching if pair in pairs) for matching in grid.matchings)
+                    return cls(n, tuple(filter(None, used)), columns)
+            irregular = cls.of_pairs(n, pairs)
+            if len(irregular.matchings) <= _MAX_MATCHINGS:
+                return irregular
+        extents = {
+            f"{n // columns}x{columns}": sum(_bounding_area(group, columns) for group in groups)
+            for columns in column_counts
+        }
+        extents["ring"] = sum(_arc_length(group, n) for group in groups)
+        return cls.named(min(extents, key=extents.__getitem__), n)
 
     def layouts(self, depth: int, within: Collection[int], *, mirrored: bool = False) -> Iterator[GateLayout]:
-        """Those of `depth` layers among the given qubits. A mirrored one runs them forwards and then backwards."""
-        inside = ({q: pair for pair in one if all(q in within for q in pair) for q in pair} for one in self.matchings)
-        partners: list[dict[int, tuple[int, ...]]] = [dict(matching) for matching in inside if matching]
-        count = len(partners)
-        if depth <= _LISTED_DEPTH:
+        """Yield layouts of `depth` layers on the qubits `within`.
+
+        A mirrored one is followed by its layers in reverse.
+        """
+        matchings: list[dict[int, tuple[int, ...]]] = []
+        for matching in self.matchings:
+            pairs = [(a, b) for a, b in matching if a in within and b in within]
+            if pairs:
+                matchings.append({qubit: pair for pair in pairs for qubit in pair})
+        count = len(matchings)
+        if depth <= _MAX_DEPTH_FOR_ALL_ORDERS:
             orders = list(itertools.product(range(count), repeat=depth))
         else:
             orders = [tuple((first + k) % count for k in range(depth)) for first in range(count)]
         for order in orders:
-            if all(a != b for a, b in itertools.pairwise(order)):
-                yield GateLayout(order + order[::-1] * mirrored, partners)
+            if all(a != b for a, b in itertools.pairwise(order)):  # the same matching twice would act as one layer
+                yield GateLayout(order + order[::-1] if mirrored else order, matchings)
 
     def tilings(self, size: int) -> Iterator[list[list[int]]]:
-        """The ways to cut the qubits into blocks of at most `size`: runs along rows, and tiles on a grid."""
-        shapes = [(1, size), *[(2, size // 2)] * (self.columns < self.n and size % 2 == 0)]
+        """Yield the ways to cut the qubits into blocks of at most `size`, which lie within one or two rows."""
+        shapes = [(1, size)]
+        if self.columns < self.n and size % 2 == 0:
+            shapes.append((2, size // 2))
         for height, width in shapes:
-            for down, across in itertools.product(range(height), range(width)):
+            for row_offset, column_offset in itertools.product(range(height), range(width)):
                 blocks = defaultdict(list)
                 for qubit in range(self.n):
                     row, column = divmod(qubit, self.columns)
-                    blocks[(row + down) // height, (column + across) // width].append(qubit)
+                    blocks[(row + row_offset) // height, (column + column_offset) // width].append(qubit)
                 yield list(blocks.values())
 
 
-def _box(qubits: Sequence[int], columns: int) -> int:
-    """The area of the smallest rectangle around some qubits of a grid."""
-    rows, across = zip(*(divmod(qubit, columns) for qubit in qubits), strict=True)
-    return int((max(rows) - min(rows) + 1) * (max(across) - min(across) + 1))
+def _bounding_area(qubits: Sequence[int], columns: int) -> int:
+    """Return the area of the smallest rectangle around some qubits of a grid."""
+    row_numbers, column_numbers = zip(*(divmod(qubit, columns) for qubit in qubits), strict=True)
+    return int((max(row_numbers) - min(row_numbers) + 1) * (max(column_numbers) - min(column_numbers) + 1))
+
+
+def _arc_length(sorted_qubits: Sequence[int], n: int) -> int:
+    """Return the number of qubits in the shortest arc that holds the given qubits of a ring of n."""
+    largest_gap = max(b - a for a, b in itertools.pairwise((*sorted_qubits, sorted_qubits[0] + n)))
+    return n + 1 - largest_gap

@@ -1,4 +1,8 @@
-"""Operators on a few qubits, as real tensors of Pauli coefficients: one axis of I, X, Y, Z for each qubit."""
+"""Operators on a few qubits, stored as real tensors of Pauli coefficients.
+
+A tensor has a first axis for a batch of operators, and then one axis (I, X, Y, Z) for each qubit of its "support". The
+"weight" of some terms is the sum of their squared coefficients.
+"""
 
 from __future__ import annotations
 
@@ -13,11 +17,14 @@ from bornline.circuits.gates import PAULIS
 from bornline.runtime.arrays import Complex, Floats
 
 X_AND_Z: Floats = np.eye(4)[[1, 3]]
-_DIAGONALISED = 10  # qubits, up to which a norm can be exact
+_MAX_DIAGONALISED_QUBITS = 10  # the norm of an operator on more qubits is only bounded, and not computed
 
 
 def _on_every_axis(tensor: Complex | Floats, matrix: Complex | Floats, axes: int) -> Complex:
-    """Each pass transforms the first axis after the batch, and makes it the last."""
+    """Multiply each qubit's axis by a 4×4 matrix.
+
+    Each pass transforms the first of those axes, and makes it the last.
+    """
     rows = len(tensor)
     for _ in range(axes):
         tensor = tensor.reshape(rows, 4, -1).transpose(0, 2, 1) @ matrix
@@ -25,44 +32,48 @@ def _on_every_axis(tensor: Complex | Floats, matrix: Complex | Floats, axes: int
 
 
 def to_matrices(coefficients: Floats) -> Complex:
-    """From shape (batch, 4, …, 4) to (batch, 2^s, 2^s)."""
-    rows, s = len(coefficients), coefficients.ndim - 1
-    entries = _on_every_axis(coefficients, PAULIS.reshape(4, 4), s).reshape(rows, *[2] * 2 * s)
-    return entries.transpose(0, *range(1, 2 * s, 2), *range(2, 2 * s + 1, 2)).reshape(rows, 1 << s, 1 << s)
+    """Convert coefficients of shape (batch, 4, …, 4) on n qubits into matrices of shape (batch, 2^n, 2^n)."""
+    rows = len(coefficients)
+    n = coefficients.ndim - 1
+    entries = _on_every_axis(coefficients, PAULIS.reshape(4, 4), n).reshape(rows, *[2] * 2 * n)
+    return entries.transpose(0, *range(1, 2 * n, 2), *range(2, 2 * n + 1, 2)).reshape(rows, 1 << n, 1 << n)
 
 
 def to_coefficients(matrices: Complex) -> Floats:
-    """The inverse of `to_matrices`, for Hermitian matrices."""
-    rows, s = len(matrices), matrices.shape[1].bit_length() - 1
-    paired = matrices.reshape(rows, *[2] * 2 * s).transpose(0, *(1 + k + side for k in range(s) for side in (0, s)))
-    return _on_every_axis(paired, PAULIS.reshape(4, 4).conj().T / 2, s).real.reshape(rows, *[4] * s)
+    """Convert Hermitian matrices of shape (batch, 2^n, 2^n) into coefficients of shape (batch, 4, …, 4)."""
+    rows = len(matrices)
+    n = matrices.shape[1].bit_length() - 1
+    # Put each qubit's row index next to its column index.
+    paired = matrices.reshape(rows, *[2] * 2 * n).transpose(0, *(1 + k + side for k in range(n) for side in (0, n)))
+    return _on_every_axis(paired, PAULIS.reshape(4, 4).conj().T / 2, n).real.reshape(rows, *[4] * n)
 
 
 @functools.cache
 def pauli_basis(qubits: int) -> Complex:
+    """Return the matrices of all Pauli strings on this many qubits, in the order I…I, I…X, I…Y, and so on."""
     return to_matrices(np.eye(4**qubits).reshape(-1, *[4] * qubits))
 
 
 def pauli_transfer_matrix(matrix: Complex) -> Floats:
-    """The orthogonal matrix that takes the coefficients of O to those of G†OG."""
+    """Return the orthogonal matrix that takes the coefficients of an operator O to those of G†OG, for the gate G."""
     size = len(matrix)
     basis = pauli_basis(size.bit_length() - 1)
-    return np.asarray(
-        (basis.reshape(size**2, -1).conj() @ (matrix.conj().T @ basis @ matrix).reshape(size**2, -1).T).real / size
-    )
+    conjugated = (matrix.conj().T @ basis @ matrix).reshape(size**2, -1)
+    return np.asarray((basis.reshape(size**2, -1).conj() @ conjugated.T).real / size)
 
 
-def norm_sum(coefficients: Floats, enough: float = np.inf) -> float:
-    """An upper bound on the sum of the batch's operator norms. It is exact unless a quick one is under `enough`."""
-    flat, s = coefficients.reshape(len(coefficients), -1), coefficients.ndim - 1
-    quick = float(np.minimum(np.abs(flat).sum(axis=1), 2 ** (s / 2) * np.linalg.norm(flat, axis=1)).sum())
-    if quick <= enough or s > _DIAGONALISED:
-        return quick
+def sum_of_norms(coefficients: Floats, good_enough: float = np.inf) -> float:
+    """Return an upper bound on the sum of the operators' norms. It is exact, unless a quick bound is `good_enough`."""
+    flat = coefficients.reshape(len(coefficients), -1)
+    n = coefficients.ndim - 1
+    quick_bound = float(np.minimum(np.abs(flat).sum(axis=1), 2 ** (n / 2) * np.linalg.norm(flat, axis=1)).sum())
+    if quick_bound <= good_enough or n > _MAX_DIAGONALISED_QUBITS:
+        return quick_bound
     return float(np.abs(np.linalg.eigvalsh(to_matrices(coefficients))).max(axis=1).sum())
 
 
 def restrict_to(coefficients: Floats, support: Sequence[int], qubits: Sequence[int]) -> Floats:
-    """The part that acts within `qubits`, with one axis for each of them, in their order."""
+    """Return the terms that act only on `qubits`, as a tensor with one axis for each of them, in their order."""
     kept = [qubit for qubit in support if qubit in qubits]
     part = coefficients[:, *(slice(None) if qubit in qubits else 0 for qubit in support)]
     part = part.transpose(0, *(1 + kept.index(qubit) for qubit in qubits if qubit in kept))
@@ -74,38 +85,39 @@ def restrict_to(coefficients: Floats, support: Sequence[int], qubits: Sequence[i
 
 
 class TargetObservables(Protocol):
-    """What a fit needs to know of U†X_iU and U†Z_iU, whether they were computed or measured."""
+    """What a fit must match on a qubit i: the observables U†X_iU and U†Z_iU, which were computed or measured."""
 
     @property
-    def qubit(self) -> int: ...
+    def qubit(self) -> int:
+        """The qubit i."""
 
     @property
     def support(self) -> Sequence[int]:
-        """They act on no other qubit."""
+        """The qubits on which the observables may act."""
 
     @property
     def weight(self) -> float:
         """The sum of all their squared coefficients."""
 
-    def heavy(self, weight: float) -> frozenset[int]:
-        """The qubits on which they are known to have more than this weight."""
+    def significant_qubits(self, weight: float) -> frozenset[int]:
+        """Return the qubits on which the observables are known to have more than this weight."""
 
     def on(self, qubits: Sequence[int]) -> Floats:
-        """Their coefficients within `qubits`."""
+        """Return the coefficients of the terms that act only on `qubits`, with one axis for each of them."""
 
-    def slack(self, qubits: Sequence[int]) -> float:
-        """The misfit that noise in those coefficients may feign."""
+    def noise_allowance(self, qubits: Sequence[int]) -> float:
+        """Return how much of a fit's loss could be due to noise in those coefficients."""
 
 
 @dataclass(frozen=True, eq=False)
 class EvolvedPaulis:
-    """U†X_iU and U†Z_iU for one qubit i.
+    """The observables U†X_iU and U†Z_iU of one qubit i, computed up to a known error. They are `TargetObservables`.
 
     Attributes:
-        qubit: i.
-        support: The qubit of each axis.
-        coefficients: Of shape (2, 4, …, 4).
-        error: A bound on the sum of the two operator norms of what is missing.
+        qubit: The qubit i.
+        support: The qubit that each axis of the coefficients stands for.
+        coefficients: The Pauli coefficients of the two observables, with the shape (2, 4, …, 4).
+        error: An upper bound on the norms of the terms that were dropped, summed over the two observables.
     """
 
     qubit: int
@@ -119,45 +131,55 @@ class EvolvedPaulis:
 
     @functools.cached_property
     def weights(self) -> dict[int, float]:
-        """For each qubit, the weight of the terms that act on it."""
+        """For each qubit of the support, the weight of the terms that act on it."""
         squares = np.square(self.coefficients).ravel()
-        return {
-            q: float(squares.reshape(len(self.coefficients) * 4**k, 4, -1)[:, 1:].sum())
-            for k, q in enumerate(self.support)
-        }
+        weights = {}
+        for axis, qubit in enumerate(self.support):
+            by_letter = squares.reshape(len(self.coefficients) * 4**axis, 4, -1)
+            weights[qubit] = float(by_letter[:, 1:].sum())
+        return weights
 
-    def heavy(self, weight: float) -> frozenset[int]:
+    def significant_qubits(self, weight: float) -> frozenset[int]:
         return frozenset(qubit for qubit in self.support if self.weights[qubit] > weight)
 
     def on(self, qubits: Sequence[int]) -> Floats:
         return restrict_to(self.coefficients, self.support, qubits)
 
-    def slack(self, qubits: Sequence[int]) -> float:
+    def noise_allowance(self, qubits: Sequence[int]) -> float:
         return 0.0
 
-    def without(self, qubit: int, enough: float = np.inf) -> EvolvedPaulis:
-        """Drop the terms that act on a qubit, and count them in the error."""
+    def without(self, qubit: int, good_enough: float = np.inf) -> EvolvedPaulis:
+        """Drop the terms that act on a qubit, and add their norms to the error.
+
+        See `sum_of_norms` for `good_enough`.
+        """
         rest = tuple(other for other in self.support if other != qubit)
         dropped = self.coefficients.copy()
         dropped[:, *(0 if other == qubit else slice(None) for other in self.support)] = 0
-        return EvolvedPaulis(self.qubit, rest, self.on(rest).copy(), self.error + norm_sum(dropped, enough))
+        return EvolvedPaulis(self.qubit, rest, self.on(rest).copy(), self.error + sum_of_norms(dropped, good_enough))
 
-    def without_lightest(self, enough: float = np.inf) -> EvolvedPaulis:
-        return self.without(min(self.support, key=self.weights.__getitem__), enough)
+    def without_lightest(self, good_enough: float = np.inf) -> EvolvedPaulis:
+        """Drop the terms on the qubit that has the least weight."""
+        return self.without(min(self.support, key=self.weights.__getitem__), good_enough)
 
-    def trimmed(self, most: int, allowance: float) -> EvolvedPaulis:
-        """Cut to `most` qubits at any cost, and then drop those that together cost less than the allowance."""
+    def trimmed(self, max_qubits: int, max_added_error: float) -> EvolvedPaulis:
+        """Drop qubits until `max_qubits` remain, whatever the error. Then drop more while that adds little error."""
         kept = self
-        while len(kept.support) > most:
-            kept = kept.without_lightest(allowance)
-        limit = kept.error + allowance
-        while len(kept.support) > 1 and (smaller := kept.without_lightest()).error <= limit:
+        while len(kept.support) > max_qubits:
+            kept = kept.without_lightest(max_added_error)
+        max_error = kept.error + max_added_error
+        while len(kept.support) > 1:
+            smaller = kept.without_lightest()
+            if smaller.error > max_error:
+                break
             kept = smaller
         return kept
 
-    def distance(self, other: EvolvedPaulis, enough: float) -> float:
-        """A bound on ‖ΔX‖ + ‖ΔZ‖ between the exact operators for which the two stand."""
-        mine = replace(self, error=self.error + other.error)
-        while len(qubits := sorted({*mine.support, *other.support})) > max(_DIAGONALISED, len(other.support)):
-            mine = mine.without(min(set(mine.support) - set(other.support), key=mine.weights.__getitem__))
-        return mine.error + norm_sum(mine.on(qubits) - other.on(qubits), enough)
+    def distance(self, other: EvolvedPaulis, good_enough: float) -> float:
+        """Return an upper bound on ‖ΔX‖ + ‖ΔZ‖ between the exact observables that these two approximate."""
+        own = replace(self, error=self.error + other.error)
+        max_qubits = max(_MAX_DIAGONALISED_QUBITS, len(other.support))
+        while len({*own.support, *other.support}) > max_qubits:
+            own = own.without(min(set(own.support) - set(other.support), key=own.weights.__getitem__))
+        qubits = sorted({*own.support, *other.support})
+        return own.error + sum_of_norms(own.on(qubits) - other.on(qubits), good_enough)

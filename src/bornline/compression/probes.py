@@ -1,7 +1,8 @@
-"""Running a circuit on random product states, on any device.
+"""Running a circuit on random product states, on any device, so that its evolved observables can be estimated.
 
-Each input qubit is X^a Z^b |T⟩ for two coins a and b. The Bloch vectors (±1, ±1, ±1)/√3 of these four states form
-a tetrahedron, which tells as much as the six Pauli states do, and needs only coins to choose from.
+Each input qubit starts in X^a Z^b |T⟩, for two random bits a and b. The Bloch vectors (±1, ±1, ±1)/√3 of these four
+states form a tetrahedron. They tell as much as the six Pauli eigenstates do, and two fair coins are enough to choose
+one.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from bornline.circuits.routing import readout_operations
 from bornline.circuits.runnable import Processor
 from bornline.circuits.swept import SweptCircuit
 from bornline.circuits.synthesis import phased_xz
-from bornline.core.noise import Noise
+from bornline.core.noise import NOISELESS, Noise
 from bornline.core.samples import Samples, join_batches, zeros
 from bornline.core.walsh import bits_of
 from bornline.devices.device import Device, run_jobs
@@ -31,18 +32,24 @@ from bornline.runtime.errors import TooLargeError
 from bornline.runtime.resources import batch_slices
 from bornline.runtime.seeds import rng_for
 
-_MAX_UPDATES = 1e11  # of amplitudes, on the exact and noisy devices
-_TILT = cirq.unitary(cirq.rz(np.pi / 4)) @ cirq.unitary(cirq.ry(np.arccos(3**-0.5)))  # from |0⟩ to |T⟩
-_PREPARATIONS = np.array([[PAULIS[a] @ PAULIS[3 * b] @ _TILT for b in (0, 1)] for a in (0, 1)])
+# Limits on the work of the exact and noisy devices.
+_MAX_SIMULATED_QUBITS = 24
+_MAX_AMPLITUDE_UPDATES = 1e11
+_PREPARE_T = cirq.unitary(cirq.rz(np.pi / 4)) @ cirq.unitary(cirq.ry(np.arccos(3**-0.5)))  # from |0⟩ to |T⟩
+_PREPARATIONS = np.array([[PAULIS[a] @ PAULIS[3 * b] @ _PREPARE_T for b in (0, 1)] for a in (0, 1)])
 
 
 @dataclass(frozen=True, eq=False)
-class Probe:
-    """A row of its shots has four parts of `qubits` bits: the outcomes, the coins a, the coins b, and the bases.
+class ProbeExperiment:
+    """A circuit with a random product state as its input, and random measurements after it.
+
+    A row of its shots has four parts, each with one bit per qubit: the outcomes, the bits a, the bits b, and the bases.
 
     Attributes:
-        gates: CZ and one-qubit gates. Those beyond `qubits` are ancillas, which start in |0⟩ and are not read.
-        echo: Undo each qubit's preparation before reading it. Otherwise it is read in Z, or in X if its basis is 1.
+        gates: CZ and one-qubit gates. They may also use ancillas, which start in |0⟩ and are not measured.
+        qubits: The number of qubits that are prepared and measured.
+        echo: If True, each qubit's preparation is undone before it is measured, so the outcome is 0 if the circuit is
+            the identity. If False, a qubit is measured in Z if its basis bit is 0, and in X if it is 1.
     """
 
     gates: Sequence[Gate]
@@ -58,80 +65,108 @@ class Probe:
         return {"n": self.n, "model": "echo" if self.echo else "probe", "sha256": digest_of(self.gates)}
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
+        """Return the circuit on the processor's qubits, and each symbol's value if its random bit is 0."""
         n = self.qubits
         form, circuit, starts, ends = placed_gates(self.gates, n, processor)
-        coins = np.array(sympy.symbols(f"z:{self.n}")).reshape(4, n)
-        flips = [cirq.PhasedXZGate(x_exponent=a, z_exponent=b, axis_phase_exponent=0) for a, b in coins[1:3].T]
-        # A coin of 1 arrives as the exponent −1, and Y^(−1/2) turns X into Z.
-        bases = [cirq.PhasedXZGate(x_exponent=0.5 * c, z_exponent=0, axis_phase_exponent=0.5) for c in coins[3]]
-        after = [flips, [phased_xz(_TILT.conj().T)] * n] if self.echo else [bases]
-        circuit = (
-            one_qubit_moments(starts, [phased_xz(_TILT)] * n, flips)
-            + circuit
-            + one_qubit_moments(ends, *after)
-            + readout_operations(ends[:n])
+        _, a_symbols, b_symbols, basis_symbols = np.array(sympy.symbols(f"z:{self.n}")).reshape(4, n)
+        paulis = [
+            cirq.PhasedXZGate(x_exponent=a, z_exponent=b, axis_phase_exponent=0)
+            for a, b in zip(a_symbols, b_symbols, strict=True)
+        ]
+        preparation = one_qubit_moments(starts, [phased_xz(_PREPARE_T)] * n, paulis)
+        if self.echo:
+            rotation = one_qubit_moments(ends, paulis, [phased_xz(_PREPARE_T.conj().T)] * n)
+        else:
+            # A random bit of 1 arrives as the exponent −1, and Y^(−1/2) turns X into Z.
+            bases = [
+                cirq.PhasedXZGate(x_exponent=0.5 * c, z_exponent=0, axis_phase_exponent=0.5) for c in basis_symbols
+            ]
+            rotation = one_qubit_moments(ends, bases)
+        symbols = 3 * n if self.echo else 4 * n
+        swept = SweptCircuit(
+            form,
+            preparation + circuit + rotation + readout_operations(ends[:n]),
+            measured={"m": list(range(n))},
+            offsets=dict.fromkeys(range(symbols), 0),
         )
-        swept = SweptCircuit(form, circuit, {"m": list(range(n))}, dict.fromkeys(range((4 - self.echo) * n), 0))
         return swept, swept.exponents(np.zeros(self.n))
 
 
-def _applied(states: NDArray[Any], gate: Gate) -> NDArray[Any]:
-    """States have an axis for each qubit, and then one for the circuits."""
+def _apply_gate(states: NDArray[Any], gate: Gate) -> NDArray[Any]:
+    """Apply a gate to a batch of states. They have one axis per qubit, and then one for the circuits."""
     k = len(gate.qubits)
     matrix = gate.matrix.astype(np.complex64).reshape([2] * 2 * k)
     return np.moveaxis(np.tensordot(matrix, states, (range(k, 2 * k), gate.qubits)), range(k), gate.qubits)
 
 
-def _each(states: NDArray[Any], qubit: int, matrices: NDArray[Any]) -> NDArray[Any]:
-    """Apply its own one-qubit gate in each circuit."""
-    turned = np.einsum("cab,b...c->a...c", matrices.astype(np.complex64), np.moveaxis(states, qubit, 0))
-    return np.asarray(np.moveaxis(turned, 0, qubit))
+def _apply_per_circuit(states: NDArray[Any], qubit: int, matrices: NDArray[Any]) -> NDArray[Any]:
+    """Apply a different one-qubit gate in each circuit. `matrices` has the shape (circuits, 2, 2)."""
+    result = np.einsum("cab,b...c->a...c", matrices.astype(np.complex64), np.moveaxis(states, qubit, 0))
+    return np.asarray(np.moveaxis(result, 0, qubit))
 
 
-def _simulated(
-    probe: Probe, gates: Sequence[Gate], width: int, noise: Noise, shots: NDArray[Any], rng: np.random.Generator
+def _simulate(
+    probe: ProbeExperiment,
+    gates: Sequence[Gate],
+    total_qubits: int,
+    noise: Noise,
+    shots: NDArray[Any],
+    rng: np.random.Generator,
 ) -> tuple[Bits, Bits]:
-    """Each circuit's coins, and each shot's outcomes. The shots of one circuit share its gates' errors."""
-    n, circuits = probe.qubits, len(shots)
-    a, b, basis = coins = rng.integers(2, size=(3, n, circuits), dtype=np.uint8)
-    states = np.zeros([2] * width + [circuits], np.complex64)
-    states[(0,) * width] = 1
+    """Simulate one circuit for each entry of `shots`. Return each circuit's random bits, and each shot's outcomes.
+
+    The gates' errors are drawn once per circuit, so its shots share them.
+    """
+    n = probe.qubits
+    circuits = len(shots)
+    random_bits = rng.integers(2, size=(3, n, circuits), dtype=np.uint8)
+    a, b, basis = random_bits
+    states = np.zeros([2] * total_qubits + [circuits], np.complex64)
+    states[(0,) * total_qubits] = 1
     for qubit in range(n):
-        states = _each(states, qubit, _PREPARATIONS[a[qubit], b[qubit]])
+        states = _apply_per_circuit(states, qubit, _PREPARATIONS[a[qubit], b[qubit]])
     for gate in gates:
-        states, k = _applied(states, gate), len(gate.qubits)
-        if len(struck := np.flatnonzero(rng.random(circuits) < (noise.one_qubit, noise.two_qubit)[k - 1])):
-            errors = rng.integers(1, 4**k, len(struck))
-            for place, qubit in enumerate(gate.qubits):
-                states[..., struck] = _each(states[..., struck], qubit, PAULIS[errors >> 2 * place & 3])
+        states = _apply_gate(states, gate)
+        rate = noise.one_qubit if len(gate.qubits) == 1 else noise.two_qubit
+        faulty = np.flatnonzero(rng.random(circuits) < rate)
+        if len(faulty):
+            errors = rng.integers(1, 4 ** len(gate.qubits), len(faulty))  # Pauli strings, with two bits per qubit
+            for position, qubit in enumerate(gate.qubits):
+                letters = (errors >> (2 * position)) & 3
+                states[..., faulty] = _apply_per_circuit(states[..., faulty], qubit, PAULIS[letters])
     for qubit in range(n):
-        undone = _PREPARATIONS[a[qubit], b[qubit]].conj().transpose(0, 2, 1)
-        states = _each(states, qubit, undone if probe.echo else np.array([IDENTITY, HADAMARD])[basis[qubit]])
-    chances = np.square(np.abs(states), dtype=float).reshape(1 << n, -1, circuits).sum(axis=1).T
-    counts = rng.multinomial(shots, chances / chances.sum(axis=1, keepdims=True))
+        if probe.echo:
+            rotations = _PREPARATIONS[a[qubit], b[qubit]].conj().transpose(0, 2, 1)
+        else:
+            rotations = np.array([IDENTITY, HADAMARD])[basis[qubit]]
+        states = _apply_per_circuit(states, qubit, rotations)
+    probabilities = np.square(np.abs(states), dtype=float).reshape(1 << n, -1, circuits).sum(axis=1).T
+    counts = rng.multinomial(shots, probabilities / probabilities.sum(axis=1, keepdims=True))
     outcomes = bits_of(np.repeat(np.nonzero(counts)[1], counts[counts > 0]), n)
-    return coins.reshape(3 * n, circuits).T, outcomes ^ (rng.random(outcomes.shape) < noise.readout)
+    return random_bits.reshape(3 * n, circuits).T, outcomes ^ (rng.random(outcomes.shape) < noise.readout)
 
 
-def probe_shots(device: Device, probe: Probe, shots: int, circuits: int, seed: int) -> Samples:
-    """Rows grouped by circuit, each circuit with coins of its own."""
+def run_probe(device: Device, probe: ProbeExperiment, shots: int, circuits: int, seed: int) -> Samples:
+    """Divide the shots among circuits that each have their own random bits, and return rows grouped by circuit."""
     if takes_jobs(device.target):
         return run_jobs(replace(device, circuits=circuits), probe, zeros(probe.n), shots, seed)
-    (gates, width), circuits, noisy = (
-        without_idle_ancillas(probe.gates, probe.qubits),
-        min(circuits, shots),
-        device.target == "noisy",
-    )
-    gates, noise = (gates, device.noise) if noisy else (merge_two_qubit_runs(gates)[0], Noise(0, 0, 0))
-    if width > 24 or circuits * (len(gates) + 2 * width) << width > _MAX_UPDATES:
+    circuits = min(circuits, shots)
+    gates, total_qubits = without_idle_ancillas(probe.gates, probe.qubits)
+    noise = device.noise
+    if device.target != "noisy":
+        gates, _ = merge_two_qubit_runs(gates)
+        noise = NOISELESS
+    updates = (circuits * (len(gates) + 2 * total_qubits)) << total_qubits
+    if total_qubits > _MAX_SIMULATED_QUBITS or updates > _MAX_AMPLITUDE_UPDATES:
         raise TooLargeError(
-            f"{circuits:,} circuits of {width:,} qubits and {len(gates):,} gates are too many to simulate. "
+            f"{circuits:,} circuits of {total_qubits:,} qubits and {len(gates):,} gates are too many to simulate. "
             "Use fewer circuits, or leave the device out, so that light cones are followed instead."
         )
-    shares, parts = shots // circuits + (np.arange(circuits) < shots % circuits), []
-    for span in batch_slices(circuits, max(1, (1 << 16) >> width)):
+    shots_per_circuit = shots // circuits + (np.arange(circuits) < shots % circuits)
+    parts = []
+    for span in batch_slices(circuits, max(1, (1 << 16) >> total_qubits)):
         rng = rng_for(seed, "echo" if probe.echo else "probe", span.start)
-        coins, outcomes = _simulated(probe, gates, width, noise, shares[span], rng)
-        circuit = np.repeat(np.arange(len(coins)), shares[span])
-        parts.append(Samples(np.hstack([outcomes, coins[circuit]]), group=span.start + circuit))
+        random_bits, outcomes = _simulate(probe, gates, total_qubits, noise, shots_per_circuit[span], rng)
+        circuit_of_shot = np.repeat(np.arange(len(random_bits)), shots_per_circuit[span])
+        parts.append(Samples(np.hstack([outcomes, random_bits[circuit_of_shot]]), group=span.start + circuit_of_shot))
     return join_batches(parts)

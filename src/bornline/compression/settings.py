@@ -6,6 +6,10 @@ from bornline.core.settings import Setting
 
 MAX_CONE_QUBITS = 10  # an observable on k qubits has 4^k Pauli coefficients, so larger light cones are too slow
 
+# The default number of circuits, each with its own random input, when a circuit is learned from shots.
+CIRCUITS_IF_SIMULATED = 20_000  # on the devices "exact" and "noisy"
+CIRCUITS_AS_JOBS = 2000  # on all others
+
 EPSILON = Setting("epsilon", 0.01, "largest error bound to accept", minimum=1e-8, maximum=1)
 METHOD = Setting(
     "method",

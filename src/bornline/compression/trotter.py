@@ -1,4 +1,4 @@
-"""Product formulas: what a Hamiltonian's evolution costs if its structure is not known."""
+"""Trotter circuits: the standard way to approximate exp(−iHt), by applying each term's evolution in turn."""
 
 from __future__ import annotations
 
@@ -11,11 +11,16 @@ from bornline.circuits.gates import HADAMARD, IDENTITY, PAULIS, Gate, cnot, inve
 from bornline.compression.sewing import disjoint_rounds
 from bornline.core.paulis import Hamiltonian, Term
 
+# The gate that turns each Pauli operator into Z.
 _TO_Z = {"X": HADAMARD, "Y": HADAMARD @ np.diag([1, -1j]), "Z": IDENTITY}
 
 
 def _rotation(term: Term, angle: float) -> list[Gate]:
-    """exp(−i·angle·term). A ladder of CNOTs gathers the parity of all but one qubit."""
+    """Return gates for exp(−i·angle·term).
+
+    Each factor is turned into Z, and CNOTs gather the parity of all but the last qubit onto the last but one. A
+    rotation about ZZ then acts on the last two, and the earlier steps are undone.
+    """
     ladder = [Gate((qubit,), _TO_Z[letter]) for qubit, letter in term]
     qubits = tuple(qubit for qubit, _ in term)
     ladder += [gate for pair in itertools.pairwise(qubits[:-1]) for gate in cnot(*pair)]
@@ -24,13 +29,21 @@ def _rotation(term: Term, angle: float) -> list[Gate]:
 
 
 def trotter(hamiltonian: Hamiltonian, time: float, steps: int = 1, *, symmetric: bool = False) -> list[Gate]:
-    """Of first order, or of second if symmetric. Terms on the same qubits stay together, so that they merge."""
-    groups: dict[tuple[int, ...], list[Term]] = defaultdict(list)
-    for term in filter(None, hamiltonian.terms):
-        groups[tuple(qubit for qubit, _ in term)].append(term)
-    wide = [qubits for qubits in groups if len(qubits) > 1]
-    order = [wide[k] for members in disjoint_rounds(wide) for k in members] + [one for one in groups if len(one) == 1]
-    terms = [term for qubits in order for term in groups[qubits]]
-    share = time / steps / (1 + symmetric)
-    sweep = terms + terms[::-1] * symmetric
-    return [gate for term in sweep for gate in _rotation(term, share * hamiltonian.terms[term])] * steps
+    """Return a Trotter circuit of first order, or of second order if it is symmetric.
+
+    Terms on the same qubits stay next to each other, so that their gates can be merged.
+    """
+    terms_on: dict[tuple[int, ...], list[Term]] = defaultdict(list)
+    for term in hamiltonian.terms:
+        if term:  # the identity gives only a global phase
+            terms_on[tuple(qubit for qubit, _ in term)].append(term)
+    interactions = [qubits for qubits in terms_on if len(qubits) > 1]
+    order = [interactions[index] for indices in disjoint_rounds(interactions) for index in indices]
+    order += [qubits for qubits in terms_on if len(qubits) == 1]
+    terms = [term for qubits in order for term in terms_on[qubits]]
+    term_time = time / steps
+    if symmetric:
+        terms += terms[::-1]
+        term_time /= 2
+    one_step = [gate for term in terms for gate in _rotation(term, term_time * hamiltonian.terms[term])]
+    return one_step * steps

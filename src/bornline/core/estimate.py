@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bornline.runtime.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MAX_FIXED_POINT_VALUE = 1e6  # larger values are printed with an exponent
 _MAX_DECIMALS = 9
@@ -45,6 +48,16 @@ class Estimate:
 
     def __float__(self) -> float:
         return self.value
+
+
+def metrics_dataframe(metrics: Mapping[str, Estimate], absent: Mapping[str, str]) -> pd.DataFrame:
+    """Return one row per metric, with the columns `value`, `stderr` and `absent`, which says why a value is missing."""
+    import pandas as pd
+
+    rows = [(name, estimate.value, estimate.stderr, None) for name, estimate in metrics.items()]
+    missing = [(name, None, None, reason) for name, reason in absent.items()]
+    frame = pd.DataFrame([*rows, *missing], columns=["metric", "value", "stderr", "absent"])
+    return frame.astype({"value": float, "stderr": float}).set_index("metric")
 
 
 def standard_error(sum_of_squares: float, units: float, shots: float) -> float | None:

@@ -46,11 +46,11 @@ class NumericData:
             raise InputError(f"The values have the shape {values.shape}. Give one column, with a weight for each.")
         if not np.isfinite(values).all():
             raise InputError("A value is missing or infinite. Fill it in, or drop it.")
-        _check_weights(weights, values)
+        check_weights(weights, values)
         vars(self).update(values=values, weights=weights, is_density=is_density)  # the dataclass is frozen
 
 
-def _check_weights(weights: Floats, values: Floats) -> None:
+def check_weights(weights: Floats, values: Floats) -> None:
     """Raise InputError unless the weights are finite, not negative, and not all 0. The message quotes from `values`."""
     invalid = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
     if len(invalid):

@@ -68,7 +68,7 @@ def sample_batches(model: Model, inputs: Bits, shots: int, rng: np.random.Genera
         input_rows = np.arange(shot_range.start, shot_range.stop) // shots
         if input_rows[0] == input_rows[-1]:  # every shot has the same input, so a view is enough
             return np.broadcast_to(inputs[input_rows[0]], (len(input_rows), inputs.shape[1]))
-        return inputs[input_rows]
+        return np.asarray(inputs[input_rows])
 
     total_shots = len(inputs) * shots
     input_batches = map(inputs_of, batch_slices(total_shots, batch_rows(model.n)))

@@ -1,1 +1,1 @@
-"""Sampling an IDQNN on simulators and quantum processors; docs/devices.md explains it."""
+"""Sampling a model on simulators and quantum processors. docs/devices.md explains how to use them."""

@@ -1,4 +1,8 @@
-"""What the job runner needs from a device, and the adapter for any `cirq.Sampler`."""
+"""The interface that each vendor implements, and an adapter for any `cirq.Sampler`.
+
+A "job" is one circuit with symbols, a list of values for those symbols, and a number of shots for each set of values.
+The list is called a "sweep", and each set of values in it a "point".
+"""
 
 from __future__ import annotations
 
@@ -16,11 +20,11 @@ SweepValues = list[dict[str, float]]
 
 
 class TransientError(Exception):
-    """A fault that waiting may cure, such as a rate limit. A request that raised it may still have arrived."""
+    """A temporary fault, such as a rate limit. The request that raised it may still have reached the service."""
 
 
 class RefusedError(Exception):
-    """The service turned a request down for good, and did nothing."""
+    """The service rejected a request and did nothing. Repeating the request will not help."""
 
 
 class JobFailedError(Exception):
@@ -29,7 +33,14 @@ class JobFailedError(Exception):
 
 @dataclass(frozen=True)
 class JobLimits:
-    """The most that one job may hold, and the jobs that may wait at once."""
+    """A device's limits on jobs.
+
+    Attributes:
+        circuits: The maximum number of points in one job's sweep.
+        shots: The maximum number of shots in one job.
+        in_flight: The maximum number of jobs that may be queued or running at the same time.
+        moments: The maximum depth of a circuit, in Cirq's moments.
+    """
 
     circuits: int
     shots: int
@@ -37,16 +48,28 @@ class JobLimits:
     moments: float = math.inf
 
 
-LOCAL_LIMITS = JobLimits(circuits=25, shots=1_000_000)  # small jobs, so that progress shows and is kept
+# A simulator gets small jobs, so that its progress can be shown, and an interruption loses little.
+LOCAL_LIMITS = JobLimits(circuits=25, shots=1_000_000)
 
 
 class Backend(ABC):
-    """A device that takes jobs. Its methods raise only the three errors above."""
+    """A device that runs jobs.
+
+    `submit`, `find` and `collect` may raise only TransientError, RefusedError and JobFailedError.
+
+    Attributes:
+        name: The name under which its jobs and its budget are recorded.
+        simulated: Whether its shots are labelled as simulated.
+        local: Whether it is a simulator in this process, so that a lost job costs nothing to run again.
+        remote: Whether it is a service that keeps jobs, so that their results can be fetched later.
+        limits: Its limits on jobs.
+        chip: Its qubits, couplers and calibration.
+    """
 
     name: str
-    simulated: bool  # how results are labelled
-    local: bool  # a simulator in this process: a lost job costs nothing to run again
-    remote: bool  # a service that keeps jobs, to be asked for them later
+    simulated: bool
+    local: bool
+    remote: bool
     limits: JobLimits
     chip: Chip
 
@@ -60,23 +83,36 @@ class Backend(ABC):
 
     @abstractmethod
     def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
-        """Send a job under our own id, and return the service's handle for it."""
+        """Send a job under our own `job_id`, and return its "handle": the id by which the service knows it."""
 
     @abstractmethod
     def find(self, job_id: str) -> str | None:
-        """The handle of a job that was sent under this id, or None if the service has none."""
+        """Return the handle of the job that was sent under `job_id`, or None if the service has no such job."""
 
     @abstractmethod
     def collect(self, handle: str, seed: int) -> Sequence[cirq.Result] | None:
-        """One result for each point, or None while the job is still running. `seed` is for simulators."""
+        """Return one result per point, or None if the job is not finished. Only simulators use `seed`."""
 
 
 class SamplerBackend(Backend):
-    """A sampler has no job ids, so a job runs when it is collected, and cannot be found after a crash."""
+    """Runs jobs on a `cirq.Sampler`.
+
+    A sampler has no job ids. So a job runs only when it is collected, and it cannot be found again after a crash.
+
+    Args:
+        name: The device's name.
+        sampler_for: Takes a seed, and returns the sampler for one job.
+        chip: The qubits and couplers on which to place circuits.
+        simulated: Whether the sampler is a simulator in this process.
+    """
 
     def __init__(self, name: str, sampler_for: Callable[[int], cirq.Sampler], chip: Chip, *, simulated: bool) -> None:
-        self.name, self.chip, self.limits = name, chip, LOCAL_LIMITS
-        self.simulated, self.local, self.remote = simulated, simulated, False
+        self.name = name
+        self.chip = chip
+        self.limits = LOCAL_LIMITS
+        self.simulated = simulated
+        self.local = simulated
+        self.remote = False
         self._sampler_for = sampler_for
         self._waiting: dict[str, tuple[cirq.Circuit, SweepValues, int]] = {}
 
@@ -85,8 +121,10 @@ class SamplerBackend(Backend):
         return job_id
 
     def find(self, job_id: str) -> str | None:
-        if self.local or job_id in self._waiting:
-            return job_id if job_id in self._waiting else None
+        if job_id in self._waiting:
+            return job_id
+        if self.local:
+            return None
         raise JobFailedError("it was interrupted, and a plain sampler cannot say whether it ran")
 
     def collect(self, handle: str, seed: int) -> Sequence[cirq.Result]:

@@ -1,4 +1,8 @@
-"""One way to sample a model, whatever does the sampling."""
+"""`Device`, which samples a model in the same way on every simulator and quantum processor.
+
+The devices "exact" and "noisy" draw their shots directly from the model. All others run circuits as jobs. The modules
+for jobs import Cirq, which takes seconds, so they are imported only when they are needed.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +37,11 @@ if TYPE_CHECKING:
     from bornline.devices.jobs import Placements, Request
 
 
-def _named_backend(name: str) -> Backend:
+_MAX_CONNECT_SECONDS = 60
+
+
+def _connect(name: str) -> Backend:
+    """Return the backend for a device's name, such as "ionq:simulator"."""
     entry = device_entry(name)
     connect = load_connector(entry)
     backend: Backend = connect(name.partition(":")[2]) if entry.target else connect()
@@ -43,17 +51,27 @@ def _named_backend(name: str) -> Backend:
 
 @dataclass(frozen=True)
 class Device:
-    """A simulator or a quantum processor, and the terms on which to use it.
+    """A simulator or a quantum processor, together with the settings for using it.
 
     Attributes:
-        target: "exact", "noisy", "qsim", "qvm:NAME", "google:PROCESSOR", "ionq:TARGET", or any `cirq.Sampler`.
-        noise: The error rates of "noisy".
-        circuits: How many circuits, each with its own random bits, share one input's shots.
-        decouple: Put X pulses on idle qubits.
-        jobs: The folder that records jobs and raw shots. A device that may charge needs one.
-        budget: The most shots that the folder may ever record as sent to this device.
-        timeout: The seconds to wait for a service without any job arriving.
-        constraints: For a `cirq.Sampler`: the `cirq.Device` to place circuits on and validate them against.
+        target: "exact", "noisy", "qsim", "qvm:NAME", "google:PROCESSOR", "ionq:TARGET", the name of a device that
+            another package adds, or any `cirq.Sampler`.
+        noise: The error rates of the device "noisy".
+        circuits: The number of circuits, each with its own random bits, among which one input's shots are divided.
+        decouple: Whether to put X pulses on idle qubits, to protect them from dephasing.
+        jobs: The folder in which to record jobs and their raw shots. A device that may cost money needs one.
+        budget: The maximum number of shots ever to send to this device, counted over all the jobs in that folder.
+        timeout: The number of seconds to wait for a service's next finished job.
+        constraints: If the target is a `cirq.Sampler`, the `cirq.Device` whose qubits and gates circuits must use.
+
+    Raises:
+        InputError: There is no device of that name, or a number is out of range.
+
+    Examples:
+        >>> from bornline import IDQNN, Device, Noise, lattice
+        >>> model = IDQNN(lattice(1, 2, depth=2), [0.4, 1.1, 2.0, 0.7])
+        >>> Device("noisy", noise=Noise(readout=0.02)).sample(model, shots=500, seed=1)
+        Samples(500 shots of 4 bits)
     """
 
     target: str | cirq.Sampler = "exact"
@@ -84,8 +102,9 @@ class Device:
             return target
         if isinstance(target, str):
             try:
-                connect = Retry(target, min(self.timeout, 60)).call
-                return connect(lambda: _named_backend(target)) if is_remote(target) else _named_backend(target)
+                if is_remote(target):
+                    return Retry(target, min(self.timeout, _MAX_CONNECT_SECONDS)).call(lambda: _connect(target))
+                return _connect(target)
             except RefusedError as error:
                 raise DeviceError(
                     f"{target} refused a request: {without_secrets(error)}. Check the name and the credentials."
@@ -102,7 +121,8 @@ class Device:
 
         return Placements(self._backend, self.decouple)
 
-    def _checked(self, model: Model, shots: int, x: ArrayLike | None) -> Bits:
+    def _checked_inputs(self, model: Model, shots: int, x: ArrayLike | None) -> Bits:
+        """Raise InputError unless this device can sample the model, and return x as an array of inputs."""
         if self.target != "exact" and not isinstance(model, QuantumModel):
             raise InputError("A classical model has no circuit, so only the device 'exact' can sample it.")
         if shots < 1:
@@ -115,7 +135,8 @@ class Device:
         return inputs
 
     @contextmanager
-    def _folder(self) -> Iterator[Path]:
+    def _jobs_folder(self) -> Iterator[Path]:
+        """Yield the folder for the jobs' records, which is a temporary one if the user gave none."""
         if self.jobs is not None:
             yield Path(self.jobs)
             return
@@ -130,22 +151,52 @@ class Device:
         )
 
     def plan(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> SamplingPlan:
-        """What `sample` would do with the same arguments. Nothing is sent or written."""
-        inputs = self._checked(model, shots, x)
+        """Work out what `sample` would do with the same arguments. Nothing is sent or written.
+
+        Args:
+            model: The model to sample.
+            shots: The number of shots for each input.
+            x: One input, or one row per input. By default it is all zeros.
+            seed: The seed that `sample` would get. It determines which recorded jobs can be used again.
+
+        Returns:
+            The qubits, depth, jobs and shots that it would take, and the predicted fidelity.
+
+        Raises:
+            InputError: The device cannot run this model, or x does not suit it.
+        """
+        inputs = self._checked_inputs(model, shots, x)
         if not takes_jobs(self.target):
             return SamplingPlan(str(self.target), True, len(inputs) * shots)
-        with self._folder() as root:
-            return self._request(_runnable(model), inputs, shots, seed, root).plan()
+        with self._jobs_folder() as root:
+            return self._request(_as_runnable(model), inputs, shots, seed, root).plan()
 
     def provenance(self, plan: SamplingPlan, seed: int) -> dict[str, Any]:
-        """What to store with the shots of this plan."""
+        """Describe where shots came from, so that this can be stored with them.
+
+        Args:
+            plan: What `plan` returned for those shots.
+            seed: The seed that they were drawn with.
+
+        Returns:
+            JSON values for the `provenance` argument of `write_samples`.
+        """
         origin = {"device": plan.device, "simulated": plan.simulated, "seed": seed}
         if plan.forms:
             return origin | {"forms": plan.forms, "qubits": plan.qubits, "predicted_fidelity": plan.predicted_fidelity}
-        return origin | ({"noise": vars(self.noise)} if self.target == "noisy" else {})
+        if self.target == "noisy":
+            return origin | {"noise": vars(self.noise)}
+        return origin
 
     def check_budget(self, plan: SamplingPlan) -> None:
-        """Raise InputError if the plan would pass the budget."""
+        """Check that a plan fits the budget. `sample` and `stream` do this themselves.
+
+        Args:
+            plan: What `plan` returned.
+
+        Raises:
+            InputError: The new shots and those already spent would together pass the budget.
+        """
         if self.budget is not None and plan.new_shots and plan.spent + plan.new_shots > self.budget:
             raise InputError(
                 f"{plan.new_shots:,} more shots on {plan.device}, after the {plan.spent:,} already spent, would pass "
@@ -153,10 +204,22 @@ class Device:
             )
 
     def stream(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Iterator[Samples]:
-        """Like `sample`, in batches. The exact and noisy devices then need little memory for any number of shots."""
-        inputs = self._checked(model, shots, x)
+        """Draw the same shots as `sample`, in batches.
+
+        On the devices "exact" and "noisy", this needs little memory for any number of shots.
+
+        Args:
+            model: The model to sample.
+            shots: The number of shots for each input.
+            x: One input, or one row per input. By default it is all zeros.
+            seed: Determines every random choice.
+
+        Yields:
+            The shots, one batch at a time.
+        """
+        inputs = self._checked_inputs(model, shots, x)
         if takes_jobs(self.target):
-            yield run_jobs(self, _runnable(model), inputs, shots, seed)
+            yield run_jobs(self, _as_runnable(model), inputs, shots, seed)
             return
         noise_rng = rng_for(seed, "noise")
         for batch in sample_batches(model, inputs, shots, rng_for(seed, "sample")):
@@ -166,43 +229,55 @@ class Device:
                 yield batch
 
     def sample(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Samples:
-        """`shots` rows for each row of x (all zeros by default). A short reply from a service gives fewer.
+        """Draw shots from a model.
 
-        The same arguments and `jobs` folder name the same jobs: calling again collects them, and sends only
-        those that are missing. For fresh shots, change the seed.
+        Calling it again with the same arguments and the same `jobs` folder collects the same jobs, and sends only
+        those that are missing. To get fresh shots, change the seed.
+
+        Args:
+            model: The model to sample. A classical model can be sampled only on the device "exact".
+            shots: The number of shots for each input.
+            x: One input, or one row per input. By default it is all zeros.
+            seed: Determines every random choice.
+
+        Returns:
+            One row per shot. There are fewer rows than asked for if a service returned fewer.
 
         Raises:
-            DeviceError: If a job failed, or the service refused or kept us waiting past the timeout.
+            InputError: The device cannot run this model, or the shots would pass the budget.
+            DeviceError: A job failed, or the service refused a request or did not answer within the timeout.
         """
         return join_batches(self.stream(model, shots, x, seed=seed))
 
 
-def _runnable(model: Model) -> Runnable:
+def _as_runnable(model: Model) -> Runnable:
     if not isinstance(model, Runnable):
         raise InputError(f"A {type(model).__name__} cannot be run as jobs. Use the device 'exact' or 'noisy'.")
     return model
 
 
 def run_jobs(device: Device, runnable: Runnable, inputs: Bits, shots: int, seed: int) -> Samples:
-    """Sample on a device that takes jobs, within its budget, and with every job on record."""
+    """Sample on a device that runs jobs. Check the budget first, and record every job before it is sent."""
     from filelock import FileLock
 
     from bornline.devices.ledger import device_folder
-    from bornline.devices.runner import Runner
+    from bornline.devices.runner import JobRunner
 
     backend = device._backend
     if device.jobs is None and not backend.local:
         raise InputError(f"{backend.name} may charge for shots, so give `jobs`, a folder in which to record them.")
-    with device._folder() as root, ExitStack() as stack:
-        if not backend.local or device.budget is not None:  # one buyer at a time, or two could both fit the budget
+    with device._jobs_folder() as root, ExitStack() as stack:
+        if not backend.local or device.budget is not None:
+            # Without the lock, two processes could each fit the budget, and together pass it.
             root.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(f"{device_folder(root, backend.name)}.lock"))
         request = device._request(runnable, inputs, shots, seed, root)
         device.check_budget(request.plan())
         request.record()
-        Runner(backend, device.timeout).run(request.orders)
+        JobRunner(backend, device.timeout).run(request.jobs_to_run)
         return request.rows()
 
 
 def is_simulated(device: Device) -> bool:
+    """Whether the device is a simulator. This connects to its service, if it has one."""
     return not takes_jobs(device.target) or device._backend.simulated

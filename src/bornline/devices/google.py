@@ -1,4 +1,4 @@
-"""Google's Quantum Engine, and its virtual devices, which go through the same calls."""
+"""Google's processors, through its Quantum Engine service, and its virtual devices, which have the same interface."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from http import HTTPStatus
 from typing import Any
 
 import cirq
@@ -29,38 +30,52 @@ from bornline.devices.backend import (
 )
 from bornline.runtime.errors import InputError, quoted, suggestion
 
-_PASSING_CODES = (408, 429, 500, 502, 503, 504)
+_TRANSIENT_HTTP_CODES = (408, 429, 500, 502, 503, 504)
 _POLL_SECONDS = 5
-_GATES = ("parallel_cz", "cz", "parallel_sycamore", "parallel_sqrt_iswap")  # whose errors stand for CZ's, in order
+# The two-qubit gates whose calibrated errors can stand for those of CZ, the most suitable first.
+_TWO_QUBIT_GATES = ("parallel_cz", "cz", "parallel_sycamore", "parallel_sqrt_iswap")
+# These are well inside the service's limit of 5 million shots. `validate` checks its limit on a job's size in bytes.
+_SERVICE_LIMITS = JobLimits(circuits=200, shots=1_000_000, in_flight=10)
 
 
-def _calibrated(chip: Chip, calibration: Any) -> Chip:
-    def metric(name: str, keys: list[Any]) -> dict[Any, float] | None:
-        """The metric by qubit or by pair. Those that the calibration leaves out count as its worst."""
-        if not calibration or name not in list(calibration):
-            return None
-        known = {frozenset(qubits): statistics.fmean(values) for qubits, values in calibration[name].items()}
-        worst = max(known.values())
-        return {key: known.get(key if isinstance(key, frozenset) else frozenset([key]), worst) for key in keys}
+def _read_metric(calibration: Any, name: str, keys: Sequence[Any]) -> dict[Any, float] | None:
+    """Return one of the calibration's error rates for each key, or None if the calibration lacks that metric.
 
-    qubits, couplers = list(chip.qubits), list(chip.couplers or ())
-    gates = metric("single_qubit_rb_pauli_error_per_gate", qubits)
-    zeros, ones = metric("single_qubit_p00_error", qubits), metric("single_qubit_p11_error", qubits)
-    pairs = {gate: metric(f"two_qubit_{gate}_gate_xeb_pauli_error_per_cycle", couplers) for gate in _GATES}
-    for gate, pair_errors in pairs.items():
-        if gates and zeros and ones and pair_errors:
-            errors = Calibration(gates, pair_errors, {qubit: (zeros[qubit] + ones[qubit]) / 2 for qubit in qubits})
+    The keys are qubits, or frozensets of two qubits. One that the calibration leaves out gets the worst rate.
+    """
+    if not calibration or name not in list(calibration):
+        return None
+    known = {frozenset(qubits): statistics.fmean(values) for qubits, values in calibration[name].items()}
+    worst = max(known.values())
+    return {key: known.get(key if isinstance(key, frozenset) else frozenset([key]), worst) for key in keys}
+
+
+def _with_calibration(chip: Chip, calibration: Any) -> Chip:
+    """Return the chip with the error rates of Google's calibration, or unchanged if a needed metric is missing."""
+    one_qubit = _read_metric(calibration, "single_qubit_rb_pauli_error_per_gate", chip.qubits)
+    misread_0 = _read_metric(calibration, "single_qubit_p00_error", chip.qubits)
+    misread_1 = _read_metric(calibration, "single_qubit_p11_error", chip.qubits)
+    if not (one_qubit and misread_0 and misread_1):
+        return chip
+    readout = {qubit: (misread_0[qubit] + misread_1[qubit]) / 2 for qubit in chip.qubits}
+    couplers = list(chip.couplers or ())
+    for gate in _TWO_QUBIT_GATES:
+        two_qubit = _read_metric(calibration, f"two_qubit_{gate}_gate_xeb_pauli_error_per_cycle", couplers)
+        if two_qubit:
             note = f"The calibration has no CZ errors, so placement and prediction use those of the {gate} gate."
-            return replace(chip, errors=errors, notes=() if "cz" in gate else (note,))
+            notes = () if "cz" in gate else (note,)
+            return replace(chip, errors=Calibration(one_qubit, two_qubit, readout), notes=notes)
     return chip
 
 
 @contextmanager
-def _translated() -> Iterator[None]:
+def _translate_errors() -> Iterator[None]:
+    """Turn the errors of Google's client into TransientError or RefusedError."""
     try:
         yield
     except EngineException as error:
-        raise (TransientError if error.code in _PASSING_CODES else RefusedError)(f"{error} ({error.code})") from None
+        error_class = TransientError if error.code in _TRANSIENT_HTTP_CODES else RefusedError
+        raise error_class(f"{error} ({error.code})") from None
     except (TimeoutError, ConnectionError, TransportError) as error:
         raise TransientError(str(error) or type(error).__name__) from None
     except (GoogleAuthError, RuntimeError, ValueError) as error:
@@ -68,20 +83,33 @@ def _translated() -> Iterator[None]:
 
 
 class EngineBackend(Backend):
-    """One program and one job for each of our jobs, both under our id, so that they can always be found."""
+    """Runs jobs on a real or a virtual Quantum Engine.
+
+    The Engine stores a circuit as a "program", and runs it as a "job". Both get our own id, so they can always be
+    found.
+
+    Args:
+        name: The device's name.
+        engine: A `cirq_google.Engine`, or a virtual one.
+        processor_id: Google's name for the processor.
+        simulator_state: For a virtual device, its simulator's random generator. It is seeded again for each job.
+    """
 
     def __init__(
         self, name: str, engine: Any, processor_id: str, *, simulator_state: np.random.RandomState | None = None
     ) -> None:
-        self.name, self._engine, self._state = name, engine, simulator_state
-        self.simulated = self.local = simulator_state is not None
-        self.remote = not self.local
-        # Well inside the service's 5 million repetitions; `validate` checks its limit on size.
-        remote = JobLimits(circuits=200, shots=1_000_000, in_flight=10)
-        self.limits = replace(LOCAL_LIMITS if self.local else remote, moments=engine_validator.MAX_MOMENTS)
-        with _translated():
+        is_virtual = simulator_state is not None
+        self.name = name
+        self.simulated = is_virtual
+        self.local = is_virtual
+        self.remote = not is_virtual
+        self.limits = replace(LOCAL_LIMITS if is_virtual else _SERVICE_LIMITS, moments=engine_validator.MAX_MOMENTS)
+        self._engine = engine
+        self._simulator_state = simulator_state
+        with _translate_errors():
             self._processor = engine.get_processor(processor_id)
-            self.chip = _calibrated(Chip.of(self._processor.get_device()), self._processor.get_current_calibration())
+            chip = Chip.of(self._processor.get_device())
+            self.chip = _with_calibration(chip, self._processor.get_current_calibration())
 
     def validate(self, circuit: cirq.Circuit, points: SweepValues) -> None:
         super().validate(circuit, points)
@@ -91,7 +119,7 @@ class EngineBackend(Backend):
             raise InputError(f"A job for {self.name} would take {size:,} bytes, past its limit. Use fewer circuits.")
 
     def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
-        with _translated():
+        with _translate_errors():
             try:
                 self._processor.run_sweep(
                     circuit,
@@ -103,32 +131,34 @@ class EngineBackend(Backend):
                     device_config_name=os.environ.get("BORNLINE_GOOGLE_CONFIG", ""),
                 )
             except EngineException as error:
-                if error.code != 409:  # a conflict means that this very job is already there
+                if error.code != HTTPStatus.CONFLICT:  # a conflict means that the service already has this job
                     raise
         return job_id
 
-    def _job(self, job_id: str) -> Any:
+    def _fetch_job(self, job_id: str) -> Any:
+        """Return the Engine's job with this id, or None if there is none."""
         try:
             job = self._engine.get_program(job_id).get_job(job_id)
             job.execution_status()  # the real client asks the service only now
         except KeyError:
             return None
         except EngineException as error:
-            if error.code == 404:
+            if error.code == HTTPStatus.NOT_FOUND:
                 return None
             raise
         return job
 
     def find(self, job_id: str) -> str | None:
-        with _translated():
-            return None if self._job(job_id) is None else job_id
+        with _translate_errors():
+            return None if self._fetch_job(job_id) is None else job_id
 
     def collect(self, handle: str, seed: int) -> Sequence[cirq.Result] | None:
-        with _translated():
-            if (job := self._job(handle)) is None:
+        with _translate_errors():
+            job = self._fetch_job(handle)
+            if job is None:
                 raise JobFailedError("the service no longer has it")
-            if self._state is not None:
-                self._state.seed(seed % 2**32)
+            if self._simulator_state is not None:
+                self._simulator_state.seed(seed % 2**32)
             try:
                 results: Sequence[cirq.Result] = job.results()
             except (TimeoutError, RuntimeError, ValueError) as error:
@@ -141,6 +171,7 @@ class EngineBackend(Backend):
 
 
 def virtual_device(processor_id: str) -> EngineBackend:
+    """Return one of Google's virtual devices: qsim, with noise from a real processor's stored calibration."""
     import qsimcirq
 
     known = cirq_google.engine.list_virtual_processors()
@@ -158,7 +189,10 @@ def virtual_device(processor_id: str) -> EngineBackend:
 
 
 def real_engine(project: str) -> cirq_google.Engine:
-    """Streaming is off because it returns before a job exists, and cancels the job when the caller is stopped."""
+    """Return a client of the Quantum Engine, for a Google Cloud project.
+
+    Streaming is off, because it returns before a job exists, and cancels the job when the caller is stopped.
+    """
     client = EngineClient(verbose=False, max_retry_delay_seconds=0)  # the job runner does the waiting
     return cirq_google.Engine(
         project, context=EngineContext(client=client, timeout=_POLL_SECONDS, enable_streaming=False)
@@ -166,6 +200,8 @@ def real_engine(project: str) -> cirq_google.Engine:
 
 
 def google_device(processor_id: str) -> EngineBackend:
-    if not (project := os.environ.get("GOOGLE_CLOUD_PROJECT")):
+    """Return a real processor, in the project that the environment variable GOOGLE_CLOUD_PROJECT names."""
+    project = os.environ.get("GOOGLE_CLOUD_PROJECT")
+    if not project:
         raise InputError("google: devices need GOOGLE_CLOUD_PROJECT, and application default credentials. Set them.")
     return EngineBackend(f"google:{processor_id}", real_engine(project), processor_id)

@@ -1,4 +1,7 @@
-"""IonQ's service, through cirq-ionq. It has no sweeps and no reset, and its own compiler places the qubits."""
+"""IonQ's processors and simulator, through the package cirq-ionq.
+
+The service takes one circuit per job, with no symbols and no reset. Its own compiler chooses the physical qubits.
+"""
 
 from __future__ import annotations
 
@@ -16,64 +19,83 @@ from bornline.devices.backend import Backend, JobFailedError, JobLimits, Refused
 from bornline.runtime.errors import InputError
 
 _QUBITS_IF_UNKNOWN = 25
-_JOBS_SEARCHED = 1000
+_JOBS_SEARCHED = 1000  # how many of the account's latest jobs `find` looks through
+_TIMEOUT_HTTP_CODES = (408, 504)
 
 
 @contextlib.contextmanager
-def _translated() -> Iterator[None]:
+def _translate_errors() -> Iterator[None]:
+    """Turn the errors of IonQ's client into TransientError or RefusedError."""
     try:
         yield
     except cirq_ionq.IonQException as error:
         # The SDK's message repeats the whole request, and takes a gateway's timeout for a refusal.
         reason = f"status {error.status_code}: {str(error).rpartition('Response Body:')[2].strip()}"
-        raise (TransientError if error.status_code in (408, 504) else RefusedError)(reason) from None
+        error_class = TransientError if error.status_code in _TIMEOUT_HTTP_CODES else RefusedError
+        raise error_class(reason) from None
     except (TimeoutError, OSError) as error:
         raise TransientError(str(error)) from None
 
 
-def _in_ionq_gates(circuit: cirq.Circuit, point: dict[str, float]) -> cirq.Circuit:
+def _decompose_phased_xz(gate: cirq.PhasedXZGate, qubit: cirq.Qid) -> list[cirq.Operation]:
+    """Return the same one-qubit gate as Hadamards and rotations about X and Z."""
+    axis = gate.axis_phase_exponent
+    if axis == -0.5 and gate.x_exponent == 0.5:  # a Hadamard, followed by a rotation about Z
+        return [cirq.H(qubit), cirq.Z(qubit) ** (gate.z_exponent - 1)]
+    return [cirq.Z(qubit) ** -axis, cirq.X(qubit) ** gate.x_exponent, cirq.Z(qubit) ** (axis + gate.z_exponent)]
+
+
+def _in_ionq_gates(circuit: cirq.Circuit, symbol_values: dict[str, float]) -> cirq.Circuit:
+    """Return the circuit with values in place of its symbols, and with only the gates that IonQ accepts."""
     operations: list[cirq.OP_TREE] = []
-    for operation in cirq.resolve_parameters(circuit, point).all_operations():
-        first, last = operation.qubits[0], operation.qubits[-1]
-        if isinstance(gate := operation.gate, cirq.PhasedXZGate):
-            axis, turn = gate.axis_phase_exponent, gate.x_exponent
-            if (axis, turn) == (-0.5, 0.5):
-                operations += [cirq.H(first), cirq.Z(first) ** (gate.z_exponent - 1)]
-            else:
-                operations += [cirq.Z(first) ** -axis, cirq.X(first) ** turn, cirq.Z(first) ** (axis + gate.z_exponent)]
+    for operation in cirq.resolve_parameters(circuit, symbol_values).all_operations():
+        if isinstance(operation.gate, cirq.PhasedXZGate):
+            operations += _decompose_phased_xz(operation.gate, operation.qubits[0])
         elif operation.gate == cirq.CZ:
-            operations += [cirq.H(last), cirq.CNOT(first, last), cirq.H(last)]
+            control, target = operation.qubits
+            operations += [cirq.H(target), cirq.CNOT(control, target), cirq.H(target)]
         else:
             operations.append(operation)
     return cirq.Circuit(operations)
 
 
 class IonQBackend(Backend):
-    """The service picks its own ids, so ours goes in the job's name."""
+    """Runs jobs on one of IonQ's targets, such as "simulator".
+
+    The service picks its own ids, so ours is the job's name.
+    """
 
     def __init__(self, target: str) -> None:
         if not (os.environ.get("IONQ_API_KEY") or os.environ.get("CIRQ_IONQ_API_KEY")):
             raise InputError("ionq: devices need an API key. Put it in the environment variable IONQ_API_KEY.")
-        self.name, self._target = f"ionq:{target}", target
-        self.simulated, self.local, self.remote = target == "simulator", False, True
+        self.name = f"ionq:{target}"
+        self.simulated = target == "simulator"
+        self.local = False
+        self.remote = True
+        self._target = target
         self.limits = JobLimits(circuits=1, shots=10_000, in_flight=10)
         # The SDK would repeat a failed POST by itself, which can buy a job twice.
         self._service = cirq_ionq.Service(max_retry_seconds=0)
-        self.chip = self._chip()
+        self.chip = self._fetch_chip()
 
-    def _chip(self) -> Chip:
-        count, means = _QUBITS_IF_UNKNOWN, {}
-        with _translated(), contextlib.suppress(cirq_ionq.IonQNotFoundException, KeyError):
+    def _fetch_chip(self) -> Chip:
+        """Return the target's qubits. If the service has a calibration for it, each gets the mean error rates."""
+        qubit_count = _QUBITS_IF_UNKNOWN
+        infidelities = {}
+        with _translate_errors(), contextlib.suppress(cirq_ionq.IonQNotFoundException, KeyError):
             calibration = self._service.get_current_calibration()
             if not self.simulated and self._target in ("qpu", calibration.target()):
-                count = calibration.num_qubits()
-                means = {name: 1 - entry["mean"] for name, entry in calibration.fidelities().items()}
-        qubits, errors = cirq.LineQubit.range(count), None
-        if {"1q", "2q"} <= means.keys():  # average infidelities; Pauli errors are 3/2 and 5/4 of them
+                qubit_count = calibration.num_qubits()
+                infidelities = {name: 1 - entry["mean"] for name, entry in calibration.fidelities().items()}
+        qubits = cirq.LineQubit.range(qubit_count)
+        errors = None
+        if "1q" in infidelities and "2q" in infidelities:
+            pairs = [frozenset(pair) for pair in itertools.combinations(qubits, 2)]
+            # A gate's Pauli error is 3/2 of its average infidelity on one qubit, and 5/4 of it on two.
             errors = Calibration(
-                dict.fromkeys(qubits, 1.5 * means["1q"]),
-                dict.fromkeys(map(frozenset, itertools.combinations(qubits, 2)), 1.25 * means["2q"]),
-                dict.fromkeys(qubits, means.get("spam", 0.0)),
+                one_qubit=dict.fromkeys(qubits, 1.5 * infidelities["1q"]),
+                two_qubit=dict.fromkeys(pairs, 1.25 * infidelities["2q"]),
+                readout=dict.fromkeys(qubits, infidelities.get("spam", 0.0)),  # state preparation and measurement
             )
         return Chip(tuple(qubits), can_reset=False, decouples=False, errors=errors)
 
@@ -87,7 +109,7 @@ class IonQBackend(Backend):
 
     def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
         try:
-            with _translated():
+            with _translate_errors():
                 native = _in_ionq_gates(circuit, points[0])
                 return str(self._service.create_job(native, repetitions, name=job_id, target=self._target).job_id())
         except RefusedError:
@@ -97,13 +119,13 @@ class IonQBackend(Backend):
             raise
 
     def find(self, job_id: str) -> str | None:
-        with _translated():
+        with _translate_errors():
             jobs = self._service.list_jobs(limit=_JOBS_SEARCHED)
         # Job.name() raises for a job that failed, and such a job must be found too.
         return next((job.job_id() for job in jobs if job._job.get("name") == job_id), None)
 
     def collect(self, handle: str, seed: int) -> Sequence[cirq.Result] | None:
-        with _translated():
+        with _translate_errors():
             try:
                 job = self._service.get_job(handle)
                 if job.status() not in job.TERMINAL_STATES:
@@ -112,4 +134,6 @@ class IonQBackend(Backend):
             except (RuntimeError, StopIteration, cirq_ionq.IonQUnsuccessfulJobException) as error:
                 raise JobFailedError(str(error) or "its reply was empty") from None
         # The service returns frequencies. Hardware's are turned back into counts; the simulator's are sampled.
-        return [result.to_cirq_result(**({"seed": seed % 2**32} if self.simulated else {}))]
+        if self.simulated:
+            return [result.to_cirq_result(seed=seed % 2**32)]
+        return [result.to_cirq_result()]

@@ -1,6 +1,6 @@
-"""The record of jobs: each one's id before it is sent, and its raw shots as soon as they arrive.
+"""The ledger: the files that record each job's id before it is sent, and its raw shots as soon as they arrive.
 
-A folder holds DEVICE/REQUEST/job-N.json and job-N.parquet. REQUEST is a hash of all that defines the shots, so
+The files are DEVICE/REQUEST/job-N.json and job-N.parquet. REQUEST is a hash of everything that determines the shots, so
 the same request finds its own jobs again. Nothing here is ever deleted, and shots are never rewritten.
 """
 
@@ -25,17 +25,21 @@ State = Literal["sending", "sent", "collected", "refused", "failed"]
 
 @dataclass
 class Job:
-    """Some circuits of one sweep, and every attempt to run them.
+    """The record of one job, and of every attempt to run it.
+
+    A job runs several circuits, which differ only in their random bits. There is one random bit for each "site", that
+    is, for each bit of an output row.
 
     Attributes:
-        path: Its record.
-        x: The input.
-        bits: For each circuit, the random bit b of every site.
-        repetitions: Of each circuit.
-        measured: For each measurement key, its sites.
-        exponents: The value of each symbol z{site} where b = 0.
-        qubits: The physical qubits.
-        attempts: Each has the `id` that we chose, a `state`, and later the service's `handle` or a `reason`.
+        path: The file of this record.
+        x: The model's input, as a bitstring.
+        bits: The random bits of each circuit, as a bitstring.
+        repetitions: The number of shots of each circuit.
+        measured: The sites that each of the circuit's measurement keys reads.
+        exponents: The value of each symbol z{site} if that site's random bit is 0. A bit of 1 adds 1.
+        qubits: The names of the physical qubits.
+        attempts: For each attempt, the `id` that we chose and its `state`. Later it gets the service's own id, as
+            `handle`, or the `reason` why it failed.
     """
 
     path: Path
@@ -69,48 +73,62 @@ class Job:
 
     @property
     def collected(self) -> bool:
+        """Whether the job's shots are stored."""
         return self.path.with_suffix(".parquet").exists()
 
     @property
     def in_flight(self) -> bool:
+        """Whether the latest attempt may still be queued, running or waiting to be collected."""
         return bool(self.attempts) and self.attempts[-1]["state"] not in ("refused", "failed") and not self.collected
 
     def _bit_array(self) -> Bits:
         return np.vstack([as_bits(row, "bits") for row in self.bits])
 
     def points(self) -> list[dict[str, float]]:
-        """The symbols' values in each circuit, from −1 to 1."""
-        values = self._bit_array()[:, [int(name[1:]) for name in self.exponents]] + np.array([*self.exponents.values()])
-        return [dict(zip(self.exponents, row, strict=True)) for row in ((values + 1) % 2 - 1).tolist()]
+        """Return the value of every symbol in each circuit, as an exponent from −1 to 1."""
+        sites = [int(symbol.removeprefix("z")) for symbol in self.exponents]
+        values = self._bit_array()[:, sites] + np.array(list(self.exponents.values()))
+        wrapped = (values + 1) % 2 - 1
+        return [dict(zip(self.exponents, row, strict=True)) for row in wrapped.tolist()]
 
-    def begin(self) -> None:
+    def start_attempt(self) -> None:
+        """Choose an id for a new attempt, and record it before anything is sent."""
         self.attempts.append({"id": f"bornline-{secrets.token_hex(12)}", "state": "sending"})
         self.save()
 
     def mark(self, state: State, **details: str) -> None:
+        """Record the new state of the latest attempt."""
         self.attempts[-1].update(state=state, **details)
         self.save()
 
-    def keep(self, raw: Samples, provenance: dict[str, Any]) -> None:
-        """Store the measured bits as they came, with each shot's circuit as its group."""
+    def store_shots(self, raw: Samples, provenance: dict[str, Any]) -> None:
+        """Store the measured bits as they arrived. Each shot's group is the number of its circuit."""
         write_samples(self.path.with_suffix(".parquet"), raw, provenance=provenance)
         self.mark("collected")
 
     def rows(self, first_group: int) -> Samples:
-        """The shots as whole rows: the random bits, with the measured ones flipped by what was read."""
-        bits = self._bit_array()
-        sites = [site for sites in self.measured.values() for site in sites]
-        raw = read_samples(self.path.with_suffix(".parquet")) if sites else None
-        circuit = np.repeat(np.arange(len(bits)), self.repetitions) if raw is None else np.asarray(raw.group)
-        y = bits[circuit]
-        if raw is not None:
-            y[:, sites] ^= raw.y
-        return Samples(y, self.x, group=first_group + circuit)
+        """Return the shots as whole rows: each is its circuit's random bits, XORed with the bits that were measured.
+
+        The shots of one circuit form a group. The groups are numbered from `first_group`.
+        """
+        random_bits = self._bit_array()
+        measured_sites = [site for sites in self.measured.values() for site in sites]
+        if measured_sites:
+            raw = read_samples(self.path.with_suffix(".parquet"))
+            circuit_of_shot = np.asarray(raw.group)
+            y = random_bits[circuit_of_shot]
+            y[:, measured_sites] ^= raw.y
+        else:
+            circuit_of_shot = np.repeat(np.arange(len(random_bits)), self.repetitions)
+            y = random_bits[circuit_of_shot]
+        return Samples(y, self.x, group=first_group + circuit_of_shot)
 
 
 def device_folder(root: Path, device: str) -> Path:
+    """Return the folder of one device's jobs. Characters that are unsafe in a file name become hyphens."""
     return root / re.sub(r"[^A-Za-z0-9_.-]", "-", device).strip(".")
 
 
 def shots_spent(root: Path, device: str) -> int:
+    """Return the number of shots that the device may have charged for, over all the requests recorded in `root`."""
     return sum(Job.read(path).spent for path in device_folder(root, device).glob("*/job-*.json"))

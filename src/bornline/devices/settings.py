@@ -11,6 +11,6 @@ CIRCUITS = Setting(
 )
 DECOUPLE = Setting("decouple", True, "put X pulses on idle qubits, to protect them from dephasing")
 BUDGET = Setting[int | None](
-    "budget", None, "most shots ever to send to one device", value_type=int, minimum=0, if_unset="no limit"
+    "budget", None, "maximum number of shots ever to send to one device", value_type=int, minimum=0, if_unset="no limit"
 )
-TIMEOUT = Setting("timeout", 3600, "seconds to wait for a service's next job", minimum=1, maximum=10**12)
+TIMEOUT = Setting("timeout", 3600, "seconds to wait for a service's next finished job", minimum=1, maximum=10**12)

@@ -6,18 +6,19 @@ and perhaps some columns of labels. This module decides which form a file has, a
 
 from __future__ import annotations
 
+from bornline.core.reading_settings import BIT_ORDER, BitOrder
 from bornline.core.samples import Samples, as_bits
 from bornline.formats.bit_columns import is_binary_cell, read_bit_columns
 from bornline.formats.cells import bare
 from bornline.formats.files import PathLike, extension, prefix_errors
 from bornline.formats.raw_tables import read_raw_table
 from bornline.formats.results import read_npy_samples
-from bornline.formats.samples import Y_HEADERS, BitOrder, order_step, read_samples
+from bornline.formats.samples import Y_HEADERS, order_step, read_samples
 from bornline.formats.tables import is_parquet
 from bornline.runtime.errors import InputError
 
 
-def read_binary(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Samples:
+def read_binary(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = BIT_ORDER.default) -> Samples:
     r"""Read binary data to learn from: one bitstring per row, or one column per bit.
 
     A bit may be written as 0/1, ±1, true/false or yes/no, and −1 is read as 0. A column `count` gives each row a
@@ -50,7 +51,7 @@ def read_binary(path: PathLike, *, bits: int | None = None, bit_order: BitOrder 
 
 
 def read_labelled(
-    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first"
+    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = BIT_ORDER.default
 ) -> tuple[Samples, list[str]]:
     """Return the same rows as `read_binary`, and notes for the user on which columns were ignored as labels."""
     notes: list[str] = []
@@ -66,7 +67,7 @@ def read_labelled(
 
 
 def read_samples_or_binary(
-    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first"
+    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = BIT_ORDER.default
 ) -> tuple[Samples, list[str]]:
     """Read a file as samples, with any inputs x, or else as binary data. Return the rows and notes for the user."""
     try:

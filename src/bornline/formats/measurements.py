@@ -1,4 +1,8 @@
-"""Files of randomised measurements, of a process or of a state."""
+"""Reading and writing files of randomised measurements, as delimited text or Parquet.
+
+A file for a process has the columns in_basis, in_bits, out_basis and out_bits, as in `XZY,010,ZZX,110`. A file for a
+state has the columns basis and bits. Either may also have a column count.
+"""
 
 from __future__ import annotations
 
@@ -6,133 +10,219 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from bornline.core.measurements import Measurements
+from bornline.core.frames import is_dataframe
+from bornline.core.measurement_columns import EXPECTED_COLUMNS, PROCESS_COLUMNS
+from bornline.core.measurements import Measurements, MeasurementsLike, as_measurements
+from bornline.core.reading_settings import BIT_ORDER, BitOrder
 from bornline.formats.cells import Column, bare
 from bornline.formats.files import PathLike, check_output, prefix_errors
 from bornline.formats.lines import cells_of, separator_of
-from bornline.formats.samples import COUNT_HEADERS, EXTENSIONS, BitOrder, as_text, order_step, write_table
+from bornline.formats.samples import COUNT_HEADERS, EXTENSIONS, as_text, order_step, write_table
 from bornline.formats.tables import Block, TableColumns, read_table
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted
 from bornline.runtime.resources import batch_rows, batch_slices
 
-_PROCESS = ("in_basis", "in_bits", "out_basis", "out_bits")
+_INPUT_COLUMNS = ("in_basis", "in_bits")
+_OUTPUT_COLUMNS = ("out_basis", "out_bits")  # while a file is read, a state's basis and bits have these names too
+_INPUT_WORDS = ("in", "input", "prep")
+_OUTPUT_WORDS = ("", "out", "output", "meas", "measurement")
+_ROWS_TO_COUNT_QUBITS = 1000
 
 
-def _is_data(line: str) -> bool:
-    return bool(re.match(r"[XYZxyz]+ [0-9]", " ".join(map(bare, cells_of(line, separator_of(line))))))
+def _is_data_line(line: str) -> bool:
+    """Return whether a line starts as a row of data does: with a cell of basis letters, and then a digit."""
+    cells = [bare(cell) for cell in cells_of(line, separator_of(line))]
+    return bool(re.match(r"[XYZxyz]+ [0-9]", " ".join(cells)))
 
 
-def _guess(cells: list[str]) -> list[str] | None:
-    names = _PROCESS if len(cells) > 3 else _PROCESS[2:]
-    return [*names, "count"][: len(cells)] if 2 <= len(cells) <= 5 else None
+def _guess_column_names(cells: list[str]) -> list[str] | None:
+    """Return the column names for a file with no header, from the number of cells in its first row, or None."""
+    if not 2 <= len(cells) <= 5:
+        return None
+    names = PROCESS_COLUMNS if len(cells) >= len(PROCESS_COLUMNS) else _OUTPUT_COLUMNS
+    return [*names, "count"][: len(cells)]
 
 
-def _headers(sides: str, words: str) -> list[str]:
-    pairs = list(itertools.product(sides.split(","), words.split(",")))
+def _header_spellings(sides: Iterable[str], words: Iterable[str]) -> list[str]:
+    """Return every header that joins a side and a word in either order, such as "inbasis" and "basisin"."""
+    pairs = list(itertools.product(sides, words))
     return [side + word for side, word in pairs] + [word + side for side, word in pairs]
 
 
-_IN, _OUT = "in,input,prep", ",out,output,meas,measurement"
-_LAYOUT = TableColumns(
+_KNOWN_COLUMNS = TableColumns(
     {
-        "out_basis": _headers(_OUT, "basis,bases"),
-        "out_bits": _headers(_OUT, "bits,bitstring,outcome"),
-        "in_basis": _headers(_IN, "basis,bases"),
-        "in_bits": _headers(_IN, "bits,bitstring"),
+        "out_basis": _header_spellings(_OUTPUT_WORDS, ["basis", "bases"]),
+        "out_bits": _header_spellings(_OUTPUT_WORDS, ["bits", "bitstring", "outcome"]),
+        "in_basis": _header_spellings(_INPUT_WORDS, ["basis", "bases"]),
+        "in_bits": _header_spellings(_INPUT_WORDS, ["bits", "bitstring"]),
         "count": COUNT_HEADERS,
     },
-    _guess,
-    "in_basis,in_bits,out_basis,out_bits for a process, or basis,bits for a state",
-    is_data=_is_data,
+    _guess_column_names,
+    EXPECTED_COLUMNS,
+    is_data=_is_data_line,
     data_starts="XYZ",
 )
 
 
-def _letters(column: Column) -> list[str]:
+def _basis_cells(column: Column) -> list[str]:
+    """Return the cells of a column of bases, which must hold text."""
     if isinstance(column.cells, np.ndarray):
         raise column.error(0, "holds numbers. Write a letter X, Y or Z for each qubit.")
     return list(column.cells)
 
 
-def _bases(column: Column, width: int) -> Bits:
-    cells = _letters(column)
-    text = "".join(cells).upper().encode()
-    if set(map(len, cells)) != {width} or text.translate(None, b"XYZ"):
-        cells = [bare(cell).upper() for cell in cells]
-        for k, cell in enumerate(cells):
-            if stray := cell.strip("XYZ"):
-                raise column.error(k, f"is {quoted(column.cells[k])}, with {stray[0]!r} in it. Use only X, Y and Z.")
-            if not cell:
-                raise column.error(k, "is empty. Fill it in, or delete the row.")
-            if len(cell) != width:
-                raise column.error(
-                    k, f"has {len(cell)} letters, but there are {width} qubits. Correct or delete the row."
-                )
-        text = "".join(cells).encode()
-    return np.frombuffer(text, np.uint8).reshape(-1, width) - np.uint8(ord("X"))
+def _count_qubits(bases: Column) -> int:
+    """Return the most common number of letters in the first rows of a column of bases, or 1 if they are empty."""
+    lengths = Counter(len(bare(cell)) for cell in _basis_cells(bases)[:_ROWS_TO_COUNT_QUBITS])
+    commonest_length, _ = lengths.most_common(1)[0]
+    return max(commonest_length, 1)
 
 
-def _bits(column: Column, width: int, pad: bool) -> Bits:
-    if not pad and (own := column.usual_width()) != width:
-        column.bits(own)  # a row that differs from its own column says more
-        raise column.error(0, f"has {own} bits, but the bases have {width} letters. Both need one for each qubit.")
-    return column.bits(width, pad=pad)
+def _clean_basis_cell(column: Column, index: int, n: int) -> str:
+    """Return one cell as n capital letters, without quotes or outer spaces, or raise an error that names its row."""
+    cell = bare(column.cells[index]).upper()
+    stray = cell.strip("XYZ")
+    if stray:
+        raise column.error(index, f"is {quoted(column.cells[index])}, with {stray[0]!r} in it. Use only X, Y and Z.")
+    if not cell:
+        raise column.error(index, "is empty. Fill it in, or delete the row.")
+    if len(cell) != n:
+        raise column.error(index, f"has {len(cell)} letters, but there are {n} qubits. Correct or delete the row.")
+    return cell
 
 
-def _named(block: Block, path: PathLike) -> dict[str, Column]:
-    """The columns in the order of `Measurements.of`, under the names that the file's kind gives them."""
-    process = "in_basis" in block or "in_bits" in block
-    wanted = {
-        name: name if process else name.removeprefix("out_") for name in (*_PROCESS[2:], *_PROCESS[: 2 * process])
-    }
-    for name in (name for name in wanted if name not in block):
-        raise InputError(f"{path} has no column {wanted[name]}. Name the columns as in {_LAYOUT.example}.")
-    return {own: Column(path, own, block[name].rows, block[name].cells) for name, own in wanted.items()}
+def _parse_bases(column: Column, n: int) -> Bits:
+    """Return a column of bases as an array of shape (rows, n), with 0, 1 and 2 for X, Y and Z."""
+    cells = _basis_cells(column)
+    letters = "".join(cells).upper().encode()
+    other_characters = letters.translate(None, delete=b"XYZ")
+    if other_characters or set(map(len, cells)) != {n}:  # only then is the slow pass over each cell needed
+        letters = "".join(_clean_basis_cell(column, index, n) for index in range(len(cells))).encode()
+    return np.frombuffer(letters, np.uint8).reshape(-1, n) - np.uint8(ord("X"))
 
 
-def _batches(path: PathLike, bits: int | None, bit_order: BitOrder) -> Iterator[Measurements]:
-    step, width = order_step(bit_order), bits
-    for block in read_table(path, _LAYOUT, held=True):
-        columns = list(_named(block, path).values())
-        width = width or Counter(len(bare(cell)) for cell in _letters(columns[0])[:1000]).most_common(1)[0][0] or 1
-        parts = [
-            (_bases(column, width) if "basis" in column.name else _bits(column, width, bits is not None))[:, ::step]
-            for column in columns
-        ]
-        yield Measurements.of(*parts, **({"count": block["count"].whole_numbers()} if "count" in block else {}))
+def _parse_bits(column: Column, n: int, *, pad: bool) -> Bits:
+    """Return a column of bits as an array of shape (rows, n). With `pad`, short cells get leading zeros."""
+    if not pad:
+        length = column.usual_width()
+        if length != n:
+            column.bits(length)  # if one row differs from the rest of its column, that error is the more useful one
+            raise column.error(0, f"has {length} bits, but the bases have {n} letters. Both need one for each qubit.")
+    return column.bits(n, pad=pad)
 
 
-def read_measurements(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Measurements:
-    """Read randomised measurements, as text or Parquet. The arguments are those of `stream_samples`."""
+def _required_columns(block: Block, path: PathLike) -> list[Column]:
+    """Return the columns of bases and bits, in the order in which `Measurements.of` takes them.
+
+    Each column gets the name that error messages should use: "basis" for a state, but "out_basis" for a process.
+    """
+    is_process = any(key in block for key in _INPUT_COLUMNS)
+    keys = _OUTPUT_COLUMNS + _INPUT_COLUMNS if is_process else _OUTPUT_COLUMNS
+    columns = []
+    for key in keys:
+        name = key if is_process else key.removeprefix("out_")
+        if key not in block:
+            raise InputError(f"{path} has no column {name}. Name the columns as in {EXPECTED_COLUMNS}.")
+        columns.append(Column(path, name, block[key].rows, block[key].cells))
+    return columns
+
+
+def _read_batches(path: PathLike, bits: int | None, bit_order: BitOrder) -> Iterator[Measurements]:
+    """Yield the file's rows in batches. The arguments are those of `read_measurements`."""
+    direction = order_step(bit_order)  # −1 reverses the qubits
+    n = bits
+    for block in read_table(path, _KNOWN_COLUMNS, held=True):
+        columns = _required_columns(block, path)
+        if not n:
+            n = _count_qubits(columns[0])
+        arrays: dict[str, Any] = {}
+        for column in columns:
+            if column.name.endswith("basis"):
+                values = _parse_bases(column, n)
+            else:
+                values = _parse_bits(column, n, pad=bits is not None)
+            arrays[column.name.removeprefix("out_")] = values[:, ::direction]
+        if "count" in block:
+            arrays["count"] = block["count"].whole_numbers()
+        yield Measurements.of(**arrays)
+
+
+def read_measurements(
+    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = BIT_ORDER.default
+) -> Measurements:
+    """Read randomised measurements from a file.
+
+    Args:
+        path: A file of delimited text, which may be compressed, or a Parquet file. For a process it has the columns
+            `in_basis`, `in_bits`, `out_basis` and `out_bits`. For a state it has `basis` and `bits`. A column `count`
+            is optional.
+        bits: The number of qubits. Give it to restore leading zeros that a spreadsheet dropped.
+        bit_order: "q0-first" if the file puts qubit 0 leftmost, or "q0-last" if it puts it rightmost.
+
+    Returns:
+        All the rows of the file.
+
+    Raises:
+        InputError: The file cannot be read, lacks a column, has a bad cell, or does not fit in memory.
+
+    Examples:
+        >>> from bornline import Measurements, read_measurements, write_measurements
+        >>> write_measurements("rows.csv", Measurements.of(["XZ", "YY"], [[0, 1], [1, 1]]))
+        2
+        >>> read_measurements("rows.csv")
+        Measurements(2 shots of a state on 2 qubits)
+    """
     with prefix_errors(path):
-        return Measurements.joined(_batches(path, bits, bit_order))
+        return Measurements.joined(_read_batches(path, bits, bit_order))
+
+
+def _file_columns(batch: Measurements) -> dict[str, np.ndarray]:
+    """Return a batch's columns as `write_table` takes them, with the bases as letters."""
+    columns: dict[str, np.ndarray] = {}
+    for name, values in batch.columns().items():
+        columns[name] = as_text(values, "X") if name.endswith("basis") else values
+    if batch.count is not None:
+        columns["count"] = batch.count
+    return columns
 
 
 def write_measurements(
-    path: PathLike, rows: Measurements | Iterable[Measurements], *, provenance: Mapping[str, Any] | None = None
+    path: PathLike, rows: MeasurementsLike | Iterable[MeasurementsLike], *, provenance: Mapping[str, Any] | None = None
 ) -> int:
-    """Write a table or a stream of batches, whole or not at all, and return the number of shots."""
+    """Write randomised measurements to a file. The file is written completely or not at all.
+
+    Args:
+        path: The file to write. Its extension chooses the format: .parquet, .csv, .tsv or .txt.
+        rows: `Measurements`, a DataFrame that `Measurements.from_dataframe` can read, or a stream of either.
+        provenance: How the rows were made, as JSON values. Only a Parquet file stores it.
+
+    Returns:
+        The number of shots that were written.
+
+    Raises:
+        InputError: The extension is unknown, there are no rows, or the batches differ in their qubits or columns.
+    """
     check_output(path, EXTENSIONS)
-    parts, shots = iter([rows] if isinstance(rows, Measurements) else rows), 0
-    if (first := next(parts, None)) is None or not len(first):
+    is_one_table = isinstance(rows, Measurements) or is_dataframe(rows)
+    tables = map(as_measurements, cast("Iterable[MeasurementsLike]", [rows] if is_one_table else rows))
+    first = next(tables, None)
+    if first is None or not len(first):
         raise InputError(f"{path} was not written, because there are no rows.")
+    shots = 0
 
     def blocks() -> Iterator[dict[str, np.ndarray]]:
         nonlocal shots
-        for part in itertools.chain([first], parts):
-            if (part.n, part.is_state, part.count is None) != (first.n, first.is_state, first.count is None):
-                raise InputError(f"{path} was not written: the batches differ in their width or their columns.")
-            shots += part.shots
-            for batch in (part[span] for span in batch_slices(len(part), batch_rows(part.n))):
-                columns: dict[str, np.ndarray] = dict(batch.columns())
-                for name in (name for name in columns if "basis" in name):
-                    columns[name] = as_text(columns[name], "X")
-                yield columns | ({} if batch.count is None else {"count": batch.count})
+        for table in itertools.chain([first], tables):
+            if (table.n, table.is_state, table.count is None) != (first.n, first.is_state, first.count is None):
+                raise InputError(f"{path} was not written, because the batches differ in their qubits or columns.")
+            shots += table.shots
+            for span in batch_slices(len(table), batch_rows(table.n)):
+                yield _file_columns(table[span])
 
     write_table(path, "measurements", blocks(), first.n, provenance or {})
     return shots

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from bornline.core.reading_settings import BIT_ORDER, BitOrder
 from bornline.core.samples import SETTING_BITS, Rows, Samples, batches_of, join_batches, reverse_qubit_order
 from bornline.formats.cells import Column, bare, is_bitstring, parse_number
 from bornline.formats.delimited import write_delimited
@@ -19,8 +20,6 @@ from bornline.formats.files import PathLike, atomic_write, check_output, extensi
 from bornline.formats.tables import TableColumns, is_parquet, read_table
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, quoted
-
-BitOrder = Literal["q0-first", "q0-last"]
 
 EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")  # the formats in which tables can be written
 Y_HEADERS = ("y", "bitstring", "bitstrings", "output", "outputs", "outcome")
@@ -60,7 +59,7 @@ _INPUT_COLUMNS = TableColumns(
 )
 
 
-def read_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Samples:
+def read_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = BIT_ORDER.default) -> Samples:
     r"""Read a whole file of samples into memory.
 
     Args:
@@ -88,7 +87,9 @@ def read_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder
         return join_batches(_read_batches(path, bits, bit_order, must_fit_in_memory=True))
 
 
-def stream_samples(path: PathLike, *, bits: int | None = None, bit_order: BitOrder = "q0-first") -> Iterator[Samples]:
+def stream_samples(
+    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = BIT_ORDER.default
+) -> Iterator[Samples]:
     """Read a file of samples one batch at a time, so that a table need not fit in memory.
 
     Args:

@@ -7,6 +7,7 @@ averaged over the seeds, together with the score record of each seed.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ from bornline.reports.summary import SummaryRow
 
 _AXIS_LABELS = {"xeb": "XEB at x = 0", "kl": "KL divergence from the truth (bits)"}
 _DEVICE_LINE_STYLES = (":", "-.")  # the devices take these in turn
-_ESTIMATOR_LINE_STYLES = {"likelihood": "-", "paper": "--"}
+_ESTIMATOR_LINE_STYLES: dict[str, Literal["-", "--", ":"]] = {"likelihood": "-", "paper": "--"}
 _MAX_ANGLE_EXPERIMENTS = 4  # with more, the plot of angle errors is hard to read
 
 

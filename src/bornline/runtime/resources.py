@@ -69,15 +69,15 @@ def thread_count() -> int:
     return math.ceil(_read_positive_number("BORNLINE_THREADS", _available_cores()))
 
 
-def thread_map(function: Callable[[T], R], items: Iterable[T], most: int | None = None) -> list[R]:
+def thread_map(function: Callable[[T], R], items: Iterable[T], max_threads: int | None = None) -> list[R]:
     """Apply a function that releases the GIL to each item, on several threads, and return the results in order.
 
-    The last argument is a further limit on the number of threads, for work in which each needs much memory.
+    `max_threads` is a further limit on the number of threads, for work in which each needs much memory.
     """
     tasks = list(items)
     threads = min(thread_count(), len(tasks))
-    if most is not None:
-        threads = min(threads, most)
+    if max_threads is not None:
+        threads = min(threads, max_threads)
     if threads < 2:
         return list(map(function, tasks))
     with ThreadPoolExecutor(threads) as pool:

@@ -1,1 +1,1 @@
-"""Scores with error bars; docs/scores.md defines them."""
+"""Scores of samples and models, each with a standard error. docs/scores.md defines them."""

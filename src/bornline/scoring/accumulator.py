@@ -1,4 +1,7 @@
-"""All that the cross-entropy benchmarks need to know of a set of shots, gathered in one pass."""
+"""Gathering what the cross-entropy benchmark (XEB) needs to know about a stream of shots, in one pass.
+
+Each shot has a "ratio" 2^n·p(y|x): how much more probable the ideal distribution makes it than a uniform one does.
+"""
 
 from __future__ import annotations
 
@@ -12,96 +15,132 @@ from bornline.core.ideals import FixedIdeal, Ideal
 from bornline.core.protocols import LayeredModel
 from bornline.core.samples import Samples, join_batches, row_keys
 from bornline.runtime.arrays import Floats, Ints
-from bornline.scoring.groups import Coins
+from bornline.scoring.groups import CoinTest
 from bornline.scoring.running import RunningMean
 
-_CONVINCING = 1 << 17  # so many different y′ that look like fair coins settle it, and the rest are not remembered
-_KEPT_FOR_TABLE, _KEPT_FOR_MODEL = 1 << 19, 1 << 16  # rows, of which a model's cost more to score again
-_KEPT_INPUTS = 1 << 18  # more than the ideal's own score ever uses
+_GROUPS_TO_DECIDE_EARLY = 1 << 17  # if this many groups look like fair coins, stop tracking groups, to save memory
+_MAX_KEPT_ROWS_FOR_TABLE = 1 << 19
+_MAX_KEPT_ROWS_FOR_MODEL = 1 << 16  # fewer, because scoring rows against a model is slower
+_MAX_INPUTS = 1 << 18  # more than the estimate of the ideal sampler's own score ever uses
 
 
-def _runs(keys: NDArray[Any], count: Ints) -> tuple[NDArray[Any], Ints]:
+def _merge_neighbours(keys: NDArray[Any], count: Ints) -> tuple[NDArray[Any], Ints]:
+    """Merge consecutive equal keys, and add up their counts."""
     starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
     return keys[starts], np.add.reduceat(count, starts)
 
 
-def _thinned(keys: NDArray[Any], count: Ints) -> tuple[NDArray[Any], Ints]:
-    """Each key once. If they are still too many, evenly spaced shots stand for those around them."""
+def _thin_inputs(keys: NDArray[Any], count: Ints) -> tuple[NDArray[Any], Ints]:
+    """Merge all equal keys. If too many remain, keep those of evenly spaced shots, which stand for the shots nearby."""
     order = np.argsort(keys, kind="stable")
-    keys, count = _runs(keys[order], count[order])
-    if len(keys) <= _KEPT_INPUTS:
+    keys, count = _merge_neighbours(keys[order], count[order])
+    if len(keys) <= _MAX_INPUTS:
         return keys, count
-    edges = np.linspace(0, count.sum(), _KEPT_INPUTS + 1).astype(np.int64)
-    shares = np.diff(edges)
-    return keys[np.searchsorted(np.cumsum(count), edges[:-1] + shares // 2, "right")], shares
+    edges = np.linspace(0, count.sum(), _MAX_INPUTS + 1).astype(np.int64)
+    new_count = np.diff(edges)
+    middle_shots = edges[:-1] + new_count // 2
+    return keys[np.searchsorted(np.cumsum(count), middle_shots, "right")], new_count
 
 
 class XebAccumulator:
-    """Its memory grows only with the groups of shots.
+    """Takes batches of shots with their ratios. Its memory grows only with the number of groups of correlated shots.
+
+    Besides the mean ratio, it keeps the inputs x, at which the ideal sampler's own score is computed later, and a
+    sample of the rows, with which a wrong bit order can be detected.
 
     Attributes:
-        ratios: The mean of 2^n·p(y|x), times 2^−shift.
-        coin_groups: After `finish`, the number of groups that share y′, or 0 if the shots do not.
+        ratios: The running mean of the ratios, each divided by 2^shift.
+        shift: The power of two that keeps every ratio within the range of a float.
+        shots: The number of shots so far.
+        independent: Whether every batch so far is known to consist of independent draws.
+        input_bits: The number of bits in an input x.
+        coin_groups: After `finish`, the number of groups of shots that were found to come from one circuit each,
+            because they repeat the model's random bits. It is 0 if the shots show no such groups.
     """
 
     def __init__(self, ideal: Ideal) -> None:
-        self.ratios, self.shift, self.shots, self.coin_groups, self.independent = RunningMean(), 0, 0, 0, True
-        self._coins = Coins(ideal.wires) if isinstance(ideal, LayeredModel) and ideal.wires < ideal.n else None
-        self._inputs, self.input_bits = list[tuple[NDArray[Any], Ints]](), 0
-        self._kept, self._stride, self._rows = list[tuple[Samples, Floats]](), 1, 0
-        self._most_kept = _KEPT_FOR_TABLE if isinstance(ideal, FixedIdeal) else _KEPT_FOR_MODEL
-        self._next_look = _CONVINCING
+        self.ratios = RunningMean()
+        self.shift = 0
+        self.shots = 0
+        self.independent = True
+        self.input_bits = 0
+        self.coin_groups = 0
+        self._rows = 0
+        self._inputs: list[tuple[NDArray[Any], Ints]] = []  # packed inputs, and their numbers of shots
+        self._kept: list[tuple[Samples, Floats]] = []  # rows, and the log2 of their ratios
+        self._keep_every = 1
+        self._max_kept = _MAX_KEPT_ROWS_FOR_TABLE if isinstance(ideal, FixedIdeal) else _MAX_KEPT_ROWS_FOR_MODEL
+        self._coin_test = None
+        if isinstance(ideal, LayeredModel) and ideal.wires < ideal.n:
+            self._coin_test = CoinTest(ideal.wires)
+        self._rows_at_next_test = _GROUPS_TO_DECIDE_EARLY
 
     def add(self, batch: Samples, log2_ratio: Floats) -> None:
-        if (shift := math.ceil(log2_ratio.max(initial=0.0))) > self.shift:
+        """Add a batch of rows, with the log2 of each row's ratio."""
+        shift = math.ceil(log2_ratio.max(initial=0.0))
+        if shift > self.shift:
             self.ratios.scale(2.0 ** (self.shift - shift))
             self.shift = shift
-        if batch.group is not None:
-            self._coins = None
-        group = self._coins.keys(batch) if self._coins and not batch.independent else batch.group
+        if batch.group is not None:  # the groups are given, so they need not be detected
+            self._coin_test = None
+        group = self._coin_test.add(batch) if self._coin_test and not batch.independent else batch.group
         self.ratios.add(np.exp2(log2_ratio - self.shift), batch.count, group)
         self.independent &= batch.independent
-        self._note_inputs(batch)
+        self._add_inputs(batch)
         if not self.independent:
-            self._keep(batch, log2_ratio)
-        self.shots, self._rows = self.shots + batch.shots, self._rows + len(batch)
-        if self._rows >= self._next_look:
-            self._next_look *= 2
-            self._judge_coins(_CONVINCING)
+            self._keep_rows(batch, log2_ratio)
+        self.shots += batch.shots
+        self._rows += len(batch)
+        if self._rows >= self._rows_at_next_test:
+            self._rows_at_next_test *= 2
+            self._test_groups(min_groups=_GROUPS_TO_DECIDE_EARLY)
 
-    def _note_inputs(self, batch: Samples) -> None:
+    def _add_inputs(self, batch: Samples) -> None:
         if self._inputs:
-            self._inputs[-1] = _runs(*self._inputs[-1])
+            self._inputs[-1] = _merge_neighbours(*self._inputs[-1])
         self.input_bits = max(self.input_bits, batch.x.shape[1])
         self._inputs.append((row_keys(batch.x), batch.count))
-        if sum(len(keys) for keys, _ in self._inputs) > 2 * _KEPT_INPUTS:
-            self._inputs = [_thinned(*self.inputs())]
+        if sum(len(keys) for keys, _ in self._inputs) > 2 * _MAX_INPUTS:
+            self._inputs = [_thin_inputs(*self.inputs())]
 
-    def _keep(self, batch: Samples, log2_ratio: Floats) -> None:
-        """Evenly spaced rows. When they are too many, every other one goes."""
-        if len(rows := np.arange(-self._rows % self._stride, len(batch), self._stride)):
+    def _keep_rows(self, batch: Samples, log2_ratio: Floats) -> None:
+        """Keep evenly spaced rows. When there are too many, drop every second one and double the spacing."""
+        rows = np.arange(-self._rows % self._keep_every, len(batch), self._keep_every)
+        if len(rows):
             self._kept.append((batch[rows], log2_ratio[rows]))
-        if sum(len(part) for part, _ in self._kept) > self._most_kept:
-            samples, ratios = self.kept()
+        if sum(len(part) for part, _ in self._kept) > self._max_kept:
+            samples, log2_ratios = self.kept_rows()
             rows = np.arange(0, len(samples), 2)
-            self._kept, self._stride = [(samples[rows], ratios[rows])], 2 * self._stride
+            self._kept = [(samples[rows], log2_ratios[rows])]
+            self._keep_every *= 2
 
-    def _judge_coins(self, least: int) -> None:
-        if self._coins and len(shots := self.ratios.group_shots()) >= least:
-            self.coin_groups = len(shots) if self._coins.shared(shots) else 0
-            if not self.coin_groups:
-                self.ratios.ungroup()
-                self._coins = None
+    def _test_groups(self, min_groups: int) -> None:
+        """If there are enough groups, decide whether they are real. If they are not, treat the shots as independent."""
+        if self._coin_test is None:
+            return
+        shots_per_group = self.ratios.group_shots()
+        if len(shots_per_group) < min_groups:
+            return
+        if self._coin_test.repeats_too_often(shots_per_group):
+            self.coin_groups = len(shots_per_group)
+        else:
+            self.coin_groups = 0
+            self.ratios.ungroup()
+            self._coin_test = None
 
     def finish(self) -> None:
-        self._judge_coins(1)
+        """Decide finally whether the shots come in groups. Call this after the last batch."""
+        self._test_groups(min_groups=1)
 
     def inputs(self) -> tuple[NDArray[Any], Ints]:
-        """The `row_keys` of the inputs, or of a sample of very many, and the shots that each stands for."""
-        kind = f"V{-(-self.input_bits // 8)}"  # a batch of a QNN's zeros may be narrower than the others
-        keys = np.concatenate([keys.astype(kind) for keys, _ in self._inputs])
+        """Return the inputs, each packed into one item of bytes, and the number of shots that each stands for.
+
+        If there are very many different inputs, an evenly spaced selection stands for all of them.
+        """
+        dtype = f"V{math.ceil(self.input_bits / 8)}"  # a batch whose inputs are all zeros may have had fewer bits
+        keys = np.concatenate([keys.astype(dtype) for keys, _ in self._inputs])
         return keys, np.concatenate([count for _, count in self._inputs])
 
-    def kept(self) -> tuple[Samples, Floats]:
-        """Some of the rows not known to be independent, with their log2(2^n·p)."""
+    def kept_rows(self) -> tuple[Samples, Floats]:
+        """Return a sample of the rows that are not known to be independent, and the log2 of their ratios."""
         return join_batches(part for part, _ in self._kept), np.concatenate([ratios for _, ratios in self._kept])

@@ -1,4 +1,4 @@
-"""Scoring a file of shots, a batch at a time: as a whole, or row by row."""
+"""Scoring a file of shots, either as a whole or row by row. The file is read one batch at a time."""
 
 from __future__ import annotations
 
@@ -17,30 +17,35 @@ from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 from bornline.runtime.progress import progress
 from bornline.scoring.report import ScoreReport
-from bornline.scoring.running import evaluated
+from bornline.scoring.running import evaluate_batches
 from bornline.scoring.xeb import score_samples
 
 
-def score_file(path: PathLike, ideal: Ideal, rng: np.random.Generator, subject: str, **reading: Any) -> ScoreReport:
-    """An error starts with `subject`, unless it is about the file's own content."""
+def score_file(
+    path: PathLike, ideal: Ideal, rng: np.random.Generator, error_prefix: str, **reading: Any
+) -> ScoreReport:
+    """Return the XEB scores of a file's shots. `reading` has the options of `stream_samples`.
+
+    An error's message starts with `error_prefix`, unless it already starts with the file's name.
+    """
     try:
         return ScoreReport.of(score_samples(stream_samples(path, **reading), ideal, rng))
     except InputError as error:
         if str(error).startswith(str(path)):
             raise
-        raise type(error)(f"{subject}: {error}") from None
+        raise type(error)(f"{error_prefix}: {error}") from None
 
 
 def write_log2_probs(output: PathLike, path: PathLike, model: Model, **reading: Any) -> int:
-    """Write the rows of `path` with a column log2_p, and return the number of shots."""
-    ready = deque[Floats]()
+    """Copy the rows of `path` to `output` with a new column log2_p from the model, and return the number of shots."""
+    unwritten_log2_p = deque[Floats]()  # the writer asks for each batch's column after it has taken the batch
 
     def rows() -> Iterator[Samples]:
         batches = batches_of(stream_samples(path, **reading))
         with progress("Scoring", None) as advance, prefix_errors(path):
-            for batch, log2_p in evaluated(model.log2_prob, batches, costly=isinstance(model, CostlyModel)):
-                ready.append(log2_p)
+            for batch, log2_p in evaluate_batches(model.log2_prob, batches, costly=isinstance(model, CostlyModel)):
+                unwritten_log2_p.append(log2_p)
                 yield batch
                 advance(len(batch))
 
-    return write_samples(output, rows(), provenance=read_provenance(path), log2_p=lambda _: ready.popleft())
+    return write_samples(output, rows(), provenance=read_provenance(path), log2_p=lambda _: unwritten_log2_p.popleft())

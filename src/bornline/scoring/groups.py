@@ -1,7 +1,8 @@
-"""Find the shots that came from one circuit, when the file does not say.
+"""Detecting that shots came in groups from the same circuit, when their file does not say so.
 
-A device runs the deep circuit with the coin bits y′ drawn beforehand, often for many shots. Those shots are
-correlated. Independent shots share y′ too when it is short, so the test is whether they share it too often.
+In an IDQNN with several layers, most output bits before the last layer are fair coins. Call them y′. A device tosses
+these coins before it runs a circuit, and often uses the same ones for many shots, which are then correlated.
+Independent shots also repeat y′ if it is short, so the test is whether y′ repeats more often than fair coins would.
 """
 
 from __future__ import annotations
@@ -14,28 +15,31 @@ from numpy.typing import NDArray
 
 from bornline.core.samples import Samples, row_keys
 from bornline.runtime.arrays import Floats
-from bornline.scoring.running import Totals
+from bornline.scoring.running import KeyedSums
 
 
-def _pairs(shots: Floats) -> Floats:
+def _pair_counts(shots: Floats) -> Floats:
+    """Return the number of pairs that can be formed from each number of shots."""
     return shots * (shots - 1) / 2
 
 
-class Coins:
-    """The y′ of a stream of shots, on a graph with several layers."""
+class CoinTest:
+    """Tests whether a stream of shots repeats its coins y′ too often. `wires` is the number of bits in a layer."""
 
     def __init__(self, wires: int) -> None:
-        self._wires, self._inputs = wires, Totals()
+        self._wires = wires
+        self._totals_by_input = KeyedSums()  # the shots, and the coins summed over those shots
 
-    def keys(self, samples: Samples) -> NDArray[Any]:
-        """Each row's (x, y′). The rows count towards `shared`."""
-        is_coin = 1 - samples.x[:, self._wires :]
-        self._inputs.add(row_keys(samples.x), samples.count, samples.count * is_coin.sum(axis=1, dtype=np.float64))
+    def add(self, samples: Samples) -> NDArray[Any]:
+        """Count these rows in the test, and return a key for each. Rows with the same x and y′ get the same key."""
+        is_coin = 1 - samples.x[:, self._wires :]  # a bit is a coin if the next layer's x is 0 on the same wire
+        coins_per_shot = is_coin.sum(axis=1, dtype=np.float64)
+        self._totals_by_input.add(row_keys(samples.x), samples.count, samples.count * coins_per_shot)
         return row_keys(np.hstack([samples.x, samples.y[:, : -self._wires] & is_coin]))
 
-    def shared(self, shots: Floats) -> bool:
-        """Given the shots that have each key: whether y′ repeats far more often than fair coins would."""
-        by_input, coins = self._inputs.merged()[1]
-        # Under fair coins the pairs that agree have this mean, and at most this variance.
-        chance = float(_pairs(by_input) @ np.exp2(-coins / by_input))
-        return bool(_pairs(shots).sum() > chance + 8 * math.sqrt(chance) + 3)
+    def repeats_too_often(self, shots_per_key: Floats) -> bool:
+        """Whether far more pairs of shots have the same key than fair coins would give."""
+        _, (shots, coins) = self._totals_by_input.merged()
+        # With fair coins, this is the mean number of such pairs, and also an upper bound on its variance.
+        expected_pairs = float(_pair_counts(shots) @ np.exp2(-coins / shots))
+        return bool(_pair_counts(shots_per_key).sum() > expected_pairs + 8 * math.sqrt(expected_pairs) + 3)

@@ -1,4 +1,4 @@
-"""Scoring a model, and not only its shots, against an ideal."""
+"""Scoring a model against an ideal distribution. A model allows more metrics than its shots alone do."""
 
 from __future__ import annotations
 
@@ -15,25 +15,28 @@ from bornline.scoring.report import ScoreReport
 from bornline.scoring.xeb import score_samples
 
 
-def add_comparison(card: ScoreReport, model: Model, truth: Model, fresh: Rows | None) -> None:
-    """Add the KL divergence, given fresh samples of the truth, and the fidelity where it is defined."""
+def add_comparison(report: ScoreReport, model: Model, truth: Model, fresh: Rows | None) -> None:
+    """Add to the report the KL divergence, if there are `fresh` samples of the truth, and the fidelity if it exists."""
     if fresh is not None:
-        card.put("kl", kl_divergence(truth, model, fresh))
+        report.put("kl", kl_divergence(truth, model, fresh))
     fidelity = model.fidelity_to(truth) if isinstance(model, HasFidelity) else None
     if fidelity is not None:
-        card.put("fidelity", Estimate(fidelity, 0.0))
+        report.put("fidelity", Estimate(fidelity, 0.0))
     else:
-        card.absent["fidelity"] = "It is defined between two IDQNNs on one graph."
+        report.absent["fidelity"] = "It is defined between two IDQNNs on one graph."
 
 
 def score_model(model: Model, ideal: Ideal, shots: int, rng: np.random.Generator) -> ScoreReport:
-    """Every figure that can be had for a model at x = 0. The fidelity needs no samples, so any size has it."""
+    """Return every metric that can be computed for the model at the input x = 0, from this number of shots.
+
+    A model that is too large to sample still gets its fidelity, which needs no samples.
+    """
     try:
-        card = ScoreReport.of(score_samples(sample_batches(model, zeros(model.n), shots, rng), ideal, rng))
+        report = ScoreReport.of(score_samples(sample_batches(model, zeros(model.n), shots, rng), ideal, rng))
         if isinstance(ideal, Model):
-            add_comparison(card, model, ideal, sample_batches(ideal, zeros(ideal.n), shots, rng))
+            add_comparison(report, model, ideal, sample_batches(ideal, zeros(ideal.n), shots, rng))
     except TooLargeError as error:
-        card = ScoreReport(absent=dict.fromkeys(["xeb", "linear_xeb", "kl"], str(error).splitlines()[0]))
+        report = ScoreReport(absent=dict.fromkeys(["xeb", "linear_xeb", "kl"], str(error).splitlines()[0]))
         if isinstance(ideal, Model):
-            add_comparison(card, model, ideal, None)
-    return card
+            add_comparison(report, model, ideal, None)
+    return report

@@ -1,4 +1,4 @@
-"""Every metric of one model or one set of shots, or the reason that it is absent."""
+"""The metrics of one model or one set of shots, together with the reason for each that could not be computed."""
 
 from __future__ import annotations
 
@@ -14,6 +14,15 @@ if TYPE_CHECKING:
 
 @dataclass
 class ScoreReport:
+    """A set of named metrics.
+
+    Attributes:
+        metrics: The value and standard error of each metric.
+        absent: For each metric that could not be computed, the reason.
+        shots: The number of shots that were scored, if any were.
+        notes: Warnings, as sentences.
+    """
+
     metrics: dict[str, Estimate] = field(default_factory=dict)
     absent: dict[str, str] = field(default_factory=dict)
     shots: int | None = None
@@ -21,21 +30,25 @@ class ScoreReport:
 
     @classmethod
     def of(cls, score: XebScore) -> ScoreReport:
-        metrics = {name: value for name in ("xeb", "linear_xeb") if (value := getattr(score, name))}
+        """Start a report from the cross-entropy benchmarks of some shots."""
+        estimates = {"xeb": score.xeb, "linear_xeb": score.linear_xeb}
+        metrics = {name: estimate for name, estimate in estimates.items() if estimate is not None}
         return cls(metrics, dict(score.absent), score.shots, list(score.notes))
 
     def put(self, name: str, metric: Estimate) -> None:
+        """Add a metric. An infinite one is recorded as absent, because JSON cannot hold it."""
         if math.isfinite(metric.value):
             self.metrics[name] = metric
         else:
             self.absent[name] = "It is infinite: the model rules out a row that was observed."
 
     def to_json(self) -> dict[str, Any]:
-        """Each metric and its `_stderr`; both are null where the metric is absent."""
+        """Return the keys NAME and NAME_stderr for each metric. Both are None if the metric is absent."""
         content: dict[str, Any] = {}
         for name in [*self.metrics, *self.absent]:
             metric = self.metrics.get(name)
-            content |= {name: metric and metric.value, f"{name}_stderr": metric and metric.stderr}
+            content[name] = metric.value if metric else None
+            content[f"{name}_stderr"] = metric.stderr if metric else None
         return content | {"shots": self.shots, "absent": self.absent, "notes": self.notes}
 
     @classmethod
@@ -45,13 +58,14 @@ class ScoreReport:
         return cls(metrics, content["absent"], content["shots"], content["notes"])
 
     def lines(self) -> list[str]:
-        rows = {
-            name: f"{metric.value:.6g}"
-            + (f" ± {metric.stderr:.2g}" if metric.stderr else "")
-            + " bits" * (name == "kl")
-            for name, metric in self.metrics.items()
-        }
+        """Return the report as aligned lines of text, one per metric."""
+        rows = {}
+        for name, metric in self.metrics.items():
+            error = f" ± {metric.stderr:.2g}" if metric.stderr else ""
+            unit = " bits" if name == "kl" else ""
+            rows[name] = f"{metric.value:.6g}{error}{unit}"
         rows |= {name: f"absent. {reason}" for name, reason in self.absent.items()}
-        rows |= {"shots": f"{self.shots:,}"} if self.shots else {}
+        if self.shots:
+            rows["shots"] = f"{self.shots:,}"
         width = max([11, *map(len, rows)])
         return [f"{name:<{width}} {text}" for name, text in rows.items()]

@@ -1,7 +1,8 @@
-"""Cross-entropy benchmarks (Huang et al. 2025, Appendix A.4).
+"""The cross-entropy benchmark (XEB) of shots against an ideal distribution p (Huang et al. 2025, Appendix A.4).
 
-With L(E) = 2^n·mean p(y|x) − 1 over shots E, `linear_xeb` is L(samples) and `xeb` is L(samples)/L(ideal).
-L(ideal) is near 1 only for deep random circuits, so it is always worked out.
+For a set of shots, let L = 2^n·(the mean of p(y|x)) − 1. The metric `linear_xeb` is L of the samples. The metric `xeb`
+divides that by the "reference", which is L of the ideal sampler's own shots. The reference is near 1 only for deep
+random circuits, so it is always computed.
 """
 
 from __future__ import annotations
@@ -10,10 +11,11 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bornline.core.estimate import Estimate, mean_of
+from bornline.core.estimate import Estimate, mean_of, metrics_dataframe
 from bornline.core.ideals import FixedIdeal, Ideal
 from bornline.core.protocols import CostlyModel, LayeredModel, Model
 from bornline.core.samples import Rows, Samples, as_bits, even_batches, number_distinct_rows, reverse_qubit_order
@@ -22,23 +24,27 @@ from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import InputError
 from bornline.runtime.resources import batch_rows, batch_slices
 from bornline.scoring.accumulator import XebAccumulator
-from bornline.scoring.running import evaluated
+from bornline.scoring.running import evaluate_batches
 
-_ENUMERATED = 1 << 18  # the most (x, y) for which L(ideal) is summed exactly
-_REFERENCE_SHOTS = (2_000, 200_000)  # otherwise it comes from twice the samples' shots, within these bounds
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MAX_ENUMERATED = 1 << 18  # up to this many pairs (x, y), the reference is summed exactly
+_REFERENCE_SHOTS = (2_000, 200_000)  # otherwise it is estimated from twice the samples' shots, within these limits
 _FEW_EFFECTIVE_SHOTS = 30
-_REVERSAL_ROWS = 10_000
+_REVERSAL_ROWS = 10_000  # at most this many rows are scored again to look for a reversed bit order
+_OVERFLOW = "It is too large for a floating-point number."
 
 
 @dataclass(frozen=True)
 class XebScore:
-    """The benchmarks of a set of shots.
+    """The cross-entropy benchmarks of a set of shots, as `score_samples` returns them.
 
     Attributes:
-        xeb: 1 for the ideal sampler and 0 for the uniform one, or None.
-        linear_xeb: 2^n·mean p − 1, or None.
-        shots: The number of shots.
-        absent: For each figure that is None, why.
+        xeb: The score on a scale where the ideal sampler gets 1 and the uniform one 0. None if it is undefined.
+        linear_xeb: 2^n times the mean ideal probability of the shots, minus 1. None if it is too large for a float.
+        shots: The number of shots that were scored.
+        absent: For each metric that is None, the reason.
         notes: Warnings, as sentences.
     """
 
@@ -48,61 +54,75 @@ class XebScore:
     absent: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    def to_dataframe(self) -> pd.DataFrame:
+        """Convert the scores to a pandas DataFrame.
+
+        Returns:
+            One row per metric, with the columns `value`, `stderr` and `absent`, which says why a value is missing.
+        """
+        estimates = {"xeb": self.xeb, "linear_xeb": self.linear_xeb}
+        return metrics_dataframe({name: value for name, value in estimates.items() if value is not None}, self.absent)
+
 
 @dataclass(frozen=True)
-class _Linear:
-    """L = (value ± stderr)·2^shift. The shift keeps thousands of sites within a float's range."""
+class _ScaledScore:
+    """L = (value ± stderr)·2^shift. Without the shift, a model with thousands of bits would overflow a float."""
 
     value: float
     stderr: float | None
     shift: int
 
     @classmethod
-    def of(cls, log2_ratio: Floats, count: Ints) -> _Linear:
+    def of(cls, log2_ratio: Floats, count: Ints) -> _ScaledScore:
+        """Compute L from log2(2^n·p) of each row, and the rows' numbers of shots."""
         shift = math.ceil(log2_ratio.max(initial=0.0))
         mean = mean_of(np.exp2(log2_ratio - shift), count)
         return cls(mean.value - 2.0**-shift, mean.stderr, shift)
 
-    def exactly(self) -> _Linear:
-        return _Linear(self.value, 0.0, self.shift)
+    def as_exact(self) -> _ScaledScore:
+        return _ScaledScore(self.value, 0.0, self.shift)
 
 
-def _scaled(value: float, stderr: float | None, shift: int) -> Estimate | None:
+def _unscale(value: float, stderr: float | None, shift: int) -> Estimate | None:
+    """Return (value ± stderr)·2^shift, or None if that overflows."""
     try:
         return Estimate(math.ldexp(value, shift), None if stderr is None else math.ldexp(stderr, shift))
     except OverflowError:
         return None
 
 
-def _model_reference(tally: XebAccumulator, ideal: Model, rng: np.random.Generator) -> _Linear:
-    """L(ideal) at the samples' own inputs."""
-    n, width, (keys, count) = ideal.n, tally.input_bits, tally.inputs()
-    _, first, labels = np.unique(keys, True, True)
+def _model_reference(accumulator: XebAccumulator, ideal: Model, rng: np.random.Generator) -> _ScaledScore:
+    """Return L of a model's own shots, at the same inputs as the samples."""
+    n = ideal.n
+    input_bits = accumulator.input_bits
+    keys, count = accumulator.inputs()
+    _, first_rows, labels = np.unique(keys, return_index=True, return_inverse=True)
+    distinct_inputs = len(first_rows)
 
-    def inputs(rows: Ints) -> Bits:
-        packed = keys[rows if len(first) > 1 else first, None].view(np.uint8)
-        return np.broadcast_to(np.unpackbits(packed, axis=1, count=width), (len(rows), width))
+    def inputs_at(rows: Ints) -> Bits:
+        packed = keys[rows if distinct_inputs > 1 else first_rows, None].view(np.uint8)
+        return np.broadcast_to(np.unpackbits(packed, axis=1, count=input_bits), (len(rows), input_bits))
 
-    if len(first) << n <= _ENUMERATED:
+    if distinct_inputs << n <= _MAX_ENUMERATED:
         every_y = (np.arange(1 << n)[:, None] >> np.arange(n) & 1).astype(np.uint8)
-        every = Samples(np.tile(every_y, (len(first), 1)), np.repeat(inputs(first), 1 << n, axis=0))
-        collision = np.exp2(2 * ideal.log2_prob(every)).reshape(len(first), -1).sum(axis=1)
-        return _Linear.of(n + np.log2(collision)[labels], count).exactly()
-    shots = int(np.clip(2 * tally.shots, *_REFERENCE_SHOTS))
-    rows = np.searchsorted(np.cumsum(count), (np.arange(shots) + 0.5) * (tally.shots / shots))
-    shards = (inputs(rows[span]) for span in batch_slices(shots, batch_rows(n)))
-    fresh = list(map_shards(ideal, functools.partial(sample_log2_prob, ideal), shards, rng))
-    return _Linear.of(n + np.concatenate(fresh), np.ones(shots, np.int64))
+        every_pair = Samples(np.tile(every_y, (distinct_inputs, 1)), np.repeat(inputs_at(first_rows), 1 << n, axis=0))
+        mean_p = np.exp2(2 * ideal.log2_prob(every_pair)).reshape(distinct_inputs, -1).sum(axis=1)  # Σ p², by input
+        return _ScaledScore.of(n + np.log2(mean_p)[labels], count).as_exact()
+    shots = int(np.clip(2 * accumulator.shots, *_REFERENCE_SHOTS))
+    evenly_spaced_rows = np.searchsorted(np.cumsum(count), (np.arange(shots) + 0.5) * (accumulator.shots / shots))
+    shards = (inputs_at(evenly_spaced_rows[span]) for span in batch_slices(shots, batch_rows(n)))
+    log2_p = list(map_shards(ideal, functools.partial(sample_log2_prob, ideal), shards, rng))
+    return _ScaledScore.of(n + np.concatenate(log2_p), np.ones(shots, np.int64))
 
 
-def _reference(tally: XebAccumulator, ideal: Ideal, rng: np.random.Generator) -> _Linear | str:
-    """L(ideal), or the reason that it cannot serve."""
+def _reference(accumulator: XebAccumulator, ideal: Ideal, rng: np.random.Generator) -> _ScaledScore | str:
+    """Return L of the ideal sampler, or a sentence that says why a score cannot be divided by it."""
     if not isinstance(ideal, FixedIdeal):
-        reference = _model_reference(tally, ideal, rng)
+        reference = _model_reference(accumulator, ideal, rng)
     elif (log2_collision := ideal.log2_collision()) is None:
         return "The table lists only some strings, so the ideal sampler's own score is unknown."
     else:
-        reference = _Linear.of(np.array([ideal.n + log2_collision]), np.ones(1, np.int64)).exactly()
+        reference = _ScaledScore.of(np.array([ideal.n + log2_collision]), np.ones(1, np.int64)).as_exact()
     if reference.value <= 1e-9 * 2.0**-reference.shift:
         return "The ideal distribution is uniform, or nearly so, and every sampler scores the same against it."
     if reference.value < 3 * (reference.stderr or 0):
@@ -110,12 +130,16 @@ def _reference(tally: XebAccumulator, ideal: Ideal, rng: np.random.Generator) ->
     return reference
 
 
-def _checked(samples: Rows, ideal: Ideal) -> Iterator[Samples]:
-    ones = None  # where the first row's x has them
+def _checked_batches(samples: Rows, ideal: Ideal) -> Iterator[Samples]:
+    """Yield the samples in batches, and raise InputError if they do not suit the ideal."""
+    first_input_ones = None  # the positions of the 1s in the first row's x
     for batch in even_batches(samples):
         if isinstance(ideal, FixedIdeal):
-            ones = np.flatnonzero(batch.x[0]) if ones is None else ones
-            if len(number_distinct_rows(batch.x)[0]) > 1 or not np.array_equal(ones, np.flatnonzero(batch.x[0])):
+            input_ones = np.flatnonzero(batch.x[0])
+            if first_input_ones is None:
+                first_input_ones = input_ones
+            distinct_inputs, _ = number_distinct_rows(batch.x)
+            if len(distinct_inputs) > 1 or not np.array_equal(input_ones, first_input_ones):
                 raise InputError("The samples have several inputs x, but a circuit or a table describes only one.")
             batch = ideal.aligned(batch)
         if batch.n != ideal.n:
@@ -123,57 +147,102 @@ def _checked(samples: Rows, ideal: Ideal) -> Iterator[Samples]:
                 f"The samples have {batch.n} bits, but the ideal has {ideal.n}. Check that they belong together."
             )
         if isinstance(ideal, LayeredModel):
-            as_bits(batch.x, "x", ideal.n)
+            as_bits(batch.x, "x", ideal.n)  # raises unless x has n bits
         yield batch
 
 
-def _better_reversed(samples: Samples, forward: Floats, ideal: Ideal) -> bool:
-    """Whether the rows, read from the right, score clearly higher. `forward` is their log2(2^n·p) as they are."""
+def _scores_better_reversed(samples: Samples, forward: Floats, ideal: Ideal) -> bool:
+    """Whether the rows score clearly higher with their bits reversed. `forward` is log2(2^n·p) of each row as it is."""
     step = 1 if isinstance(ideal, FixedIdeal) else math.ceil(len(samples) / _REVERSAL_ROWS)
     rows = samples[::step]
     try:
         backward = rows.n + ideal.log2_prob(Samples(rows.y[:, ::-1], reverse_qubit_order(rows.x, rows.n)))
-    except InputError:  # a partial table lacks those strings, or the reversed inputs are too wide
+    except InputError:  # a partial table lacks those strings, or the reversed inputs are too costly to simulate
         return False
     # Capping the ratios keeps a few huge ones from hiding the difference.
     gain = mean_of(np.exp2(backward.clip(max=4)) - np.exp2(forward[::step].clip(max=4)), rows.count, rows.group)
     return gain.stderr is not None and gain.value > max(5 * gain.stderr, 1e-6)
 
 
-def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> XebScore:
-    """Score shots against a model, a `CircuitIdeal` or a `ProbabilityTable`.
-
-    The errors allow for shots that are correlated: those with one `group` label or, against an IDQNN, those
-    that share y′ more often than chance allows. `rng` draws the ideal's own shots where its score cannot be
-    summed exactly; by default it is seeded with 0. A stream is read once, and is not held in memory.
-    """
-    tally = XebAccumulator(ideal)
-    for batch, log2_p in evaluated(ideal.log2_prob, _checked(samples, ideal), costly=isinstance(ideal, CostlyModel)):
-        tally.add(batch, batch.n + log2_p)
-    tally.finish()
-    mean, notes = tally.ratios.estimate(), []
-    linear = _Linear(mean.value - 2.0**-tally.shift, mean.stderr, tally.shift)
-    reference = _reference(tally, ideal, rng or np.random.default_rng(0))
-    if tally.coin_groups:
-        notes.append(f"The shots share y′ in {tally.coin_groups:,} groups, and the errors allow for that.")
-    if tally.ratios.effective_shots() < _FEW_EFFECTIVE_SHOTS:
+def _warnings(accumulator: XebAccumulator, ideal: Ideal) -> tuple[str, ...]:
+    notes = []
+    if accumulator.coin_groups:
+        notes.append(f"The shots share y′ in {accumulator.coin_groups:,} groups, and the errors allow for that.")
+    if accumulator.ratios.effective_shots() < _FEW_EFFECTIVE_SHOTS:
         notes.append("A few shots carry nearly all of the score, so its error bar is itself unreliable.")
-    if not tally.independent and _better_reversed(*tally.kept(), ideal):
+    if not accumulator.independent and _scores_better_reversed(*accumulator.kept_rows(), ideal):
         notes.append("The samples score clearly better with their bits reversed. Check --bit-order.")
+    return tuple(notes)
 
-    normalised = None
-    if isinstance(reference, _Linear):
-        ratio = linear.value / reference.value
-        error = None if linear.stderr is None else math.hypot(linear.stderr, ratio * (reference.stderr or 0))
-        normalised = _scaled(ratio, error and error / reference.value, linear.shift - reference.shift)
-    plain = _scaled(linear.value, linear.stderr, linear.shift)
-    overflow = "It is too large for a floating-point number."
-    absent = {} if normalised else {"xeb": reference if isinstance(reference, str) else overflow}
-    return XebScore(normalised, plain, tally.shots, absent | ({} if plain else {"linear_xeb": overflow}), tuple(notes))
+
+def _divide(score: _ScaledScore, reference: _ScaledScore) -> Estimate | None:
+    """Return score / reference, with both of their errors, or None if it overflows."""
+    ratio = score.value / reference.value
+    stderr = None
+    if score.stderr is not None:
+        stderr = math.hypot(score.stderr, ratio * (reference.stderr or 0)) / reference.value
+    return _unscale(ratio, stderr, score.shift - reference.shift)
+
+
+def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> XebScore:
+    """Compute the cross-entropy benchmarks of shots against an ideal distribution.
+
+    The standard errors allow for correlated shots. Those are the shots with the same `group` label or, against an
+    IDQNN, those that repeat its random bits more often than independent shots would.
+
+    Args:
+        samples: The shots, as `Samples`, a DataFrame or an array. A stream of those is read once, and not stored.
+        ideal: A model, a `CircuitIdeal` or a `ProbabilityTable`.
+        rng: Draws the ideal's own shots, if its score cannot be summed exactly. By default it is seeded with 0.
+
+    Returns:
+        `xeb` and `linear_xeb` with their errors, the reason if one is undefined, and any warnings.
+
+    Raises:
+        InputError: There are no shots, or they do not have the ideal's number of bits.
+    """
+    accumulator = XebAccumulator(ideal)
+    batches = _checked_batches(samples, ideal)
+    for batch, log2_p in evaluate_batches(ideal.log2_prob, batches, costly=isinstance(ideal, CostlyModel)):
+        accumulator.add(batch, batch.n + log2_p)
+    accumulator.finish()
+    mean = accumulator.ratios.estimate()
+    score = _ScaledScore(mean.value - 2.0**-accumulator.shift, mean.stderr, accumulator.shift)
+    reference = _reference(accumulator, ideal, rng or np.random.default_rng(0))
+
+    normalised = None if isinstance(reference, str) else _divide(score, reference)
+    linear = _unscale(score.value, score.stderr, score.shift)
+    absent = {}
+    if normalised is None:
+        absent["xeb"] = reference if isinstance(reference, str) else _OVERFLOW
+    if linear is None:
+        absent["linear_xeb"] = _OVERFLOW
+    return XebScore(normalised, linear, accumulator.shots, absent, _warnings(accumulator, ideal))
 
 
 def xeb(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> Estimate:
-    """The `xeb` of `score_samples`. Raises InputError, with the reason, where it is undefined."""
+    """Compute the cross-entropy benchmark (XEB) of shots: 1 for the ideal sampler, and 0 for the uniform one.
+
+    Args:
+        samples: The shots, as `Samples`, a DataFrame, an array, or a stream of those.
+        ideal: A model, a `CircuitIdeal` or a `ProbabilityTable`.
+        rng: Draws the ideal's own shots, if its score cannot be summed exactly. By default it is seeded with 0.
+
+    Returns:
+        The score and its standard error. `score_samples` also gives the linear XEB, and warnings.
+
+    Raises:
+        InputError: The shots do not suit the ideal, or the score is undefined, for instance because the ideal is
+            uniform.
+
+    Examples:
+        >>> import numpy as np
+        >>> from bornline import IDQNN, lattice, xeb, zeros
+        >>> truth = IDQNN(lattice(1, 2, depth=2), [0.4, 1.1, 2.0, 0.7])
+        >>> shots = truth.sample(zeros(4, 20_000), np.random.default_rng(0))
+        >>> round(xeb(shots, truth).value, 1)
+        1.0
+    """
     score = score_samples(samples, ideal, rng)
     if score.xeb is None:
         raise InputError(f"xeb is undefined. {score.absent['xeb']}")

@@ -7,21 +7,21 @@ import numpy as np
 from bornline.runtime.arrays import Bits, Floats
 
 DIGIT_SHAPE = (5, 3)
-_INK = 7  # of 16
+_INK_THRESHOLD = 7  # a pixel above this counts as black; the darkest is 16
 
 
 def _pooling(old: int, new: int) -> Floats:
-    """Each new pixel's share of each old one."""
+    """Return the (new, old) matrix that shrinks a row of pixels, by averaging the old ones that each new one covers."""
     return np.kron(np.eye(new), np.ones(old)) @ np.kron(np.eye(old), np.ones((new, 1))) / old
 
 
 def digits() -> Bits:
-    """The 1,797 handwritten digits that ship with scikit-learn (Alpaydin and Kaynak, UCI), as 5×3 black and white."""
+    """Return scikit-learn's 1,797 handwritten digits (Alpaydin and Kaynak, UCI) as 5×3 black or white pixels."""
     from sklearn.datasets import load_digits
 
     images = load_digits().images[:, :, 1:-1]  # the outer columns are blank
     small = _pooling(8, DIGIT_SHAPE[0]) @ images @ _pooling(6, DIGIT_SHAPE[1]).T
-    return np.asarray(small > _INK, np.uint8).reshape(len(images), -1)
+    return np.asarray(small > _INK_THRESHOLD, np.uint8).reshape(len(images), -1)
 
 
 def _bell(x: Floats, centre: float, width: float) -> Floats:
@@ -29,11 +29,15 @@ def _bell(x: Floats, centre: float, width: float) -> Floats:
 
 
 def gaussian(x: Floats) -> Floats:
-    """On the interval from 0 to 1: over 64 values, it has its mean at 32 and a standard deviation of 8."""
+    """Return a Gaussian density for x from 0 to 1. Over 64 values, it has the mean 32 and the standard deviation 8."""
     return _bell(x, 0.5, 0.125)
 
 
 def humps(x: Floats) -> Floats:
+    """Return a density with two peaks of different heights, for x from 0 to 1.
+
+    Like `gaussian`, it is not normalised.
+    """
     return _bell(x, 0.28, 0.08) + 0.7 * _bell(x, 0.7, 0.09)
 
 

@@ -1,4 +1,9 @@
-"""Exact recovery over a finite gate set: choose each output's entry in its catalogue, and join the choices."""
+"""Recovering a circuit exactly from randomised measurements, if its gates come from a known finite set.
+
+Each output qubit i has a *catalogue*, whose *entries* are all the values of (U†X_iU, U†Y_iU, U†Z_iU) that the gates can
+give. For each output, we choose the entry that fits the measured Pauli coefficients best, by χ². An integer program
+then looks for one circuit that gives every output its chosen entry.
+"""
 
 from __future__ import annotations
 
@@ -15,78 +20,138 @@ from bornline.circuits.synthesis import gates_of
 from bornline.compression.sewing import sew_inversions
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import short_list
-from bornline.tomography.catalogue import Local, Move, catalogues, letters_of, operations_of
-from bornline.tomography.integer import Problem
+from bornline.tomography.catalogue import (
+    GatePlacement,
+    OutputCatalogue,
+    build_catalogues,
+    operator_index,
+    pauli_letters,
+    to_operations,
+)
+from bornline.tomography.integer_program import IntegerProgram
 from bornline.tomography.learned import LearnedCircuit
-from bornline.tomography.moments import Moments
+from bornline.tomography.moments import PauliEstimator
 
-_MARGIN = 25  # in χ², of the best entry over the next: odds of 270,000 to 1
+# The best entry is certain if its χ² is lower than every other by this much, which means odds of 270,000 to 1.
+_CHI_SQUARED_MARGIN = 25
+
+# For a layer's number and a gate in that layer, the index of the variable that is 1 if the circuit has that gate.
+_GateVariables = dict[tuple[int, GatePlacement], int]
 
 
-def _consistent(locals_: Sequence[Local], entries: Sequence[int]) -> list[Move] | None:
-    """The fewest gates that give every output its entry. A unit of flow crosses each catalogue through them."""
-    problem, depth = Problem(), len(locals_[0].catalogue.steps)
-    used: dict[tuple[int, Move], int] = {}
-    for local, entry in zip(locals_, entries, strict=True):
-        needed = {entry: [problem.variable(least=1)]}
-        for layer, steps in enumerate(reversed(local.catalogue.steps)):
-            sources, through = defaultdict(list), defaultdict(list)
-            for target, demands in needed.items():
-                flows = [problem.variable() for _ in steps[target]]
-                problem.at_most(demands, flows)
-                for flow, (source, moves) in zip(flows, steps[target], strict=True):
-                    sources[source].append(flow)
-                    for move in moves:
-                        through[layer, local.placed(move)].append(flow)
-            for place, flows in through.items():
-                if place not in used:
-                    cost = 0 if place[1].gate is None else len(place[1].qubits) ** 2
-                    used[place] = problem.variable(cost, whole=True)
-                problem.at_most(flows, [used[place]])
-            needed = sources
-    cells = defaultdict(list)
-    for (layer, move), variable in used.items():
-        for qubit in move.qubits:
-            cells[layer, qubit].append(variable)
-    for variables in cells.values():
-        problem.at_most(variables, [], 1)
-    if (values := problem.solved()) is None:
+def _require_entry(
+    program: IntegerProgram, gate_variables: _GateVariables, output: OutputCatalogue, entry: int
+) -> None:
+    """Add the constraints that the chosen gates give one output its entry. New gates are added to `gate_variables`.
+
+    One unit of flow starts at the entry, and must follow the catalogue's steps through every layer. It can take a step
+    only if all the gates of that step are chosen.
+    """
+    inflows = {entry: [program.add_variable(minimum=1)]}
+    for layer_number, steps_to_entry in enumerate(reversed(output.catalogue.steps)):
+        next_inflows = defaultdict(list)
+        flows_by_gate = defaultdict(list)
+        for reached_entry, inflow in inflows.items():
+            steps = steps_to_entry[reached_entry]
+            flows = [program.add_variable() for _ in steps]
+            program.require_at_most(inflow, flows)
+            for flow, step in zip(flows, steps, strict=True):
+                next_inflows[step.source].append(flow)
+                for placement in step.layer:
+                    flows_by_gate[output.renumber(placement)].append(flow)
+        for placement, flows in flows_by_gate.items():
+            if (layer_number, placement) not in gate_variables:
+                cost = 0 if placement.gate is None else len(placement.qubits) ** 2
+                gate_variables[layer_number, placement] = program.add_variable(cost, binary=True)
+            program.require_at_most(flows, [gate_variables[layer_number, placement]])
+        inflows = next_inflows
+
+
+def _cheapest_circuit(catalogues: Sequence[OutputCatalogue], entries: Sequence[int]) -> list[GatePlacement] | None:
+    """Return the cheapest gates that give every output its entry, in order, or None if none are found.
+
+    A one-qubit gate costs 1, and a two-qubit gate 4.
+    """
+    program = IntegerProgram()
+    gate_variables: _GateVariables = {}
+    for output, entry in zip(catalogues, entries, strict=True):
+        _require_entry(program, gate_variables, output, entry)
+
+    # In each layer, a qubit takes part in at most one gate.
+    variables_by_position = defaultdict(list)
+    for (layer_number, placement), variable in gate_variables.items():
+        for qubit in placement.qubits:
+            variables_by_position[layer_number, qubit].append(variable)
+    for variables in variables_by_position.values():
+        program.require_at_most(variables, [], 1)
+
+    values = program.solve()
+    if values is None:
         return None
-    return [move for layer in range(depth) for (own, move), k in used.items() if own == layer and values[k] > 0.5]
+    chosen = [gate for gate, variable in gate_variables.items() if values[variable] > 0.5]
+    chosen.sort(key=lambda gate: gate[0])  # by layer
+    return [placement for _, placement in chosen]
 
 
-def assembled(locals_: Sequence[Local], entries: Sequence[int], sew: bool) -> LearnedCircuit:
-    """One circuit of the set's gates if there is one, and otherwise the outputs' own circuits, sewn."""
-    n = len(locals_)
-    if not sew and (moves := _consistent(locals_, entries)) is not None:
-        operations = operations_of(moves)
+def assemble_circuit(catalogues: Sequence[OutputCatalogue], entries: Sequence[int], *, sew: bool) -> LearnedCircuit:
+    """Return a circuit that gives each output i the entry `entries[i]` of its catalogue.
+
+    If possible, it is one circuit of the set's own gates. Otherwise, or if `sew` is true, each output gets a small
+    circuit of its own, and these are sewn together through ancillas.
+    """
+    n = len(catalogues)
+    placements = None if sew else _cheapest_circuit(catalogues, entries)
+    if placements is not None:
+        operations = to_operations(placements)
         return LearnedCircuit("finite", n, gates_of(operations), named=cirq.Circuit(operations))
-    copies = [gates_of(local.operations(entry)) for local, entry in zip(locals_, entries, strict=True)]
-    return LearnedCircuit(
-        "sewn", n, without_idle_ancillas(sew_inversions(n, [[qubit] for qubit in range(n)], copies)[0], n)[0]
-    )
+    local_circuits = [gates_of(output.operations_for(entry)) for output, entry in zip(catalogues, entries, strict=True)]
+    sewn_gates, _ = sew_inversions(n, [[qubit] for qubit in range(n)], local_circuits)
+    gates, _ = without_idle_ancillas(sewn_gates, n)
+    return LearnedCircuit("sewn", n, gates)
 
 
-def _misfits(moments: Moments, output: int, local: Local) -> Floats:
-    """Each entry's χ², less a constant."""
-    keys, by_support = local.catalogue.keys, defaultdict(list)
+def _chi_squared(estimator: PauliEstimator, qubit: int, output: OutputCatalogue) -> Floats:
+    """Return the χ² of each entry for the output `qubit`, apart from a constant that is the same for all entries."""
+    keys = output.catalogue.keys
+    # Coefficients whose strings act on the same qubits are estimated together, in one pass over the rows.
+    columns_by_support = defaultdict(list)
     for column, key in enumerate(keys):
-        letters = letters_of(key)
-        by_support[tuple(local.qubits[k] for k in letters)].append((column, ((key & 3) - 1, *letters.values())))
-    means, matches = np.zeros((2, len(keys)))
-    for support, places in by_support.items():
-        found = moments.fresh(output, support)
-        for column, index in places:
-            means[column], matches[column] = found.means[index], found.matches[index]
-    table = local.catalogue.coefficients
-    return np.asarray(table.power(2) @ matches - 2 * (table @ (matches * means)))
+        letters = pauli_letters(key)
+        support = tuple(output.qubits[local_qubit] for local_qubit in letters)
+        columns_by_support[support].append((column, (operator_index(key), *letters.values())))
+
+    means = np.zeros(len(keys))
+    precisions = np.zeros(len(keys))
+    for support, columns in columns_by_support.items():
+        measured = estimator.fresh(qubit, support)
+        for column, index in columns:
+            means[column] = measured.means[index]
+            precisions[column] = measured.effective_shots[index]
+    # This is Σ precision·(coefficient − mean)², without the term Σ precision·mean².
+    coefficients = output.catalogue.coefficients
+    return np.asarray(coefficients.power(2) @ precisions - 2 * (coefficients @ (precisions * means)))
 
 
-def chosen(moments: Moments, graph: nx.Graph[int], gates: Sequence[cirq.Gate], depth: int, sew: bool) -> LearnedCircuit:
-    locals_, entries, doubtful = catalogues(graph, gates, depth), [], []
-    for output, local in enumerate(locals_):
-        misfits = _misfits(moments, output, local)
-        entries.append(int(misfits.argmin()))
-        doubtful += [output] * bool(np.count_nonzero(misfits < misfits.min() + _MARGIN) > 1)
-    note = f"The rows do not single out the gates before qubit {short_list(doubtful)}, so the circuit may not be exact."
-    return replace(assembled(locals_, entries, sew), notes=(note,) * bool(doubtful))
+def fit_gate_set(
+    estimator: PauliEstimator, graph: nx.Graph[int], gates: Sequence[cirq.Gate], depth: int, *, sew: bool
+) -> LearnedCircuit:
+    """Return the circuit of `depth` layers of these gates, on the coupling graph, that best fits the measurements.
+
+    The result has a note if the rows leave the choice in doubt. With `sew`, it is sewn together through ancillas.
+    """
+    catalogues = build_catalogues(graph, gates, depth)
+    entries = []
+    doubtful_qubits = []
+    for qubit, output in enumerate(catalogues):
+        chi_squared = _chi_squared(estimator, qubit, output)
+        entries.append(int(chi_squared.argmin()))
+        if np.count_nonzero(chi_squared < chi_squared.min() + _CHI_SQUARED_MARGIN) > 1:
+            doubtful_qubits.append(qubit)
+    learned = assemble_circuit(catalogues, entries, sew=sew)
+    if not doubtful_qubits:
+        return learned
+    note = (
+        f"The rows do not single out the gates before qubit {short_list(doubtful_qubits)}, "
+        "so the circuit may not be exact."
+    )
+    return replace(learned, notes=(note,))

@@ -1,4 +1,4 @@
-"""Make randomised measurements of a circuit, or of its output state, on any device."""
+"""Making randomised measurements of a circuit, or of its output state, on any device."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ import numpy as np
 from bornline.circuits.gates import Gate
 from bornline.circuits.program import Program
 from bornline.circuits.synthesis import gates_of, with_czs_and_error
-from bornline.core.measurements import Z_PLUS, Measurements, check_size
-from bornline.core.noise import NOISELESS
+from bornline.core.measurements import ZERO_STATE_CODE, Measurements, check_table_size
 from bornline.core.samples import zeros
 from bornline.devices.device import Device, run_jobs
 from bornline.devices.names import takes_jobs
@@ -23,44 +22,55 @@ from bornline.runtime.progress import progress
 from bornline.runtime.resources import batch_rows, batch_slices
 from bornline.runtime.seeds import rng_for
 from bornline.tomography.randomised import RandomisedExperiment
-from bornline.tomography.sweep import Sweep
+from bornline.tomography.settings import CIRCUITS, SEED, STATE
+from bornline.tomography.simulator import ShallowSimulator
 
-CIRCUITS = 2000  # on a device that takes jobs
 
-
-def system_of(circuit: cirq.AbstractCircuit | Program, qubits: int | None) -> tuple[list[Gate], int]:
-    """A circuit's gates, and the number of its qubits that are not ancillas."""
+def gates_and_qubits(circuit: cirq.AbstractCircuit | Program, qubits: int | None) -> tuple[list[Gate], int]:
+    """Return a circuit's gates, and the number of qubits to measure: `qubits`, or all of them if that is None."""
     program = circuit if isinstance(circuit, Program) else Program.of(circuit)
     if qubits is not None and not 1 <= qubits <= program.qubits:
         raise InputError(f"The circuit has {program.qubits:,} qubits, so {qubits:,} of them cannot be measured.")
-    check_size(0, n := qubits or program.qubits)
+    n = qubits or program.qubits
+    check_table_size(0, n)
     return gates_of(program.gates.all_operations()), n
 
 
-def _shard(sweep: Sweep, n: int, state: bool, seed: int, span: slice) -> Measurements:
-    rng, shape = rng_for(seed, "measure", span.start), (span.stop - span.start, n)
-    inputs = np.full(shape, Z_PLUS, np.uint8) if state else rng.integers(6, size=shape, dtype=np.uint8)
+def _simulate_batch(simulator: ShallowSimulator, n: int, state: bool, seed: int, span: slice) -> Measurements:
+    """Return the rows of one span of the table, each with its own random inputs and bases."""
+    rng = rng_for(seed, "measure", span.start)
+    shape = (span.stop - span.start, n)
+    input_codes = np.full(shape, ZERO_STATE_CODE, np.uint8) if state else rng.integers(6, size=shape, dtype=np.uint8)
     bases = rng.integers(3, size=shape, dtype=np.uint8)
-    return Measurements.of(bases, sweep.sample(inputs, bases, rng), *([] if state else np.divmod(inputs, 2)))
+    bits = simulator.sample(input_codes, bases, rng)
+    if state:
+        return Measurements.of(bases, bits)
+    return Measurements.of(bases, bits, in_basis=input_codes // 2, in_bits=input_codes % 2)
 
 
 def stream_measurements(
     gates: list[Gate], n: int, shots: int, state: bool, device: Device, circuits: int | None, seed: int
 ) -> Iterator[Measurements]:
+    """Yield the rows of `measure` in batches, for gates whose first n qubits are measured."""
     if shots < 1:
         raise InputError(f"shots is {shots}. It must be 1 or more.")
     if takes_jobs(device.target):
-        subject = RandomisedExperiment(with_czs_and_error(gates, 1e-12)[0], n, state)
-        device = replace(device, circuits=CIRCUITS if circuits is None else circuits)
-        yield Measurements.of(*subject.columns(run_jobs(device, subject, zeros(subject.n), shots, seed).y))
+        experiment = RandomisedExperiment(with_czs_and_error(gates, 1e-12)[0], n, state)
+        device = replace(device, circuits=CIRCUITS.default if circuits is None else circuits)
+        rows = run_jobs(device, experiment, zeros(experiment.n), shots, seed)
+        yield experiment.to_measurements(rows.y)
         return
     if circuits is not None:
         raise InputError(f"On the {device.target} device every row has settings of its own. Leave circuits out.")
-    noisy = device.target == "noisy"
-    sweep = Sweep(with_czs_and_error(gates, 1e-12)[0] if noisy else gates, n, device.noise if noisy else NOISELESS)
-    sweep.check_work(shots, state)
+    if device.target == "noisy":  # errors follow the gates that a device would run
+        simulator = ShallowSimulator(with_czs_and_error(gates, 1e-12)[0], n, device.noise)
+    else:
+        simulator = ShallowSimulator(gates, n)
+    simulator.check_work(shots, state)
     with progress("Measuring", shots) as advance:
-        for batch in parallel_map(functools.partial(_shard, sweep, n, state, seed), batch_slices(shots, batch_rows(n))):
+        for batch in parallel_map(
+            functools.partial(_simulate_batch, simulator, n, state, seed), batch_slices(shots, batch_rows(n))
+        ):
             yield batch
             advance(len(batch))
 
@@ -69,23 +79,37 @@ def measure(
     circuit: cirq.AbstractCircuit,
     shots: int,
     *,
-    state: bool = False,
+    state: bool = STATE.default,
     qubits: int | None = None,
     device: Device | None = None,
     circuits: int | None = None,
-    seed: int = 0,
+    seed: int = SEED.default,
 ) -> Measurements:
-    """Run a circuit on random Pauli eigenstates, and read each qubit in a random basis.
+    """Run a circuit on random eigenstates of X, Y and Z, and measure each qubit in one of those bases at random.
 
     Args:
-        circuit: Any final measurements are ignored.
-        shots: The rows to make.
-        state: Measure the state U|0…0⟩, and not the process U.
-        qubits: Use only so many. The rest are ancillas, which start in |0⟩ and are discarded.
-        device: By default the exact simulator.
-        circuits: On a device that takes jobs, how many random settings share the shots; by default 2,000.
-        seed: For the settings, and for simulated shots.
+        circuit: A Cirq circuit of unitary gates. Any final measurements are ignored.
+        shots: The number of rows to make.
+        state: Whether to start from |0…0⟩ every time, and so measure the state U|0…0⟩ instead of the process U.
+        qubits: The number of qubits to prepare and measure, by default all. The rest are ancillas, which start in |0⟩.
+        device: Where to run the circuit. By default it is the exact simulator.
+        circuits: On a device that runs jobs, the number of random choices of inputs and bases among which the shots are
+            divided. By default it is 2,000.
+        seed: Determines the inputs, the bases and any simulated shots.
+
+    Returns:
+        One row per shot, for `fit_circuit`, `fit_state` or `verify`.
+
+    Raises:
+        InputError: The circuit is not unitary, or a number is out of range.
+        TooLargeError: The simulation or the rows would pass the memory limit, or would take hours.
+
+    Examples:
+        >>> import cirq
+        >>> from bornline import measure
+        >>> measure(cirq.Circuit(cirq.CZ(*cirq.LineQubit.range(2))), shots=1000)
+        Measurements(1,000 shots of a process on 2 qubits)
     """
-    gates, n = system_of(circuit, qubits)
-    check_size(shots, n)
+    gates, n = gates_and_qubits(circuit, qubits)
+    check_table_size(shots, n)
     return Measurements.joined(stream_measurements(gates, n, shots, state, device or Device(), circuits, seed))

@@ -1,8 +1,11 @@
-"""Exact recovery over a finite gate set from coherent queries (Huang et al. 2024, Theorem 8).
+"""Recovering a circuit over a finite gate set by querying it as a black box (Huang et al. 2024, Theorem 8).
 
-To test a circuit C on output i, qubit i is paired with a reference, C† and then the black box run, and the pair is read
-in the Bell basis. If C is a local inversion the pair is always unharmed. Otherwise, the Pauli error that it shows
-says something of every entry in the catalogue, so far fewer queries are needed than there are entries.
+Each output qubit i has a *catalogue*, whose *entries* are all the values of (U†X_iU, U†Y_iU, U†Z_iU) that the gates can
+give. To test an entry, take a circuit C that gives it. Qubit i is put in a Bell pair with a reference qubit. Then C†
+and the black box run, and the pair is measured in the Bell basis. If the entry is right, the pair is always unchanged.
+
+Each outcome has a known probability under every entry, so one query updates the likelihoods of all entries at once.
+That is why far fewer queries are needed than there are entries.
 """
 
 from __future__ import annotations
@@ -16,97 +19,140 @@ from numpy.typing import ArrayLike
 
 from bornline.compression.geometry import Geometry
 from bornline.compression.sewing import disjoint_rounds
-from bornline.core.measurements import check_size
+from bornline.core.measurements import check_table_size
 from bornline.core.samples import as_bits
-from bornline.runtime.errors import InputError, NoShallowFormError, quoted
+from bornline.runtime.errors import InputError, NoShallowFormError
 from bornline.runtime.seeds import rng_for
-from bornline.tomography.catalogue import GateSet, Local, catalogues, gate_set_of
-from bornline.tomography.finite import assembled
-from bornline.tomography.layouts import graph_of
+from bornline.tomography.catalogue import OutputCatalogue, build_catalogues, operator_index
+from bornline.tomography.finite import assemble_circuit
+from bornline.tomography.gate_sets import GateSet, parse_gate_set
+from bornline.tomography.layouts import coupling_graph
 from bornline.tomography.learned import LearnedCircuit
-from bornline.tomography.learner import check_depth
+from bornline.tomography.settings import DEPTH, GEOMETRY, QUBITS, SEED
 
 Query = Callable[[cirq.Circuit, cirq.Circuit], ArrayLike]
 
-_DOUBT = 1e-6  # the odds that may be left on all other entries together
-_PASSES = 60  # in a row, since the truth may be in no entry
-_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, -1, 1], [-1, 1, -1]])  # of X, Y and Z under the errors I, X, Z and Y
+_MAX_ODDS_AGAINST = 1e-6  # of all other entries together, against the entry that is chosen
+_MIN_PASSES = 60  # tests in a row that the chosen entry must pass, since the black box may match no entry at all
+_ZERO_PROBABILITY = 1e-9  # smaller probabilities are rounding errors
+# The sign that each Pauli error (rows: I, X, Z, Y) gives to each Pauli operator (columns: X, Y, Z) by conjugation.
+_ERROR_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, -1, 1], [-1, 1, -1]])
 
 
-class _Contest:
-    """The odds on each entry of one output's catalogue."""
+class _BellTest:
+    """The repeated test of one output qubit, which always tries the entry that is the most likely so far.
 
-    def __init__(self, output: int, local: Local, n: int) -> None:
-        self.output, self._local = output, local
-        self.pair = cirq.LineQubit(output), cirq.LineQubit(n + output)
-        self._paulis = np.array(local.catalogue.keys) % 4 - 1
-        self._odds = np.ones(local.catalogue.coefficients.shape[0])
-        self.leader, self._passes = 0, 0
+    Attributes:
+        qubit: The output that is tested.
+        bell_pair: That qubit and its reference qubit.
+        best_entry: The index of the most likely entry.
+    """
+
+    def __init__(self, qubit: int, output: OutputCatalogue, n: int) -> None:
+        self.qubit = qubit
+        self.bell_pair = (cirq.LineQubit(qubit), cirq.LineQubit(n + qubit))
+        self.best_entry = 0
+        self._output = output
+        self._operator_of_column = np.array([operator_index(key) for key in output.catalogue.keys])
+        self._likelihoods = np.ones(output.catalogue.coefficients.shape[0])  # relative to that of the best entry
+        self._passes = 0
 
     @property
-    def settled(self) -> bool:
-        return self._passes >= _PASSES and self._odds.sum() - 1 < _DOUBT
+    def is_decided(self) -> bool:
+        odds_against = self._likelihoods.sum() - 1
+        return self._passes >= _MIN_PASSES and odds_against < _MAX_ODDS_AGAINST
 
-    def before(self, rng: np.random.Generator) -> cirq.OP_TREE:
-        """Random bits on the other qubits make them maximally mixed."""
-        flipped = [cirq.LineQubit(q) for q in self._local.qubits if q != self.output and rng.random() < 0.5]
-        undone = cirq.inverse(self._local.operations(self.leader))
-        return [cirq.H(self.pair[0]), cirq.CNOT(*self.pair), cirq.X.on_each(flipped), undone]
+    def gates_before(self, rng: np.random.Generator) -> cirq.OP_TREE:
+        """Return the gates that make the Bell pair, and then undo the circuit of the best entry.
 
-    def after(self) -> cirq.OP_TREE:
-        return [cirq.CNOT(*self.pair), cirq.H(self.pair[0])]
+        The other qubits that can affect the output are flipped at random, which makes them maximally mixed.
+        """
+        others = [cirq.LineQubit(qubit) for qubit in self._output.qubits if qubit != self.qubit]
+        flipped = [qubit for qubit in others if rng.random() < 0.5]
+        inverse = cirq.inverse(self._output.operations_for(self.best_entry))
+        return [cirq.H(self.bell_pair[0]), cirq.CNOT(*self.bell_pair), cirq.X.on_each(flipped), inverse]
 
-    def observe(self, phase: int, flip: int) -> None:
-        table, error = self._local.catalogue.coefficients, 2 * phase + flip
-        chances = (1 + table @ (table[[self.leader]].toarray()[0] * _SIGNS[error, self._paulis])) / 4
-        self._odds *= np.where(chances > 1e-9, chances, 0)
-        if not self._odds.any():
+    def gates_after(self) -> cirq.OP_TREE:
+        """Return the gates that turn the Bell basis into the computational basis."""
+        return [cirq.CNOT(*self.bell_pair), cirq.H(self.bell_pair[0])]
+
+    def record_outcome(self, phase_flip: int, bit_flip: int) -> None:
+        """Update the likelihoods with the two bits that were measured on the Bell pair."""
+        coefficients = self._output.catalogue.coefficients
+        tested_entry = self.best_entry
+        tested_coefficients = coefficients[[tested_entry]].toarray()[0]
+        signs = _ERROR_SIGNS[2 * phase_flip + bit_flip, self._operator_of_column]
+        probabilities = (1 + coefficients @ (tested_coefficients * signs)) / 4  # of this outcome, under each entry
+        self._likelihoods *= np.where(probabilities > _ZERO_PROBABILITY, probabilities, 0)
+        if not self._likelihoods.any():
             raise NoShallowFormError(
-                f"No circuit of these gates, at this depth and geometry, gives qubit {self.output} its output. "
-                "The black box has others, or it is noisy.",
-                self.output,
+                f"No circuit of these gates, at this depth and geometry, gives qubit {self.qubit} its output. "
+                "The black box is noisy, or needs other gates, a greater depth or another geometry.",
+                self.qubit,
             )
-        tested, self.leader = self.leader, int(self._odds.argmax())
-        self._odds /= self._odds[self.leader]
-        self._passes = self._passes + 1 if tested == self.leader else 0
+        self.best_entry = int(self._likelihoods.argmax())
+        self._likelihoods /= self._likelihoods[self.best_entry]
+        self._passes = self._passes + 1 if self.best_entry == tested_entry else 0
 
 
-def _ask(query: Query, contests: Sequence[_Contest], rng: np.random.Generator) -> None:
-    read = [qubit for contest in contests for qubit in contest.pair]
-    before = cirq.Circuit(contest.before(rng) for contest in contests)
-    after = cirq.Circuit((contest.after() for contest in contests), cirq.Moment(cirq.measure(read, key="m")))
-    if (bits := as_bits(query(before, after), "The black box's answer").ravel()).size != len(read):
-        raise InputError(f"The black box gave {bits.size} bits. It must give the {len(read)} of one shot's key 'm'.")
-    for contest, outcome in zip(contests, bits.reshape(-1, 2).tolist(), strict=True):
-        contest.observe(*outcome)
+def _run_tests_once(query: Query, tests: Sequence[_BellTest], rng: np.random.Generator) -> None:
+    """Make one query that serves all these tests, which must use different qubits, and record its outcomes."""
+    measured = [qubit for test in tests for qubit in test.bell_pair]
+    before = cirq.Circuit(test.gates_before(rng) for test in tests)
+    after = cirq.Circuit((test.gates_after() for test in tests), cirq.Moment(cirq.measure(measured, key="m")))
+    bits = as_bits(query(before, after), "The black box's answer").ravel()
+    if bits.size != len(measured):
+        raise InputError(
+            f"The black box gave {bits.size} bits. It must give the {len(measured)} bits of one shot of the key 'm'."
+        )
+    for test, (phase_flip, bit_flip) in zip(tests, bits.reshape(-1, 2).tolist(), strict=True):
+        test.record_outcome(phase_flip, bit_flip)
 
 
 def fit_black_box(
-    query: Query, qubits: int, depth: int, gate_set: GateSet, *, geometry: str = "line", seed: int = 0
+    query: Query,
+    qubits: int,
+    depth: int,
+    gate_set: GateSet,
+    *,
+    geometry: str = GEOMETRY.default,
+    seed: int = SEED.default,
 ) -> LearnedCircuit:
-    """Recover a noiseless circuit over a finite gate set exactly, in a number of queries that does not grow with it.
+    """Recover a noiseless circuit over a finite gate set exactly, by running it between circuits of our choice.
+
+    Qubits that are far apart are tested at the same time, so the number of queries does not grow with the qubits.
 
     Args:
-        query: Called with two circuits. It runs the first on |0…0⟩, the unknown circuit once on the line qubits 0 to
-            n − 1, and then the second, and returns one shot of the key "m". The qubits n to 2n − 1 are references.
-        qubits: n.
-        depth: The layers of gates, at most.
-        gate_set: Names such as "H,T,CNOT", or Cirq gates.
-        geometry: "line", "ring", or a grid such as "2x4".
-        seed: For the bits that the tests put on other qubits.
+        query: A function that takes two Cirq circuits. It must run the first on |0…0⟩, then the unknown circuit once
+            on the line qubits 0 to n − 1, and then the second. It returns the bits of one shot of the measurement key
+            "m". The two circuits also use the qubits n to 2n − 1, as references.
+        qubits: The number of qubits of the unknown circuit, n.
+        depth: The maximum number of layers in the unknown circuit, counting layers of one-qubit gates.
+        gate_set: The gates that it may have: names such as "H,T,CNOT", or Cirq gates on one or two qubits.
+        geometry: Which qubits a gate may join: "line", "ring", or a grid such as "2x4".
+        seed: The seed for the random bit flips in the tests.
+
+    Returns:
+        The circuit. Its attribute `queries` is the number of calls to `query`.
 
     Raises:
-        NoShallowFormError: If the answers rule out every circuit of that kind.
+        NoShallowFormError: The answers rule out every circuit with these gates, depth and geometry.
+        TooLargeError: The gates make too many circuits to list.
+        InputError: An argument is not valid, or `query` returns the wrong number of bits.
     """
-    check_depth(depth)
-    check_size(0, qubits)
-    if qubits < 1:
-        raise InputError(f"qubits is {quoted(qubits)}. It must be 1 or more.")
-    locals_ = catalogues(graph_of(Geometry.named(geometry, qubits)), gate_set_of(gate_set), depth)
-    contests = [_Contest(output, local, qubits) for output, local in enumerate(locals_)]
-    rng, queries = rng_for(seed, "queries"), 0
-    for members in disjoint_rounds([local.qubits for local in locals_]):
-        while open_ := [contests[output] for output in members if not contests[output].settled]:
-            _ask(query, open_, rng)
+    DEPTH.check(depth)
+    QUBITS.check(qubits)
+    check_table_size(0, qubits)
+    graph = coupling_graph(Geometry.named(geometry, qubits))
+    catalogues = build_catalogues(graph, parse_gate_set(gate_set), depth)
+    tests = [_BellTest(qubit, output, qubits) for qubit, output in enumerate(catalogues)]
+    rng = rng_for(seed, "queries")
+    queries = 0
+    for distant_qubits in disjoint_rounds([output.qubits for output in catalogues]):
+        undecided = [tests[qubit] for qubit in distant_qubits]
+        while undecided:
+            _run_tests_once(query, undecided, rng)
             queries += 1
-    return replace(assembled(locals_, [contest.leader for contest in contests], False), queries=queries)
+            undecided = [test for test in undecided if not test.is_decided]
+    learned = assemble_circuit(catalogues, [test.best_entry for test in tests], sew=False)
+    return replace(learned, queries=queries)

@@ -1,4 +1,8 @@
-"""Round measured operators to unitaries on their supports, and sew those. No layout of gates is assumed."""
+"""Building a circuit straight from measured operators, with no assumption about the layout of the gates.
+
+For a process U, the measurements give U†P_iU for each output i and each Pauli operator P. These act only on a few
+inputs, their "support". They are rounded to unitaries on that support, which are then joined through ancillas.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +15,12 @@ from bornline.circuits.gates import PAULIS, Gate, swap
 from bornline.compression.observables import restrict_to, to_matrices
 from bornline.compression.sewing import disjoint_rounds, sew_inversions
 from bornline.runtime.arrays import Complex
-from bornline.tomography.moments import Moments
-from bornline.tomography.supports import Ties
-from bornline.tomography.terms import X_Y_Z
+from bornline.tomography.local_observables import X_Y_Z
+from bornline.tomography.moments import PauliEstimator
+from bornline.tomography.supports import Dependencies
 
-MAX_SUPPORT = 6  # a gate on 7 qubits takes about 8,000 CZs
-_SWEEPS = 200
+_MAX_ITERATIONS = 200
+_TOLERANCE = 1e-4
 
 
 def _nearest_unitary(matrix: ArrayLike) -> Complex:
@@ -24,55 +28,75 @@ def _nearest_unitary(matrix: ArrayLike) -> Complex:
     return np.asarray(left @ right)
 
 
-def sewn_paulis(moments: Moments, ties: Mapping[int, Ties]) -> list[Gate]:
-    """Huang et al. (2024), Section 5.2.2: U†·SWAP(i, n + i)·U = ½ Σ_P U†P_iU ⊗ P, for each i, and then all swaps."""
-    n, factors = moments.data.n, []
+def sew_paulis(estimator: PauliEstimator, dependencies: Mapping[int, Dependencies]) -> list[Gate]:
+    """Return the circuit of Huang et al. (2024), Section 5.2.2, in which qubit i has the ancilla n + i.
+
+    It applies U†·SWAP(i, n + i)·U = ½ Σ_P U†P_iU ⊗ P for each i, and then swaps every qubit with its ancilla.
+    """
+    n = estimator.data.n
+    factors = []
     for qubit in range(n):
-        support = sorted(ties[qubit]) or [qubit]
-        evolved = to_matrices(moments.on(qubit, support).means)
+        support = sorted(dependencies[qubit]) or [qubit]
+        evolved = to_matrices(estimator.cached_estimate(qubit, support).means)
         total = np.eye(2 << len(support)) + sum(map(np.kron, evolved, PAULIS[1:]))
         factors.append(Gate((*support, n + qubit), _nearest_unitary(total)))
-    ordered = [factors[number] for members in disjoint_rounds([gate.qubits for gate in factors]) for number in members]
+    ordered = [factors[index] for indices in disjoint_rounds([gate.qubits for gate in factors]) for index in indices]
     return ordered + [gate for qubit in range(n) for gate in swap(qubit, n + qubit)]
 
 
-def _inversion(
-    moments: Moments, outputs: Sequence[int], support: Sequence[int], ties: Mapping[int, Ties], rng: np.random.Generator
+def _best_unitary(
+    estimator: PauliEstimator,
+    outputs: Sequence[int],
+    support: Sequence[int],
+    dependencies: Mapping[int, Dependencies],
+    rng: np.random.Generator,
 ) -> Gate:
-    """The unitary C that makes Σ ⟨C†P_iC, U†P_iU⟩ largest.
+    """Return the unitary C on the support whose C†P_iC overlap most with the measured U†P_iU, for these outputs i.
 
-    Without noise, C → ¼ Σ_P P_i·C·U†P_iU projects onto the answers for output i. A product of these gives a start,
-    and rounding their sum again and again climbs from there.
+    Without noise, the map C → ¼ Σ_P P_i·C·U†P_iU projects onto the solutions for output i. Applying these maps in turn
+    gives a first guess. Applying their sum repeatedly, and rounding to a unitary each time, then improves it.
     """
-    size, sides = 1 << len(support), []
+    pairs = []  # for each output, the matrices of its X, Y and Z, and those of the measured operators
     for qubit in outputs:
-        measured = sorted(ties[qubit]) or [qubit]
-        means = restrict_to(moments.on(qubit, measured).means, measured, support)
-        sides.append((to_matrices(restrict_to(X_Y_Z, [qubit], support)), to_matrices(means)))
-    found = _nearest_unitary(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
-    for own, evolved in sides * 3:
-        found = _nearest_unitary(found + (own @ found @ evolved).sum(axis=0))
-    for _ in range(_SWEEPS):
-        before = found
-        found = _nearest_unitary(sum(found + (own @ found @ evolved).sum(axis=0) for own, evolved in sides))
-        if np.linalg.norm(found - before) < 1e-4:
+        own_support = sorted(dependencies[qubit]) or [qubit]
+        coefficients = restrict_to(estimator.cached_estimate(qubit, own_support).means, own_support, support)
+        pairs.append((to_matrices(restrict_to(X_Y_Z, [qubit], support)), to_matrices(coefficients)))
+    shape = (1 << len(support), 1 << len(support))
+    unitary = _nearest_unitary(rng.normal(size=shape) + 1j * rng.normal(size=shape))
+    for paulis, measured in pairs * 3:
+        unitary = _nearest_unitary(unitary + (paulis @ unitary @ measured).sum(axis=0))
+    for _ in range(_MAX_ITERATIONS):
+        previous = unitary
+        unitary = _nearest_unitary(
+            sum(previous + (paulis @ previous @ measured).sum(axis=0) for paulis, measured in pairs)
+        )
+        if np.linalg.norm(unitary - previous) < _TOLERANCE:
             break
-    return Gate(tuple(support), found)
+    return Gate(tuple(support), unitary)
 
 
-def sewn_unitaries(moments: Moments, ties: Mapping[int, Ties], most: int, rng: np.random.Generator) -> list[Gate]:
-    """Vasconcelos and Huang's steps, with one gate for all the outputs whose supports fit on `most` qubits together.
+def sew_unitaries(
+    estimator: PauliEstimator, dependencies: Mapping[int, Dependencies], max_qubits: int, rng: np.random.Generator
+) -> list[Gate]:
+    """Return a circuit of many-qubit gates, by the steps of Vasconcelos and Huang.
 
-    Each operator then steadies the others, and outputs whose gates do not overlap need no ancillas.
+    Outputs whose supports fit together on `max_qubits` qubits share one gate. That averages out their noise, and
+    outputs whose gates do not overlap need no ancillas.
     """
-    groups: list[tuple[list[int], set[int]]] = []
-    for qubit in sorted(ties, key=lambda one: -len(ties[one])):
-        support = {qubit, *ties[qubit]}
-        joinable = [group for group in groups if support & group[1] and len(support | group[1]) <= most]
-        if not joinable:
-            groups.append(([], set()))
-        outputs, region = max(joinable or groups[-1:], key=lambda group: len(support & group[1]))
-        outputs.append(qubit)
-        region |= support
-    copies = [[_inversion(moments, outputs, sorted(region), ties, rng)] for outputs, region in groups]
-    return sew_inversions(moments.data.n, [outputs for outputs, _ in groups], copies)[0]
+    groups: list[tuple[list[int], set[int]]] = []  # the outputs of each gate, and its qubits
+    for qubit in sorted(dependencies, key=lambda output: -len(dependencies[output])):
+        support = {qubit, *dependencies[qubit]}
+        joinable = [
+            (outputs, qubits) for outputs, qubits in groups if support & qubits and len(support | qubits) <= max_qubits
+        ]
+        if joinable:
+            outputs, qubits = max(joinable, key=lambda group: len(support & group[1]))
+            outputs.append(qubit)
+            qubits |= support
+        else:
+            groups.append(([qubit], support))
+    local_circuits = [
+        [_best_unitary(estimator, outputs, sorted(qubits), dependencies, rng)] for outputs, qubits in groups
+    ]
+    gates, _ = sew_inversions(estimator.data.n, [outputs for outputs, _ in groups], local_circuits)
+    return gates

@@ -1,7 +1,8 @@
-"""Whether a circuit does what the measured process or state does (Huang et al. 2024, Section 9).
+"""Testing whether a circuit C does what a measured process or state does (Huang et al. 2024, Section 9).
 
-The average infidelity is at most the sum, over the qubits, of the chance of an error there. For a process that is
-¼ Σ_P (1 − the overlap of the two evolved P_i), and for a state it is ½ (1 − ⟨CZ_iC†⟩). Both are linear in the data.
+The average infidelity is at most the sum, over the qubits i, of the probability of an error on that qubit. This sum is
+called the "distance". For a process U, that probability is ¼ Σ_P (1 − the overlap of C†P_iC with U†P_iU), where P is X,
+Y or Z. For a state, it is ½ (1 − ⟨CZ_iC†⟩). Both are linear in the data, so the distance has an unbiased estimate.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import cirq
 import numpy as np
@@ -18,27 +19,34 @@ import numpy as np
 from bornline.circuits.program import Program
 from bornline.circuits.synthesis import gates_of
 from bornline.core.estimate import Estimate
-from bornline.core.measurements import Measurements
+from bornline.core.measurements import Measurements, MeasurementsLike, as_measurements
 from bornline.runtime.arrays import Floats
-from bornline.runtime.errors import InputError, quoted
-from bornline.tomography.moments import Moments
-from bornline.tomography.terms import Term, process_terms, state_terms
+from bornline.runtime.errors import InputError
+from bornline.tomography.local_observables import LocalObservable, process_observables, state_observables
+from bornline.tomography.moments import PauliEstimator
+from bornline.tomography.settings import EPSILON
 
-_SIGMAS = 3
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SIGMAS = 3  # the number of standard errors that a verdict must hold by
 
 
 @dataclass(frozen=True)
 class Verification:
-    """The answer of `verify`.
+    """The result of `verify`. It is true only if the verdict is "PASS", and `print` gives a summary.
 
     Attributes:
-        verdict: "PASS" if the distance is at most ε/2, and "FAIL" if it is more. "UNDECIDED" if the rows are too few.
-        epsilon: ε.
-        distance: An estimate of a bound on the average infidelity: the sum over the qubits of the chance of an error.
-        fidelity_bound: The average fidelity is at least this, at three standard errors.
-        worst_qubit: The one that adds most to the distance.
-        rows: Those that were used.
-        rows_needed: About how many decide between 0 and ε. None if the data's settings leave out some that are needed.
+        verdict: "PASS" if the distance is at most ε/2, "FAIL" if it is more, or "UNDECIDED" if the rows are too few to
+            tell.
+        epsilon: The average infidelity ε above which a circuit must not pass.
+        distance: The sum, over the qubits, of the probability of an error there. It is an upper bound on the average
+            infidelity, estimated with a standard error.
+        fidelity_bound: A lower limit on the average fidelity, at three standard errors.
+        worst_qubit: The qubit that adds most to the distance.
+        rows: The number of rows that were used.
+        rows_needed: Roughly the number of rows that would tell a distance of 0 from ε. None if no number would, because
+            the rows leave out combinations of bases that the circuit needs.
     """
 
     verdict: Literal["PASS", "FAIL", "UNDECIDED"]
@@ -53,11 +61,26 @@ class Verification:
         return self.verdict == "PASS"
 
     def to_json(self) -> dict[str, Any]:
+        """Describe the result as `bornline verify --json` does.
+
+        Returns:
+            The attributes as JSON values. The distance's standard error is under `distance_stderr`.
+        """
         return vars(self) | {"distance": self.distance.value, "distance_stderr": self.distance.stderr}
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Convert the result to a pandas DataFrame.
+
+        Returns:
+            One row, with a column for each value of `to_json`.
+        """
+        import pandas as pd
+
+        return pd.DataFrame([self.to_json()])
 
     @property
     def shortfall(self) -> str:
-        """What an undecided test lacks."""
+        """A sentence on what the rows lack, for a test that was undecided."""
         if self.rows_needed is None:
             return (
                 "These rows lack combinations of bases that the circuit needs. Choose each qubit's bases independently."
@@ -74,55 +97,92 @@ class Verification:
         return f"{self.verdict}: {measured}. {detail[self.verdict]}"
 
 
-def check_epsilon(epsilon: float) -> None:
-    if not 0 < epsilon <= 1:
-        raise InputError(f"epsilon is {quoted(epsilon)}. It is an infidelity, so it must be above 0 and at most 1.")
+def _rows_per_match(observable: LocalObservable, is_state: bool) -> Floats:
+    """For each coefficient, return how many rows with random bases it takes for one to have the bases that it needs."""
+    per_qubit = [np.array([1.0, 3, 3, 3])] * len(observable.support)  # any basis will do for I
+    output_bases = 1 if is_state else 3
+    return np.asarray(output_bases * functools.reduce(np.multiply.outer, per_qubit))
 
 
-def _rarity(term: Term, process: bool) -> Floats:
-    """For each coefficient, the rows of uniformly random settings among which one matches."""
-    return np.asarray(3**process * functools.reduce(np.multiply.outer, [np.array([1.0, 3, 3, 3])] * len(term.support)))
+def check_observables(
+    observables: Sequence[LocalObservable], data: Measurements, epsilon: float, factor: float = 1.0
+) -> Verification:
+    """Compare a circuit's observables with the measurements, and give the verdict. `factor` multiplies the distance."""
+    estimator = PauliEstimator(data)
+    scale = factor / (2 if data.is_state else 4)
+    error_probabilities = np.zeros(data.n)
+    row_influences = np.zeros(len(data))
+    expected_variance = 0.0
+    unmeasured = 0.0  # the most that the coefficients which no row measures could change the distance
+    for observable in observables:
+        output, support, coefficients, dropped = observable
+        measured = estimator.cached_estimate(output, support)
+        squares = np.square(coefficients)
+        error_probabilities[output] += scale * (len(squares) + dropped - np.vdot(coefficients, measured.means))
+        estimator.add_influence(output, support, scale * coefficients, row_influences)
+        variances = _rows_per_match(observable, data.is_state) * data.inflation / data.shots
+        expected_variance += scale**2 * float(np.vdot(squares, np.maximum(variances, measured.variances)))
+        # A process's measured coefficients should equal the circuit's, but a state's can be as large as 1.
+        contributions = np.abs(coefficients) if data.is_state else squares
+        unmeasured += scale * float(contributions[measured.effective_shots == 0].sum())
+    distance = Estimate(float(error_probabilities.sum()), data.spread(row_influences))
+    margin = _SIGMAS * max(distance.stderr or 0, math.sqrt(expected_variance))  # few rows understate their own spread
 
-
-def judged(terms: Sequence[Term], data: Measurements, epsilon: float, factor: float = 1.0) -> Verification:
-    """The verdict from a circuit's local terms. `factor` multiplies the distance."""
-    moments, scale = Moments(data), factor / (2 if data.is_state else 4)
-    chances, influence, planned, unseen = np.zeros(data.n), np.zeros(len(data)), 0.0, 0.0
-    for term in terms:
-        found, squares = moments.on(term.output, term.support), np.square(term.coefficients)
-        chances[term.output] += scale * (len(squares) + term.dropped - np.vdot(term.coefficients, found.means))
-        moments.add_influence(term.output, term.support, scale * term.coefficients, influence)
-        expected = _rarity(term, not data.is_state) * data.inflation / data.shots
-        planned += scale**2 * float(np.vdot(squares, np.maximum(expected, found.variances)))
-        # What the coefficients that no row matches may add. A state's ⟨Q⟩ are not the term's own coefficients.
-        unseen += scale * float((np.abs(term.coefficients) if data.is_state else squares)[found.matches == 0].sum())
-    distance = Estimate(float(chances.sum()), data.spread(influence))
-    margin = _SIGMAS * max(distance.stderr or 0, math.sqrt(planned))  # few rows understate their own spread
-    needed = float(f"{1.05 * data.shots * (2 * margin / epsilon) ** 2:.2g}")
+    limit = epsilon / 2
+    has_enough_rows = margin <= limit
     verdict: Literal["PASS", "FAIL", "UNDECIDED"] = "UNDECIDED"
-    if margin <= epsilon / 2 and distance.value + unseen <= epsilon / 2:
+    if has_enough_rows and distance.value + unmeasured <= limit:
         verdict = "PASS"
-    elif distance.value - unseen - margin * (margin > epsilon / 2) > epsilon / 2:
+    elif distance.value - unmeasured - (0 if has_enough_rows else margin) > limit:
         verdict = "FAIL"
-    lacking = verdict == "UNDECIDED" and margin <= epsilon / 2
-    bound = min(1.0, max(0.0, 1 - max(distance.value, 0) - unseen - margin))
-    worst = int(chances.argmax())
-    return Verification(verdict, epsilon, distance, bound, worst, data.shots, None if lacking else math.ceil(needed))
+    rows_needed = None
+    if verdict != "UNDECIDED" or not has_enough_rows:
+        rows_needed = math.ceil(float(f"{1.05 * data.shots * (2 * margin / epsilon) ** 2:.2g}"))  # two digits
+    fidelity_bound = min(1.0, max(0.0, 1 - max(distance.value, 0) - unmeasured - margin))
+    worst_qubit = int(error_probabilities.argmax())
+    return Verification(verdict, epsilon, distance, fidelity_bound, worst_qubit, data.shots, rows_needed)
 
 
-def verify(circuit: cirq.AbstractCircuit | Program, data: Measurements, epsilon: float) -> Verification:
-    """Test a circuit against randomised measurements, which must not be those that it was fitted to.
+def verify(circuit: cirq.AbstractCircuit | Program, data: MeasurementsLike, epsilon: float) -> Verification:
+    """Test a circuit against randomised measurements of a process or a state.
 
-    A circuit whose average infidelity is above ε passes with a chance of about 0.1% at most, and so seldom does an
-    exact one fail. For a process, qubits beyond the data's are ancillas. The result is true only on PASS.
+    A circuit whose average infidelity is above ε passes with a probability of at most about 0.1%. An exact circuit
+    fails equally seldom.
+
+    Args:
+        circuit: The circuit to test. For a process, any qubits beyond the data's are ancillas that start in |0⟩.
+        data: The measurements, as `Measurements` or a DataFrame. They must not be those that the circuit was fitted to.
+        epsilon: The average infidelity ε above which the circuit must not pass.
+
+    Returns:
+        The verdict "PASS", "FAIL" or "UNDECIDED", with a bound on the fidelity. It is true only if it is "PASS".
+
+    Raises:
+        InputError: The numbers of qubits do not match, the rows leave out a basis, or ε is not between 0 and 1.
+        TooLargeError: The circuit is so deep that one output depends on more than 8 inputs.
+
+    Examples:
+        >>> import cirq
+        >>> from bornline import measure, verify
+        >>> a, b = cirq.LineQubit.range(2)
+        >>> rows = measure(cirq.Circuit(cirq.CZ(a, b)), shots=5000)
+        >>> verify(cirq.Circuit(cirq.CZ(a, b)), rows, epsilon=0.3).verdict
+        'PASS'
+        >>> verify(cirq.Circuit(cirq.CNOT(a, b)), rows, epsilon=0.3).verdict
+        'FAIL'
     """
-    check_epsilon(epsilon)
+    data = as_measurements(data)
+    EPSILON.check(epsilon)
     data.check_complete()
+    n = data.n
     program = circuit if isinstance(circuit, Program) else Program.of(circuit)
-    if program.qubits < data.n or (data.is_state and program.qubits > data.n):
-        why = " A state's circuit can be verified only without ancillas." * (program.qubits > data.n)
-        raise InputError(f"The circuit has {program.qubits:,} qubits, and the data have {data.n:,}.{why}")
-    gates, n = gates_of(program.gates.all_operations()), data.n
-    allowance = epsilon / (4 * n)
-    terms = state_terms(gates, range(n), n, allowance) if data.is_state else process_terms(gates, n, allowance)
-    return judged(terms, data, epsilon)
+    mismatch = f"The circuit has {program.qubits:,} qubits, and the data have {n:,}."
+    if program.qubits < n:
+        raise InputError(mismatch)
+    if data.is_state and program.qubits > n:
+        raise InputError(f"{mismatch} A state's circuit can be verified only without ancillas.")
+    gates = gates_of(program.gates.all_operations())
+    max_dropped = epsilon / (4 * n)
+    if data.is_state:
+        return check_observables(state_observables(gates, range(n), n, max_dropped), data, epsilon)
+    return check_observables(process_observables(gates, n, max_dropped), data, epsilon)

@@ -42,7 +42,7 @@ class ReadingOptions(Section):
     """How to read the bitstrings in a user's file."""
 
     bits: int | None = field_for(reading_settings.BITS)
-    bit_order: str = field_for(reading_settings.BIT_ORDER)
+    bit_order: reading_settings.BitOrder = field_for(reading_settings.BIT_ORDER)
 
 
 class DatasetExperiment(ReadingOptions):

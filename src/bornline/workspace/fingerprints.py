@@ -10,7 +10,7 @@ from __future__ import annotations
 import hashlib
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -88,7 +88,8 @@ def _imported_by(module: str, source: SourceFile) -> Iterator[str]:
         parent, _, last = name.rpartition(".")
         yield name
         if parent == registry.__name__:
-            for argument in source.literal_arguments.get(last) or [None]:
+            arguments: Iterable[str | None] = source.literal_arguments.get(last) or [None]
+            for argument in arguments:
                 yield from registry.modules_loaded_by(last, argument)
         elif parent == "bornline" and last in bornline.__all__:
             public_api = read_source_file(PACKAGE / "__init__.pyi", "bornline")

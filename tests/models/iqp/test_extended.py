@@ -25,9 +25,9 @@ from bornline import (
 )
 from bornline.formats.circuits import read_program
 from bornline.models.iqp.extended.ansatz import Ansatz, Points, complete_bipartite, two_sides
-from bornline.models.iqp.extended.estimator import Estimator
+from bornline.models.iqp.extended.estimator import MonteCarloEstimator
 from bornline.models.iqp.extended.fit import fit_target, squared_error_gradient
-from bornline.models.iqp.extended.sampled import Sampler
+from bornline.models.iqp.extended.sampled import OverlapSampler
 from bornline.studies.datasets import gaussian, humps
 from bornline.studies.papers.extended import paper_target
 from tests.support.oracles import bias_score, extended_amplitudes, slope, z_diagonal
@@ -84,14 +84,16 @@ def test_amplitudes_probabilities_and_their_gradients_are_unbiased(features, zer
     """With so few samples, a bias of order 1/samples stands out."""
     model, points = random_model(features, rng, zeroed), np.array([1, 12, 26]) + 0.5 * (features > 0)
     ansatz = Ansatz(GRAPH, features)
-    at, estimator = Points.of(points, ansatz), Estimator(ansatz, model.angles, 24, rng)
-    amplitudes, probabilities = map(np.array, zip(*(estimator.both(at) for _ in range(500)), strict=True))
+    at, estimator = Points.of(points, ansatz), MonteCarloEstimator(ansatz, model.angles, 24, rng)
+    amplitudes, probabilities = map(
+        np.array, zip(*(estimator.amplitudes_and_probabilities(at) for _ in range(500)), strict=True)
+    )
     truth = extended_amplitudes(GRAPH, model.angles, features, points)
     assert bias_score(amplitudes, truth) < 3.5 < bias_score(amplitudes, truth.conj())
     assert bias_score(probabilities, np.abs(truth) ** 2) < 3.5 < bias_score(np.abs(amplitudes) ** 2, np.abs(truth) ** 2)
 
     expected = slope(lambda angles: dense_probabilities(angles, features, points).sum(), model.angles)
-    estimator = Estimator(ansatz, model.angles, 400, rng)
+    estimator = MonteCarloEstimator(ansatz, model.angles, 400, rng)
     gradients = [estimator.probability_gradient(at, np.ones(3)) for _ in range(150)]
     assert bias_score(gradients, expected) < 4 < bias_score(gradients, 1.5 * expected)
 
@@ -106,7 +108,7 @@ def test_the_squared_error_and_its_gradient_are_unbiased(rng):
 
     def from_one_estimate():
         angles = torch.tensor(model.angles, requires_grad=True)
-        means = Sampler(ansatz, angles, rng).amplitudes(ansatz.shifts(at), 60)[0]
+        means = OverlapSampler(ansatz, angles, rng).amplitudes(ansatz.shifts(at), 60)[0]
         (loss := ((means.abs() ** 2 - torch.tensor(target)) ** 2).mean()).backward()
         return loss.item(), angles.grad.numpy()
 
@@ -122,7 +124,7 @@ def test_the_squared_error_and_its_gradient_are_unbiased(rng):
 @pytest.mark.parametrize("zeroed", [False, True])
 def test_z_strings_and_their_gradients_are_unbiased(zeroed, rng):
     model, weights = random_model(0, rng, zeroed), rng.normal(size=len(STRINGS))
-    truth, estimator = dense_expectations(model.angles), Estimator(Ansatz(GRAPH), model.angles, 300, rng)
+    truth, estimator = dense_expectations(model.angles), MonteCarloEstimator(Ansatz(GRAPH), model.angles, 300, rng)
     assert model.expectations(STRINGS).values == pytest.approx(truth)
     values = [estimator.expectations(STRINGS) for _ in range(60)]
     assert bias_score(values, truth) < 3.5 < bias_score(values, truth + 0.05)

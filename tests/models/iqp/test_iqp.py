@@ -25,7 +25,7 @@ from bornline import (
 from bornline.core.walsh import walsh_hadamard
 from bornline.core.z_strings import PackedRows, ZStrings
 from bornline.formats.circuits import read_program
-from bornline.models.iqp.learn import state, wide
+from bornline.models.iqp.learn import by_random_strings, state
 from bornline.models.iqp.model import angles_of, gate_count, matrix_of
 from bornline.models.iqp.pairs import Couplings, EvaluatedTerms
 from tests.support.oracles import bias_score, hadamards, iqp_state, slope, z_diagonal
@@ -109,9 +109,14 @@ def test_the_training_gradient_is_unbiased_where_a_plain_square_is_not(rng):
     def plain():
         terms = EvaluatedTerms(couplings, sets, 2, rng)
         gaps = 2 * (terms.means(terms.values) - data.means(sets)) / (3 * terms.counts)
-        return terms.gradient(gaps[terms.owner])
+        return terms.gradient(gaps[terms.string_of])
 
-    assert bias_score([angles_of(wide.mmd2_gradient(couplings, data, sets, rng)) for _ in range(1500)], expected) < 4
+    assert (
+        bias_score(
+            [angles_of(by_random_strings.mmd2_gradient(couplings, data, sets, rng)) for _ in range(1500)], expected
+        )
+        < 4
+    )
     assert bias_score([angles_of(plain()) for _ in range(1500)], expected) > 6
 
 
@@ -155,8 +160,13 @@ def test_the_order_and_repeats_of_rows_and_the_threads_do_not_matter(rng, monkey
 
 @pytest.mark.parametrize("n", [6, 22])
 def test_an_interrupted_fit_resumes_to_the_same_model(n, rng, tmp_path, monkeypatch):
-    rows, file, save, saves = mixture(n, 400, rng), tmp_path / "fit.checkpoint", state.State.save, itertools.count(1)
-    monkeypatch.setattr(wide, "ROUND", 10)
+    rows, file, save, saves = (
+        mixture(n, 400, rng),
+        tmp_path / "fit.checkpoint",
+        state.TrainingState.save,
+        itertools.count(1),
+    )
+    monkeypatch.setattr(by_random_strings, "STEPS_PER_ROUND", 10)
 
     def fit(**options):
         return fit_iqp(rows, np.random.default_rng(0), steps=40, **options)
@@ -167,7 +177,7 @@ def test_an_interrupted_fit_resumes_to_the_same_model(n, rng, tmp_path, monkeypa
             raise KeyboardInterrupt
 
     whole = fit()
-    monkeypatch.setattr(state.State, "save", save_then_stop)
+    monkeypatch.setattr(state.TrainingState, "save", save_then_stop)
     with pytest.raises(KeyboardInterrupt):
         fit(checkpoint=file)
     assert fit(checkpoint=file).to_json() == whole.to_json()

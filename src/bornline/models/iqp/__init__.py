@@ -1,1 +1,4 @@
-"""IQP circuits, which are trained on a classical computer and hard to sample on one."""
+"""Instantaneous quantum polynomial-time (IQP) circuits: diagonal gates between layers of Hadamards.
+
+They can be trained on a classical computer, even where they are too hard to sample on one.
+"""

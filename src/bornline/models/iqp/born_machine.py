@@ -1,4 +1,4 @@
-"""What the IQP models share: a fixed circuit with no input, and exact sampling where its state fits in memory."""
+"""What all IQP models share. Each is a "Born machine": a fixed circuit whose measured bits are the samples."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from bornline.core.estimate import Estimate, Estimates
 from bornline.core.ideals import log2_of
 from bornline.core.noise import Noise
 from bornline.core.paulis import Hamiltonian
-from bornline.core.samples import Samples, as_bits
+from bornline.core.samples import Samples, SamplesLike, as_bits, as_samples
 from bornline.models.iqp.circuit import PhaseCircuit
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, TooLargeError
@@ -37,22 +37,38 @@ class BornMachine(ABC):
     fit: dict[str, Any] | None
 
     @abstractmethod
-    def phase_circuit(self) -> PhaseCircuit: ...
+    def phase_circuit(self) -> PhaseCircuit:
+        """Return the circuit in bornline's own form, as layers of rotations about products of Z."""
 
     @abstractmethod
     def _distribution(self) -> Floats: ...
 
     @abstractmethod
-    def to_json(self) -> dict[str, Any]: ...
+    def to_json(self) -> dict[str, Any]:
+        """Return the content of the model's file, as JSON values."""
 
     @abstractmethod
-    def expectations(self, strings: Iterable[Sequence[int]], rng: np.random.Generator | None = None) -> Estimates: ...
+    def expectations(self, strings: Iterable[Sequence[int]], rng: np.random.Generator | None = None) -> Estimates:
+        """Return ⟨Z_a⟩, the mean of the product of Z over a, for each set a of qubits in `strings`."""
 
     def energy(self, ising: Hamiltonian, rng: np.random.Generator | None = None) -> Estimate:
-        """The mean of an Ising operator, a sum of Z strings, over the measured bits."""
+        """Compute the mean energy of the model's samples, without drawing any.
+
+        Args:
+            ising: A Hamiltonian whose terms have only Z operators.
+            rng: The source of randomness, for a model that is too large for an exact result. By default it is seeded
+                with 0.
+
+        Returns:
+            The mean, with its standard error.
+
+        Raises:
+            InputError: A term has an X or a Y, or names a qubit that the model does not have.
+        """
         if ising.n > self.n:
             raise InputError(f"The operator names qubit {ising.n - 1}, and the model has only {self.n} qubits.")
-        terms, weights = self.expectations(ising.z_strings(), rng), np.array(list(ising.terms.values()))
+        terms = self.expectations(ising.z_strings(), rng)
+        weights = np.array(list(ising.terms.values()))
         return Estimate(float(weights @ terms.values), float(np.linalg.norm(weights * terms.stderr)))
 
     @cached_property
@@ -72,19 +88,41 @@ class BornMachine(ABC):
             raise InputError("x has a 1, and an IQP model takes no input. Leave x out, or make it all zeros.")
         return x
 
-    no_input = check_no_input  # the earlier name
+    no_input = check_no_input  # an older name, which stays valid
 
     def check_fits_in_memory(self) -> None:
         """Raise TooLargeError if the state vector would pass the memory limit."""
         walsh.check_state_vector_fits(self.n)
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
-        """Draw one y for each row of x, which must be all zeros."""
+        """Draw samples from the state vector, without errors.
+
+        Args:
+            x: One row of zeros per shot, as from `zeros(n, shots)`. The model takes no other input.
+            rng: The source of randomness.
+
+        Returns:
+            One row per shot.
+
+        Raises:
+            TooLargeError: The state vector would pass the memory limit.
+        """
         points = rng.random(len(self.check_no_input(x))) * self._cumulative[-1]
         return Samples(walsh.bits_of(np.searchsorted(self._cumulative, points, "right"), self.n), independent=True)
 
-    def log2_prob(self, samples: Samples) -> Floats:
-        """log2 p(y) of each row."""
+    def log2_prob(self, samples: SamplesLike) -> Floats:
+        """Compute how probable each row is.
+
+        Args:
+            samples: The rows, as `Samples`, a DataFrame or an array.
+
+        Returns:
+            log2 p(y) for each row.
+
+        Raises:
+            TooLargeError: The state vector would pass the memory limit.
+        """
+        samples = as_samples(samples)
         y = as_bits(samples.y, "y", self.n)
         self.check_no_input(samples.x)
         return log2_of(self.distribution[walsh.indices_of(y)])
@@ -96,7 +134,14 @@ class BornMachine(ABC):
         return mmd2_of_distribution(self.distribution, data, sigma)
 
     def circuit(self, x: ArrayLike | None = None) -> cirq.Circuit:
-        """The circuit to sample, in H, Rz and CNOT. It measures y under the key "y"."""
+        """Build the circuit that a device runs.
+
+        Args:
+            x: All zeros, or None. The model takes no other input.
+
+        Returns:
+            H, Rz and CNOT gates, and then a measurement of every qubit under the key "y".
+        """
         import cirq
 
         if x is not None:
@@ -140,6 +185,7 @@ class BornMachine(ABC):
 
 
 def checked_angles(value: ArrayLike, name: str, shape: tuple[int, ...]) -> Floats:
+    """Return the value as a read-only array of floats, or raise an InputError that calls it `name`."""
     array = np.asarray(value)
     if array.shape != shape or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
         raise InputError(f"{name} must hold finite angles of shape {shape}, and it is {array.dtype} {array.shape}.")
@@ -149,6 +195,7 @@ def checked_angles(value: ArrayLike, name: str, shape: tuple[int, ...]) -> Float
 
 
 def checked_weights(weights: ArrayLike | None, count: int) -> Floats:
+    """Return `count` weights as an array. If none are given, they are all 1."""
     array = np.ones(count) if weights is None else np.asarray(weights, np.float64)
     if array.shape != (count,):
         raise InputError(f"weights has the shape {array.shape}. It needs {count:,} numbers, one for each quantity.")

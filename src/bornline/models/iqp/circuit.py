@@ -1,4 +1,4 @@
-"""The circuit of any IQP model: Hadamards, and between them rotations about products of Z."""
+"""The circuit of any IQP model: layers of Hadamards, and between them rotations about products of Z."""
 
 from __future__ import annotations
 
@@ -14,30 +14,45 @@ from bornline.runtime.arrays import Floats
 if TYPE_CHECKING:
     import cirq
 
-HADAMARD, ROTATION, CNOT = range(3)
+HADAMARD, ROTATION, CNOT = range(3)  # the kinds of NativeGate
 
 
 class PhaseStep(NamedTuple):
-    """exp(−i·angle·Z_g / 2) for each gate g, and then H on the qubits `turned`."""
+    """A layer of diagonal gates, followed by Hadamards.
+
+    Attributes:
+        gates: The qubits of each gate g. The gate is exp(−i·angle·Z_g / 2), where Z_g is the product of Z over them.
+        angles: The angle of each gate.
+        hadamard_qubits: The qubits that get a Hadamard afterwards.
+    """
 
     gates: ZStrings
     angles: Floats
-    turned: Sequence[int]
+    hadamard_qubits: Sequence[int]
 
     @classmethod
-    def of(cls, gates: ZStrings, angles: Floats, turned: Sequence[int]) -> PhaseStep:
-        """Without the gates that do nothing."""
+    def of(cls, gates: ZStrings, angles: Floats, hadamard_qubits: Sequence[int]) -> PhaseStep:
+        """Make a step, and leave out the gates whose angle is 0."""
         used = np.flatnonzero(angles)
-        return cls(gates.take(used), angles[used], turned)
+        return cls(gates.take(used), angles[used], hadamard_qubits)
 
 
 class NativeGate(NamedTuple):
+    """An H, Rz or CNOT gate, as three integers that compiled code can read.
+
+    Attributes:
+        kind: HADAMARD, ROTATION or CNOT.
+        qubit: The qubit that it acts on, which is the target of a CNOT.
+        other: The control of a CNOT, or the index of a rotation's angle in `PhaseCircuit.angles`.
+    """
+
     kind: int
     qubit: int
-    other: int = 0  # a CNOT's control, or a rotation's place among all the angles
+    other: int = 0
 
 
 def _gray_rank(mask: int) -> int:
+    """Return the mask's position in the Gray code, an order in which neighbours differ in only one bit."""
     shift = 1
     while mask >> shift:
         mask ^= mask >> shift
@@ -45,73 +60,87 @@ def _gray_rank(mask: int) -> int:
     return mask
 
 
-def _toggles(mask: int, target: int) -> Iterator[NativeGate]:
+def _cnots_from(mask: int, target: int) -> Iterator[NativeGate]:
+    """Yield a CNOT onto the target from each qubit whose bit is 1 in the mask."""
     while mask:
-        yield NativeGate(CNOT, target, control := mask.bit_length() - 1)
+        control = mask.bit_length() - 1
+        yield NativeGate(CNOT, target, control)
         mask ^= 1 << control
 
 
-def _ladders(gates: ZStrings, first: int) -> Iterator[NativeGate]:
-    """CNOTs gather each gate's parity on its last qubit. In Gray code order, neighbours share most of theirs."""
+def _rotation_gates(gates: ZStrings, first_index: int) -> Iterator[NativeGate]:
+    """Yield the diagonal gates as CNOTs, which gather the parity of a gate's qubits on its last one, and an Rz there.
+
+    Gates with the same last qubit run in Gray code order, so that each needs few CNOTs beyond those of the one before.
+    """
     by_target: dict[int, list[tuple[int, int, int]]] = {}
-    for number, qubits in enumerate(gates.lists(), start=first):
+    for index, qubits in enumerate(gates.lists(), start=first_index):
         *controls, target = sorted(qubits)
         mask = sum(1 << control for control in controls)
-        by_target.setdefault(target, []).append((_gray_rank(mask), mask, number))
+        by_target.setdefault(target, []).append((_gray_rank(mask), mask, index))
     for target, rotations in sorted(by_target.items()):
-        gathered = 0
-        for _, mask, number in sorted(rotations):
-            yield from _toggles(gathered ^ mask, target)
-            yield NativeGate(ROTATION, target, number)
-            gathered = mask
-        yield from _toggles(gathered, target)
+        current_mask = 0
+        for _, mask, index in sorted(rotations):
+            yield from _cnots_from(current_mask ^ mask, target)
+            yield NativeGate(ROTATION, target, index)
+            current_mask = mask
+        yield from _cnots_from(current_mask, target)
 
 
 @dataclass(frozen=True)
 class PhaseCircuit:
-    """H on each of n qubits, the steps, and a measurement of every qubit."""
+    """A Hadamard on each of n qubits, then the steps, and then a measurement of every qubit."""
 
     n: int
     steps: Sequence[PhaseStep]
 
     @property
     def angles(self) -> Floats:
+        """The angles of all the steps' gates, in order."""
         return np.concatenate([np.zeros(0), *(step.angles for step in self.steps)])
 
     def gates(self) -> Iterator[NativeGate]:
-        """The circuit in H, Rz and CNOT."""
+        """Yield the circuit as H, Rz and CNOT gates."""
         yield from (NativeGate(HADAMARD, qubit) for qubit in range(self.n))
-        first = 0
+        first_index = 0
         for step in self.steps:
-            yield from _ladders(step.gates, first)
-            yield from (NativeGate(HADAMARD, qubit) for qubit in step.turned)
-            first += len(step.gates)
+            yield from _rotation_gates(step.gates, first_index)
+            yield from (NativeGate(HADAMARD, qubit) for qubit in step.hadamard_qubits)
+            first_index += len(step.gates)
 
     def depth(self) -> int:
-        """The moments that `gates` take."""
-        levels = [0] * self.n
+        """Return the number of layers that those gates take, if each runs as early as it can."""
+        depths = [0] * self.n
         for kind, qubit, other in self.gates():
             partner = other if kind == CNOT else qubit
-            levels[qubit] = levels[partner] = max(levels[qubit], levels[partner]) + 1
-        return max(levels)
+            depths[qubit] = depths[partner] = max(depths[qubit], depths[partner]) + 1
+        return max(depths)
 
     def operations(self) -> Iterator[cirq.Operation]:
-        """The same gates as Cirq's, on line qubits and without the measurement."""
+        """Yield the same gates as Cirq's operations on line qubits, without the measurement."""
         import cirq
 
-        qubits, angles = cirq.LineQubit.range(self.n), self.angles.tolist()
+        qubits = cirq.LineQubit.range(self.n)
+        angles = self.angles.tolist()
         for kind, qubit, other in self.gates():
             if kind == CNOT:
                 yield cirq.CNOT(qubits[other], qubits[qubit])
+            elif kind == HADAMARD:
+                yield cirq.H(qubits[qubit])
             else:
-                yield (cirq.H if kind == HADAMARD else cirq.rz(angles[other])).on(qubits[qubit])
+                yield cirq.rz(angles[other]).on(qubits[qubit])
 
     def qasm(self) -> str:
-        """OpenQASM 2, written directly: Cirq takes minutes over the million gates of a wide model."""
+        """Return the circuit as OpenQASM 2. Cirq's own writer would take minutes for a model with a million gates."""
         angles = np.char.mod("%.16f", self.angles).tolist()
         lines = ["// Written by bornline", "OPENQASM 2.0;", 'include "qelib1.inc";']
         lines += [f"qreg q[{self.n}];", f"creg m_y[{self.n}];"]
         for kind, qubit, other in self.gates():
-            name = "h " if kind == HADAMARD else f"cx q[{other}]," if kind == CNOT else f"rz({angles[other]}) "
-            lines.append(f"{name}q[{qubit}];")
-        return "\n".join([*lines, *(f"measure q[{qubit}] -> m_y[{qubit}];" for qubit in range(self.n)), ""])
+            if kind == CNOT:
+                lines.append(f"cx q[{other}],q[{qubit}];")
+            elif kind == HADAMARD:
+                lines.append(f"h q[{qubit}];")
+            else:
+                lines.append(f"rz({angles[other]}) q[{qubit}];")
+        lines += [f"measure q[{qubit}] -> m_y[{qubit}];" for qubit in range(self.n)]
+        return "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""The IQP circuit for binary data."""
+"""The IQP model for rows of bits: one layer of commuting gates between two layers of Hadamards."""
 
 from __future__ import annotations
 
@@ -20,30 +20,33 @@ from bornline.formats import blobs
 from bornline.models.iqp.born_machine import BornMachine, checked_angles, checked_weights
 from bornline.models.iqp.circuit import PhaseCircuit, PhaseStep
 from bornline.models.iqp.dense import DenseState
+from bornline.models.iqp.settings import MAX_ORDER, MAX_STATE_VECTOR_QUBITS
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 
-MAX_QUBITS, MAX_ORDER = 4096, 6
-MAX_NARROW = 20  # gates on three qubits or more are trained through the state vector
-_LISTED = 2000  # more angles than these are stored packed
-_REPEATS = 8
+MAX_QUBITS = 4096
+_MAX_LISTED_ANGLES = 2000  # a file stores more angles than this as compressed bytes, and not as a list
+_REPEATS = 8  # independent estimates of a gradient, whose spread gives its error
 
 
 def gate_count(n: int, order: int) -> int:
-    for name, value, most in (("n", n, math.inf), ("order", order, MAX_ORDER)):
-        if not isinstance(value, int | np.integer) or not 1 <= value <= most:
+    """Return the number of gates on up to `order` of n qubits, or raise InputError if such a model is not supported."""
+    for name, value, maximum in (("n", n, math.inf), ("order", order, MAX_ORDER)):
+        if not isinstance(value, int | np.integer) or not 1 <= value <= maximum:
             raise InputError(
                 f"{name} is {quoted(value)}. An IQP circuit has gates on 1 to {MAX_ORDER} of n ≥ 1 qubits."
             )
     if n > MAX_QUBITS:
         raise TooLargeError(f"An IQP model may have {MAX_QUBITS:,} qubits, and this needs {n:,}. Use fewer bits.")
-    if order > 2 and n > MAX_NARROW:
-        raise TooLargeError(f"Gates on {order} qubits need {MAX_NARROW} bits or fewer, not {n:,}. Use order 2.")
+    if order > 2 and n > MAX_STATE_VECTOR_QUBITS:
+        raise TooLargeError(
+            f"Gates on {order} qubits need {MAX_STATE_VECTOR_QUBITS} bits or fewer, not {n:,}. Use order 2."
+        )
     return sum(math.comb(n, size) for size in range(1, order + 1))
 
 
 def gates_of(n: int, order: int) -> ZStrings:
-    """Every set of up to `order` qubits: the smaller first, and those of one size in lexicographic order."""
+    """Return every set of up to `order` of the n qubits: by size, and those of one size in lexicographic order."""
     sizes = np.arange(1, order + 1)
     sets = itertools.chain(*(itertools.combinations(range(n), size) for size in sizes.tolist()))
     weights = np.repeat(sizes, [math.comb(n, size) for size in sizes.tolist()])
@@ -53,7 +56,7 @@ def gates_of(n: int, order: int) -> ZStrings:
 
 
 def matrix_of(theta: NDArray[Any], n: int) -> NDArray[Any]:
-    """The angles of one- and two-qubit gates as a symmetric matrix."""
+    """Return the angles of the one- and two-qubit gates as a symmetric matrix, with the former on its diagonal."""
     matrix = np.zeros((n, n), theta.dtype)
     if len(theta) > n:
         matrix[~np.tri(n, dtype=bool)] = theta[n:]
@@ -63,19 +66,28 @@ def matrix_of(theta: NDArray[Any], n: int) -> NDArray[Any]:
 
 
 def angles_of(matrix: NDArray[Any], order: int = 2) -> NDArray[Any]:
-    """The inverse of `matrix_of`."""
-    return np.concatenate([np.diagonal(matrix), matrix[~np.tri(len(matrix), dtype=bool)]][:order])
+    """Return the diagonal of a symmetric matrix of angles and, unless the order is 1, the entries above it."""
+    parts = [np.diagonal(matrix), matrix[~np.tri(len(matrix), dtype=bool)]]
+    return np.concatenate(parts[:order])
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class IQP(BornMachine):
-    """The state H·exp(i Σ θ_g Z_g)·H|0⟩, with a gate g on every set of up to `order` qubits.
+    """An instantaneous quantum polynomial-time (IQP) model: it measures the state H·exp(i Σ θ_g Z_g)·H|0…0⟩.
+
+    There is a gate g on every set of up to `order` qubits, and Z_g is the product of Z over that set. Train a model
+    with `fit_iqp`.
 
     Attributes:
-        n: Qubits, and bits in a row.
-        order: The most qubits that a gate acts on.
-        theta: The angles: smaller gates first, and gates of one size in lexicographic order. 0 leaves a gate out.
-        fit: How it was trained, if it was.
+        n: The number of qubits, which is also the number of bits in a row.
+        order: The maximum number of qubits that a gate acts on.
+        theta: The angle of each gate. Gates are sorted by size, and those of one size lexicographically. An angle of 0
+            leaves its gate out.
+        fit: For a trained model, details of the training, such as its loss curves. Otherwise None.
+
+    Raises:
+        InputError: The number of angles is wrong, or the order is above 6.
+        TooLargeError: There are more than 4,096 qubits, or more than 20 with an order above 2.
     """
 
     format_version: ClassVar[int] = 1
@@ -87,7 +99,7 @@ class IQP(BornMachine):
 
     def __init__(self, n: int, order: int, theta: ArrayLike, fit: dict[str, Any] | None = None) -> None:
         theta = checked_angles(theta, "theta", (gate_count(n, order),))
-        vars(self).update(n=int(n), order=int(order), theta=theta, fit=fit)
+        vars(self).update(n=int(n), order=int(order), theta=theta, fit=fit)  # a frozen dataclass forbids assignment
 
     def __repr__(self) -> str:
         return f"IQP({self.n} qubits, gates on up to {self.order})"
@@ -108,15 +120,25 @@ class IQP(BornMachine):
         return Couplings(matrix_of(self.theta, self.n))
 
     def _dense_is_cheaper(self, strings: ZStrings) -> bool:
-        patterns = float((2.0 ** strings.weights.clip(max=MAX_NARROW)).sum())
-        return self.order > 2 or (self.n <= MAX_NARROW and 64 << self.n < self.n * patterns)
+        """Whether these Z strings need the state vector, or are faster to compute with it than without."""
+        sign_patterns = float((2.0 ** strings.weights.clip(max=MAX_STATE_VECTOR_QUBITS)).sum())
+        return self.order > 2 or (self.n <= MAX_STATE_VECTOR_QUBITS and 64 << self.n < self.n * sign_patterns)
 
     def expectations(
         self, strings: Iterable[Sequence[int]] | ZStrings, rng: np.random.Generator | None = None, *, draws: int = 32
     ) -> Estimates:
-        """⟨Z_a⟩ for each set a of qubits, at any width.
+        """Compute expectation values ⟨Z_a⟩, where Z_a is the product of Z over a set a.
 
-        A set of up to 5 + log2(draws) qubits is exact. A larger one is an unbiased mean of `draws` terms.
+        It works for any number of qubits.
+
+        Args:
+            strings: The sets a, each as a list of qubits.
+            rng: The source of randomness for large sets. By default it is seeded with 0.
+            draws: A set of up to 5 + log2(draws) qubits is exact. A larger one is estimated from this many random
+                terms.
+
+        Returns:
+            An unbiased value for each set, and its standard error.
         """
         from bornline.models.iqp.pairs import EvaluatedTerms
 
@@ -133,23 +155,35 @@ class IQP(BornMachine):
         *,
         draws: int = 32,
     ) -> Estimates:
-        """The derivative of Σ weights[a]·⟨Z_a⟩ by `theta`. It is exact wherever `expectations` is."""
+        """Compute the gradient of a weighted sum of expectation values ⟨Z_a⟩ with respect to `theta`.
+
+        Args:
+            strings: The sets a, each as a list of qubits.
+            weights: The weight of each set in the sum. By default they are all 1.
+            rng: The source of randomness for large sets. By default it is seeded with 0.
+            draws: A set of up to 5 + log2(draws) qubits is exact. A larger one is estimated from this many random
+                terms.
+
+        Returns:
+            An unbiased derivative for each angle, and its standard error.
+        """
         from bornline.models.iqp.pairs import EvaluatedTerms
 
         strings = ZStrings.of(strings, self.n)
-        factors, source = checked_weights(weights, len(strings)), rng or np.random.default_rng(0)
+        factors = checked_weights(weights, len(strings))
+        generator = rng or np.random.default_rng(0)
         if self._dense_is_cheaper(strings):
             return Estimates.exact(self._state().gradient(np.bincount(strings.masks(self.n), factors, 1 << self.n)))
 
         def gradient(chosen: NDArray[np.bool_], draws: int) -> Floats:
-            terms = EvaluatedTerms(self._couplings, strings.take(np.flatnonzero(chosen)), draws, source)
-            return angles_of(terms.gradient((factors[chosen] / terms.counts)[terms.owner]), self.order)
+            terms = EvaluatedTerms(self._couplings, strings.take(np.flatnonzero(chosen)), draws, generator)
+            return angles_of(terms.gradient((factors[chosen] / terms.counts)[terms.string_of]), self.order)
 
-        short = EvaluatedTerms.needed(strings) <= max(2, draws)
-        exact = gradient(short, max(2, draws))
-        if short.all():
+        is_exact = EvaluatedTerms.terms_needed(strings) <= max(2, draws)
+        exact = gradient(is_exact, max(2, draws))
+        if is_exact.all():
             return Estimates.exact(exact)
-        return Estimates.of_repeats(exact + gradient(~short, math.ceil(draws / _REPEATS)) for _ in range(_REPEATS))
+        return Estimates.of_repeats(exact + gradient(~is_exact, math.ceil(draws / _REPEATS)) for _ in range(_REPEATS))
 
     def mmd2_to(self, data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
         """Return the unbiased MMD² between the model and `data` at the bandwidth `sigma`, at any number of qubits."""
@@ -160,20 +194,20 @@ class IQP(BornMachine):
         return mmd2_of_parities(lambda strings: self.expectations(strings, rng, draws=8), data, sigma, rng)
 
     def to_json(self) -> dict[str, Any]:
-        """The content of the model's file."""
-        theta = self.theta.tolist() if len(self.theta) <= _LISTED else blobs.encode(self.theta.astype("<f8").tobytes())
+        """Return the content of the model's file, as JSON values."""
+        is_listed = len(self.theta) <= _MAX_LISTED_ANGLES
         content = {
             "kind": "iqp",
             "format_version": self.format_version,
             "n": self.n,
             "order": self.order,
-            "theta": theta,
+            "theta": self.theta.tolist() if is_listed else blobs.encode(self.theta.astype("<f8").tobytes()),
         }
         return content | ({"fit": self.fit} if self.fit else {})
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> IQP:
-        """The inverse of `to_json`."""
+        """Make a model from what `to_json` returned, or raise InputError if the content is not valid."""
         n, order, theta = content["n"], content["order"], content["theta"]
         if isinstance(theta, str):
             theta = np.frombuffer(blobs.decode(theta, 8 * gate_count(n, order)), "<f8")

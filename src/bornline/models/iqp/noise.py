@@ -1,8 +1,11 @@
-"""The noisy device for IQP circuits: a state vector for each shot, with Pauli errors carried as a frame.
+"""Sampling an IQP circuit with random Pauli errors, as the device "noisy" does.
 
-Every gate but Rz is Clifford. So an error that meets an Rz as an X reverses that rotation, and one that reaches
-the readout as an X flips a bit. What is left is the ideal circuit with some angles negated, which takes one
-Walsh-Hadamard transform for each step, however many gates it has.
+Every gate except Rz is a Clifford gate, so a shot's errors can be pushed to the end of the circuit as one Pauli
+operator. On the way, an X that meets an Rz reverses that rotation. At the end, an X flips a measured bit. What is left
+is the ideal circuit with some angles negated. Simulating that takes one Walsh-Hadamard transform per layer of diagonal
+gates, however many gates the layer has.
+
+Qubit q is the bit n − 1 − q of an index or a mask. Angles are in turns, that is, in units of 2π.
 """
 
 from __future__ import annotations
@@ -25,39 +28,48 @@ from bornline.runtime.resources import batch_slices, memory_limit, thread_map
 Vector = NDArray[np.float32]
 
 _SHOTS_PER_TASK = 256
-_SINE = tuple(np.float32(term) for term in (-1 / 39916800, 1 / 362880, -1 / 5040, 1 / 120, -1 / 6, 1))
-_COSINE = tuple(np.float32(term) for term in (1 / 479001600, -1 / 3628800, 1 / 40320, -1 / 720, 1 / 24, -1 / 2, 1))
+# The Taylor coefficients of sin(x)/x and of cos(x), in powers of x², the highest first.
+_SINE_SERIES = tuple(np.float32(term) for term in (-1 / 39916800, 1 / 362880, -1 / 5040, 1 / 120, -1 / 6, 1))
+_COSINE_SERIES = tuple(
+    np.float32(term) for term in (1 / 479001600, -1 / 3628800, 1 / 40320, -1 / 720, 1 / 24, -1 / 2, 1)
+)
 
 
 @compiled
-def _frame(gates: Ints, n: int, rates: Floats, rng: np.random.Generator, signs: Vector) -> int:
-    """Draw one shot's errors. Sets each rotation's sign, and returns the bits that are flipped at the end."""
-    x, z = 0, 0
+def _draw_errors(gates: Ints, n: int, rates: Floats, rng: np.random.Generator, signs: Vector) -> int:
+    """Draw one shot's errors. Write each rotation's sign into `signs`, and return the mask of the flipped outcomes.
+
+    Each row of `gates` is a `NativeGate`. `rates` has the error rates of one-qubit gates, of CNOTs and of the readout.
+    """
+    x, z = 0, 0  # masks of the qubits on which the error so far has an X, and a Z
     for kind, qubit, other in gates:
-        at = n - 1 - qubit
+        position = n - 1 - qubit
         if kind == CNOT:
             control = n - 1 - other
-            x ^= (x >> control & 1) << at
-            z ^= (z >> at & 1) << control
+            x ^= (x >> control & 1) << position
+            z ^= (z >> position & 1) << control
         elif kind == HADAMARD:
-            differ = (x ^ z) & 1 << at
+            differ = (x ^ z) & (1 << position)  # H exchanges X and Z
             x, z = x ^ differ, z ^ differ
         else:
-            signs[other] = 1 - 2 * (x >> at & 1)
-        rate, chance = rates[1 if kind == CNOT else 0], rng.random()
-        if chance < rate:
-            pauli = 1 + int(chance / rate * (15 if kind == CNOT else 3))
-            x, z = x ^ (pauli & 1) << at, z ^ (pauli >> 1 & 1) << at
+            signs[other] = 1 - 2 * (x >> position & 1)
+        rate = rates[1 if kind == CNOT else 0]
+        draw = rng.random()
+        if draw < rate:  # the same random number also chooses the error, which has an X bit and a Z bit per qubit
+            pauli = 1 + int(draw / rate * (15 if kind == CNOT else 3))
+            x ^= (pauli & 1) << position
+            z ^= (pauli >> 1 & 1) << position
             if kind == CNOT:
-                x, z = x ^ (pauli >> 2 & 1) << n - 1 - other, z ^ (pauli >> 3) << n - 1 - other
-    for at in range(n):
-        x ^= int(rng.random() < rates[2]) << at
+                x ^= (pauli >> 2 & 1) << (n - 1 - other)
+                z ^= (pauli >> 3) << (n - 1 - other)
+    for position in range(n):
+        x ^= int(rng.random() < rates[2]) << position
     return x
 
 
 @vectorised
-def _butterflies(source: Vector, target: Vector) -> None:
-    """Transform the lowest bit, and make it the highest. Every pass is this one loop of unit stride."""
+def _transform_lowest_bit(source: Vector, target: Vector) -> None:
+    """Apply a Hadamard to the lowest bit of the index, and make it the highest. n such passes transform a vector."""
     half = len(source) // 2
     low, high = target[:half], target[half:]
     for k in range(half):
@@ -66,13 +78,13 @@ def _butterflies(source: Vector, target: Vector) -> None:
 
 @vectorised
 def _rotate(turns: Vector, re: Vector, im: Vector) -> None:
-    """Multiply by exp(2πi·turns). Series in the half angle vectorise, which the library's sine does not."""
+    """Multiply the state re + i·im by exp(2πi·turns). A series in the half angle can use SIMD, and `np.sin` cannot."""
     for k in range(len(turns)):
         half = np.float32(np.pi) * (turns[k] - np.floor(turns[k] + np.float32(0.5)))
         s, c = np.float32(0), np.float32(0)
-        for term in _SINE:
+        for term in _SINE_SERIES:
             s = s * half * half + term
-        for term in _COSINE:
+        for term in _COSINE_SERIES:
             c = c * half * half + term
         cos, sin = c * c - s * s * half * half, np.float32(2) * s * half * c
         re[k], im[k] = re[k] * cos - im[k] * sin, im[k] * cos + re[k] * sin
@@ -85,7 +97,7 @@ def _hadamard(low: Vector, high: Vector) -> None:
 
 
 @vectorised
-def _weight(re: Vector, im: Vector) -> float:
+def _squared_norm(re: Vector, im: Vector) -> float:
     total = 0.0
     for k in range(len(re)):
         total += re[k] * re[k] + im[k] * im[k]
@@ -93,60 +105,80 @@ def _weight(re: Vector, im: Vector) -> float:
 
 
 @compiled
-def _shot(steps: Ints, masks: Ints, turns: Vector, n: int, rng: np.random.Generator, space: Vector) -> int:
-    """`steps` has each step's first and last gate and its Hadamards, as a mask."""
-    re, im, phases, spare = space[0], space[1], space[2], space[3]
+def _simulate_shot(steps: Ints, masks: Ints, turns: Vector, n: int, rng: np.random.Generator, buffers: Vector) -> int:
+    """Simulate the circuit with these angles, and return one measured bitstring as an integer.
+
+    Each row of `steps` has the first gate of a layer, the end of its gates, and the mask of the Hadamards after it.
+    `masks` has each gate's qubits.
+    """
+    re, im, phases, spare = buffers[0], buffers[1], buffers[2], buffers[3]
     re[:], im[:] = 1, 0
-    for number, (first, last, turned) in enumerate(steps):
+    for index, (first, last, hadamard_mask) in enumerate(steps):
         phases[:] = 0
         for gate in range(first, last):
             phases[masks[gate]] += turns[gate]
         for _ in range(n):
-            _butterflies(phases, spare)
+            _transform_lowest_bit(phases, spare)
             phases, spare = spare, phases
         _rotate(phases, re, im)
-        for at in range(n if number < len(steps) - 1 else 0):
-            for low in range(0, len(re) * (turned >> at & 1), 2 << at):
-                middle, high = low + (1 << at), low + (2 << at)
+        if index == len(steps) - 1:
+            break
+        for position in range(n):
+            if not hadamard_mask >> position & 1:
+                continue
+            for low in range(0, len(re), 2 << position):
+                middle, high = low + (1 << position), low + (2 << position)
                 _hadamard(re[low:middle], re[middle:high])
                 _hadamard(im[low:middle], im[middle:high])
     outcome = 0
-    for at in range(n - 1, -1, -1):  # the last Hadamards wait for the readout, which halves the state each time
-        half = 1 << at
+    # Each of the last Hadamards is applied just before its qubit is measured, and each measurement halves the state.
+    for position in range(n - 1, -1, -1):
+        half = 1 << position
         if steps[-1, 2] & half:
             _hadamard(re[:half], re[half:])
             _hadamard(im[:half], im[half:])
-        zero, one = _weight(re[:half], im[:half]), _weight(re[half:], im[half:])
-        start = half * (rng.random() * (zero + one) < one)
-        re, im, outcome = re[start : start + half], im[start : start + half], outcome + start
+        zero, one = _squared_norm(re[:half], im[:half]), _squared_norm(re[half:], im[half:])
+        start = half if rng.random() * (zero + one) < one else 0
+        re, im = re[start : start + half], im[start : start + half]
+        outcome += start
     return outcome
 
 
 @compiled
-def _spoil(shots: Ints, gates: Ints, steps: Ints, masks: Ints, turns: Vector, n: int, rates: Floats, rng: Any) -> None:
-    signs, space = np.ones(len(turns), np.float32), np.empty((4, 1 << n), np.float32)
+def _add_errors(
+    shots: Ints, gates: Ints, steps: Ints, masks: Ints, turns: Vector, n: int, rates: Floats, rng: Any
+) -> None:
+    """Replace exact shots, given as integers, with noisy ones.
+
+    A shot is simulated again only if a rotation is reversed.
+    """
+    signs = np.ones(len(turns), np.float32)
+    buffers = np.empty((4, 1 << n), np.float32)
     for shot in range(len(shots)):
-        flips = _frame(gates, n, rates, rng, signs)
+        flips = _draw_errors(gates, n, rates, rng, signs)
         if (signs < 0).any():
-            shots[shot] = _shot(steps, masks, signs * turns, n, rng, space)
+            shots[shot] = _simulate_shot(steps, masks, signs * turns, n, rng, buffers)
         shots[shot] ^= flips
 
 
 def with_errors(circuit: PhaseCircuit, exact: Samples, noise: Noise, rng: np.random.Generator) -> Samples:
-    """Noisy shots. An exact one is kept, with its flips, wherever no rotation was reversed."""
+    """Return as many noisy shots of the circuit as there are `exact` ones, which are reused where that is valid."""
     n = circuit.n
-    gates, ends = np.array(list(circuit.gates())), np.cumsum([len(step.gates) for step in circuit.steps])
-    turned = ZStrings.of([step.turned for step in circuit.steps], n).masks(n)
-    steps = np.column_stack([[0, *ends[:-1]], ends, turned])
+    gates = np.array(list(circuit.gates()))
+    step_ends = np.cumsum([len(step.gates) for step in circuit.steps])
+    hadamard_masks = ZStrings.of([step.hadamard_qubits for step in circuit.steps], n).masks(n)
+    steps = np.column_stack([[0, *step_ends[:-1]], step_ends, hadamard_masks])
     masks = np.concatenate([step.gates.masks(n) for step in circuit.steps])
-    turns = (-circuit.angles / (4 * np.pi) + 0.5) % 1 - 0.5
-    rates, shots = np.array([noise.one_qubit, noise.two_qubit, noise.readout], float), indices_of(exact.y)
-    tasks = list(batch_slices(len(shots), _SHOTS_PER_TASK))
+    turns = ((-circuit.angles / (4 * np.pi) + 0.5) % 1 - 0.5).astype(np.float32)
+    rates = np.array([noise.one_qubit, noise.two_qubit, noise.readout], float)
+    shots = indices_of(exact.y)
+    spans = list(batch_slices(len(shots), _SHOTS_PER_TASK))
     with progress("Noisy shots", len(shots)) as advance:
 
         def run(task: tuple[slice, np.random.Generator]) -> None:
-            _spoil(shots[task[0]], gates, steps, masks, turns.astype(np.float32), n, rates, task[1])
-            advance(len(shots[task[0]]))
+            span, task_rng = task
+            _add_errors(shots[span], gates, steps, masks, turns, n, rates, task_rng)
+            advance(len(shots[span]))
 
-        thread_map(run, zip(tasks, rng.spawn(len(tasks)), strict=True), most=memory_limit() // (32 << n))
+        thread_map(run, zip(spans, rng.spawn(len(spans)), strict=True), max_threads=memory_limit() // (32 << n))
     return Samples(bits_of(shots, n), independent=True)

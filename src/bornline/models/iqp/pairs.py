@@ -1,11 +1,13 @@
-"""⟨Z_a⟩ and its gradient for an IQP circuit of one- and two-qubit gates, at any width.
+"""⟨Z_a⟩ and its gradient for an IQP circuit of one- and two-qubit gates, with any number of qubits.
 
-Let W be the couplings J with the angles θ as one more column. The mean over the spins outside a has a closed form:
+Z_a, a "Z string", is the product of Z over a set a of qubits. Let W be the matrix of the two-qubit angles, with the
+one-qubit angles as one more column. The qubits outside a can be averaged over in closed form, which leaves
 
-    ⟨Z_a⟩ = the mean, over the signs s of a's own qubits, of Π_{k ∉ a} cos(2 Σ_{j ∈ a} s_j W_jk).
+    ⟨Z_a⟩ = the mean, over the signs s_j = ±1 of the qubits j in a, of Π_{k ∉ a} cos(2 Σ_{j ∈ a} s_j W_jk).
 
-A *term* sums over the signs of up to four qubits and fixes the others. A short string is the exact mean of a few
-terms. A long one is estimated, without bias, from terms whose fixed signs are random.
+A "term" is the mean over the signs of up to four of those qubits, with the other signs fixed. Each choice of those four
+signs is a "pattern". A short string is the exact mean of a few terms. A long one is estimated, without bias, from
+terms whose fixed signs are random.
 """
 
 from __future__ import annotations
@@ -21,148 +23,189 @@ from bornline.runtime.arrays import Floats, Ints
 from bornline.runtime.jit import vectorised
 from bornline.runtime.resources import batch_slices, thread_map
 
-Table = NDArray[Any]
+Array = NDArray[Any]
 
-_SUMMED = 4
-_PATTERNS = 1 << _SUMMED
-_BLOCK = 208  # columns at a time, so that a term's tables stay in the first cache
+_SUMMED_SIGNS = 4  # the signs that one term averages over
+_PATTERNS = 1 << _SUMMED_SIGNS
+_BLOCK_COLUMNS = 208  # columns of W at a time, so that a term's arrays stay in the processor's first-level cache
 _TERMS_PER_TASK = 512
 _TINY = 1e-18  # stands for a cosine of 0, so that the product can be divided by it
 
 
 @vectorised
-def _turn(cos: Table, sin: Table, sites: Ints, signs: Ints, low: int, high: int, re: Table, im: Table) -> int:
-    """re + i·im = exp(2i Σ s_j W_jk) for every pattern of the summed signs, which are 0 in `signs` and come last."""
-    size, count = high - low, 1
+def _phase_factors(cos: Array, sin: Array, qubits: Ints, signs: Ints, low: int, high: int, re: Array, im: Array) -> int:
+    """Compute exp(2i Σ_j s_j W_jk) for one term, for each pattern and each column k from `low` to `high`.
+
+    `cos` and `sin` are those of 2W. `signs` is ±1 for a fixed sign, and 0 for the summed ones, which come last. The
+    result goes into re + i·im, and is 1 in the columns of the term's own qubits. Return the number of patterns.
+    """
+    size = high - low
+    patterns = 1
     re[0, :size], im[0, :size] = 1, 0
-    for at in range(len(sites)):
-        c, s = cos[sites[at], low:high], sin[sites[at], low:high]
-        if signs[at]:
-            x, y, sign = re[0], im[0], re.dtype.type(signs[at])
+    for position in range(len(qubits)):
+        c, s = cos[qubits[position], low:high], sin[qubits[position], low:high]
+        if signs[position]:
+            x, y, sign = re[0], im[0], re.dtype.type(signs[position])
             for k in range(size):
                 x[k], y[k] = x[k] * c[k] - sign * y[k] * s[k], y[k] * c[k] + sign * x[k] * s[k]
             continue
-        for p in range(count):
-            x, y, u, v = re[p], im[p], re[p + count], im[p + count]
+        for pattern in range(patterns):  # a summed sign doubles the patterns: one copy gets +1, and the other −1
+            x, y, u, v = re[pattern], im[pattern], re[pattern + patterns], im[pattern + patterns]
             for k in range(size):
                 xc, ys, yc, xs = x[k] * c[k], y[k] * s[k], y[k] * c[k], x[k] * s[k]
                 x[k], y[k], u[k], v[k] = xc - ys, yc + xs, xc + ys, yc - xs
-        count *= 2
-    for site in sites:
-        if low <= site < high:
-            re[:count, site - low], im[:count, site - low] = 1, 0
-    return count
+        patterns *= 2
+    for qubit in qubits:
+        if low <= qubit < high:
+            re[:patterns, qubit - low], im[:patterns, qubit - low] = 1, 0
+    return patterns
 
 
 @vectorised
-def _products(cos: Table, sin: Table, start: Ints, sites: Ints, signs: Ints, scratch: Table, out: Floats) -> None:
-    """Each pattern's share of its term."""
+def _evaluate_patterns(
+    cos: Array, sin: Array, start: Ints, qubits: Ints, signs: Ints, scratch: Array, out: Floats
+) -> None:
+    """Write each pattern's contribution to its term into `out`, which has the shape (terms, patterns).
+
+    The qubits and signs of term t are the entries from `start[t]` to `start[t + 1]`.
+    """
     one, tiny = cos.dtype.type(1), cos.dtype.type(_TINY)
     for term in range(len(out)):
-        own = slice(start[term], start[term + 1])
-        for low in range(0, cos.shape[1], _BLOCK):
-            high = min(low + _BLOCK, cos.shape[1])
-            count = _turn(cos, sin, sites[own], signs[own], low, high, scratch[0], scratch[1])
-            for p in range(count):
-                x, product = scratch[0, p], one
+        entries = slice(start[term], start[term + 1])
+        for low in range(0, cos.shape[1], _BLOCK_COLUMNS):
+            high = min(low + _BLOCK_COLUMNS, cos.shape[1])
+            patterns = _phase_factors(cos, sin, qubits[entries], signs[entries], low, high, scratch[0], scratch[1])
+            for pattern in range(patterns):
+                x, product = scratch[0, pattern], one
                 for k in range(high - low):
                     product *= x[k] if abs(x[k]) > tiny else tiny
-                out[term, p] = product * (out[term, p] if low else 1 / count)
+                out[term, pattern] = product * (out[term, pattern] if low else 1 / patterns)
 
 
 @vectorised
-def _slopes(
-    cos: Table, sin: Table, start: Ints, sites: Ints, signs: Ints, shares: Floats, low: int, high: int, out: Table
+def _add_derivatives(
+    cos: Array,
+    sin: Array,
+    start: Ints,
+    qubits: Ints,
+    signs: Ints,
+    pattern_values: Floats,
+    low: int,
+    high: int,
+    out: Array,
 ) -> None:
-    """Add the derivative of Σ shares to the columns low:high of `out`, by running `_turn` backwards."""
-    size, tiny = high - low, cos.dtype.type(_TINY)
-    re, im = np.empty((_PATTERNS, _BLOCK), cos.dtype), np.empty((_PATTERNS, _BLOCK), cos.dtype)
-    for term in range(len(shares)):
-        own = slice(start[term], start[term + 1])
-        count = _turn(cos, sin, sites[own], signs[own], low, high, re, im)
-        for p in range(count):
-            x, y, scale = re[p], im[p], cos.dtype.type(-2 * shares[term, p])
+    """Add the derivative of the sum of `pattern_values` with respect to W to the columns `low` to `high` of `out`.
+
+    It goes through the steps of `_phase_factors` in reverse.
+    """
+    size = high - low
+    tiny = cos.dtype.type(_TINY)
+    re, im = np.empty((_PATTERNS, _BLOCK_COLUMNS), cos.dtype), np.empty((_PATTERNS, _BLOCK_COLUMNS), cos.dtype)
+    for term in range(len(pattern_values)):
+        entries = slice(start[term], start[term + 1])
+        patterns = _phase_factors(cos, sin, qubits[entries], signs[entries], low, high, re, im)
+        for pattern in range(patterns):
+            x, y, scale = re[pattern], im[pattern], cos.dtype.type(-2 * pattern_values[term, pattern])
             for k in range(size):
                 y[k] = scale * y[k] / (x[k] if abs(x[k]) > tiny else tiny)
-        for at in range(start[term + 1] - 1, start[term] - 1, -1):
-            row = out[sites[at], low:high]
-            if signs[at]:
-                y, sign = im[0], cos.dtype.type(signs[at])
+        for position in range(start[term + 1] - 1, start[term] - 1, -1):
+            row = out[qubits[position], low:high]
+            if signs[position]:
+                y, sign = im[0], cos.dtype.type(signs[position])
                 for k in range(size):
                     row[k] += sign * y[k]
                 continue
-            count //= 2
-            for p in range(count):
-                y, v = im[p], im[p + count]
+            patterns //= 2
+            for pattern in range(patterns):
+                y, v = im[pattern], im[pattern + patterns]
                 for k in range(size):
                     row[k] += y[k] - v[k]
                     y[k] += v[k]
 
 
 class Couplings:
-    """W, ready for use. Single precision is twice as fast, and exact enough to train with."""
+    """The cosines and sines of 2W, from a symmetric matrix of angles that has the one-qubit ones on its diagonal.
 
-    def __init__(self, matrix: Table) -> None:
-        """`matrix` is symmetric, with θ on its diagonal."""
+    They have the matrix's dtype. Single precision is twice as fast, and is accurate enough for training.
+    """
+
+    def __init__(self, matrix: Array) -> None:
         doubled = 2 * np.column_stack([matrix, np.diagonal(matrix)])
-        self.cos, self.sin = np.cos(doubled), np.sin(doubled)
+        self.cos = np.cos(doubled)
+        self.sin = np.sin(doubled)
 
 
 class EvaluatedTerms:
-    """The terms of some strings, evaluated. A string that needs more than `draws` terms gets that many at random.
+    """The values of the terms of some Z strings. A string that has more than `draws` terms gets that many random ones.
 
     Attributes:
-        owner: The string of each term.
-        counts: The terms of each string.
-        exact: Whether a string has all of its terms.
-        values: The value of each term. A string's mean is its ⟨Z_a⟩.
+        string_of: For each term, the index of its string.
+        counts: For each string, its number of terms.
+        exact: For each string, whether all of its terms were evaluated.
+        values: The value of each term. Their mean over a string is its ⟨Z_a⟩.
     """
 
     def __init__(self, couplings: Couplings, strings: ZStrings, draws: int, rng: np.random.Generator) -> None:
-        fixed, needed = np.maximum(strings.weights - _SUMMED, 1), self.needed(strings)
-        self.exact, self.counts = needed <= draws, np.minimum(needed, draws).astype(np.int64)
-        self.owner = np.repeat(np.arange(len(strings)), self.counts)
-        rank = np.arange(len(self.owner)) - np.repeat(np.cumsum(self.counts) - self.counts, self.counts)
-        self._couplings, self._sets = couplings, strings.take(self.owner)
+        needed = self.terms_needed(strings)
+        self.exact = needed <= draws
+        self.counts = np.minimum(needed, draws).astype(np.int64)
+        self.string_of = np.repeat(np.arange(len(strings)), self.counts)
+        self._couplings = couplings
+        self._term_strings = strings.take(self.string_of)
+        self._signs = self._choose_signs(strings, rng)
+        self._pattern_values = np.zeros((len(self.string_of), _PATTERNS))
+        thread_map(self._evaluate, batch_slices(len(self.string_of), _TERMS_PER_TASK))
+        self.values = self._pattern_values.sum(axis=1)
 
-        term = np.repeat(np.arange(len(self.owner)), self._sets.weights)
-        position, string = np.arange(len(term)) - self._sets.start[term], self.owner[term]
-        listed = 2 * rank[term] >> np.minimum(position, 62) & 1
-        negative = np.where(self.exact[string], listed, rng.integers(2, size=len(term)))
-        self._signs = (1 - 2 * negative) * (position < fixed[string])
-
-        self._shares = np.zeros((len(self.owner), _PATTERNS))
-        thread_map(self._evaluate, batch_slices(len(self.owner), _TERMS_PER_TASK))
-        self.values = self._shares.sum(axis=1)
+    def _choose_signs(self, strings: ZStrings, rng: np.random.Generator) -> Ints:
+        """Return a sign for each qubit of each term: ±1 if it is fixed, and 0 if it is summed over."""
+        terms = len(self.string_of)
+        index_within_string = np.arange(terms) - np.repeat(np.cumsum(self.counts) - self.counts, self.counts)
+        fixed_signs = np.maximum(strings.weights - _SUMMED_SIGNS, 1)
+        # The arrays below have one entry for each qubit of each term.
+        term = np.repeat(np.arange(terms), self._term_strings.weights)
+        string = self.string_of[term]
+        position = np.arange(len(term)) - self._term_strings.start[term]
+        counted_in_binary = ((2 * index_within_string[term]) >> np.minimum(position, 62)) & 1
+        is_negative = np.where(self.exact[string], counted_in_binary, rng.integers(2, size=len(term)))
+        return np.where(position < fixed_signs[string], 1 - 2 * is_negative, 0)
 
     @staticmethod
-    def needed(strings: ZStrings) -> Floats:
-        """The terms of each exact sum. Negating every sign changes nothing, so the first stays +1."""
-        return np.asarray(2.0 ** (strings.weights - _SUMMED - 1).clip(0, 62))
+    def terms_needed(strings: ZStrings) -> Floats:
+        """Return the number of terms in each string's exact mean.
+
+        Negating all signs changes nothing, so the first is +1.
+        """
+        return np.asarray(2.0 ** (strings.weights - _SUMMED_SIGNS - 1).clip(0, 62))
 
     def _evaluate(self, span: slice) -> None:
-        cos, sin, start = self._couplings.cos, self._couplings.sin, self._sets.start[span.start : span.stop + 1]
-        scratch = np.empty((2, _PATTERNS, _BLOCK), cos.dtype)
-        _products(cos, sin, start, self._sets.sites, self._signs, scratch, self._shares[span])
+        cos, sin = self._couplings.cos, self._couplings.sin
+        start = self._term_strings.start[span.start : span.stop + 1]
+        scratch = np.empty((2, _PATTERNS, _BLOCK_COLUMNS), cos.dtype)
+        _evaluate_patterns(cos, sin, start, self._term_strings.sites, self._signs, scratch, self._pattern_values[span])
 
     def means(self, values: Floats) -> Floats:
-        """For each string, the mean of something over its terms."""
-        return np.asarray(np.bincount(self.owner, values, len(self.counts)) / self.counts)
+        """Return the mean over each string's terms, given one number per term."""
+        return np.asarray(np.bincount(self.string_of, values, len(self.counts)) / self.counts)
 
     def estimates(self) -> Estimates:
-        """Each string's ⟨Z_a⟩. The square of its error is an unbiased estimate of its variance."""
+        """Return each string's ⟨Z_a⟩. The square of its standard error is an unbiased estimate of its variance."""
         values = self.means(self.values)
-        variance = self.means((self.values - values[self.owner]) ** 2) / np.maximum(1, self.counts - 1)
+        variance = self.means((self.values - values[self.string_of]) ** 2) / np.maximum(1, self.counts - 1)
         return Estimates(values, np.sqrt(variance) * ~self.exact)
 
-    def gradient(self, weights: Floats) -> Table:
-        """The derivative of Σ weights·values, as a matrix: entry (j, k) is for the gate on j and k."""
-        cos, sin, sets = self._couplings.cos, self._couplings.sin, self._sets
-        shares, out = self._shares * weights[:, None], np.zeros_like(cos)
-        thread_map(  # threads share out the columns, so no sum depends on their number
-            lambda span: _slopes(cos, sin, sets.start, sets.sites, self._signs, shares, span.start, span.stop, out),
-            batch_slices(cos.shape[1], _BLOCK),
-        )
-        matrix: Table = out[:, :-1] + out[:, :-1].T
+    def gradient(self, weights: Floats) -> Array:
+        """Return the derivative of Σ weights·values as a symmetric matrix, in which (j, k) is the gate on j and k."""
+        cos, sin = self._couplings.cos, self._couplings.sin
+        strings = self._term_strings
+        weighted = self._pattern_values * weights[:, None]
+        out = np.zeros_like(cos)
+
+        def add_columns(span: slice) -> None:
+            _add_derivatives(cos, sin, strings.start, strings.sites, self._signs, weighted, span.start, span.stop, out)
+
+        # Each thread takes whole columns, so the rounding of a sum does not depend on the number of threads.
+        thread_map(add_columns, batch_slices(cos.shape[1], _BLOCK_COLUMNS))
+        matrix: Array = out[:, :-1] + out[:, :-1].T
         np.fill_diagonal(matrix, out[:, -1])
         return matrix

@@ -1,6 +1,7 @@
-"""The cost of one amplitude by tensor network contraction.
+"""The cost of computing one amplitude of a circuit by contracting a tensor network.
 
-A wire keeps one index for as long as its gates are diagonal, as a simulator of IQP circuits would have it.
+A qubit keeps the same index for as long as its gates are diagonal. That makes the network much smaller, and any good
+simulator of IQP circuits would do the same.
 """
 
 from __future__ import annotations
@@ -18,47 +19,54 @@ from bornline.models.iqp.circuit import PhaseCircuit
 if TYPE_CHECKING:
     import cirq
 
-_SEARCHED_TENSORS = 1500  # cotengra's search is for networks up to this size
+_MAX_TENSORS_FOR_COTENGRA = 1500  # its search is too slow for larger networks
 _TRIALS = 16
 
 
 @dataclass(frozen=True)
 class ContractionCost:
+    """The log2 of the number of operations, and the log2 of the size of the largest tensor."""
+
     log2_operations: float
-    width: int  # log2 of the largest tensor
+    width: int
 
 
 class TensorNetwork:
-    """The tensors of ⟨y|circuit|0⟩, as sets of indices. A wire's first and last indices are fixed, and drop out."""
+    """The tensors of ⟨y|circuit|0…0⟩, each as a set of indices.
+
+    A qubit's first and last index are fixed, and drop out.
+    """
 
     def __init__(self) -> None:
-        self._now: dict[int, int] = {}
+        self._current_index: dict[int, int] = {}
         self._tensors: set[frozenset[int]] = set()
-        self._count = 0
+        self._index_count = 0
 
     def add(self, qubits: Sequence[int], changed: Iterable[int] = ()) -> None:
-        """A gate, which is diagonal on all its qubits but those `changed`."""
-        indices = {self._now[qubit] for qubit in qubits if qubit in self._now}
+        """Add a gate on these qubits. It is diagonal on all of them, except those in `changed`."""
+        indices = {self._current_index[qubit] for qubit in qubits if qubit in self._current_index}
         for qubit in changed:
-            self._now[qubit], self._count = self._count, self._count + 1
-            indices.add(self._now[qubit])
+            self._current_index[qubit] = self._index_count
+            self._index_count += 1
+            indices.add(self._current_index[qubit])
         self._tensors.add(frozenset(indices))
 
     @classmethod
     def of_phases(cls, circuit: PhaseCircuit) -> TensorNetwork:
+        """Return the network of an IQP circuit."""
         network = cls()
         for qubit in range(circuit.n):
             network.add([qubit], [qubit])
         for step in circuit.steps:
             for qubits in step.gates.lists():
                 network.add(qubits)
-            for qubit in step.turned:
+            for qubit in step.hadamard_qubits:
                 network.add([qubit], [qubit])
         return network
 
     @classmethod
     def of_operations(cls, operations: Iterable[cirq.Operation]) -> TensorNetwork:
-        """For gates on line qubits. A CNOT, an Rz on its target and the same CNOT again count as one diagonal gate."""
+        """Return the network of gates on line qubits. An Rz between two equal CNOTs counts as one diagonal gate."""
         from bornline.studies.hardness.diagonals import diagonal_runs
 
         network = cls()
@@ -67,36 +75,40 @@ class TensorNetwork:
         return network
 
     def tensors(self) -> list[list[int]]:
-        fixed = frozenset(self._now.values())
+        """Return the free indices of each distinct tensor that has any."""
+        fixed = frozenset(self._current_index.values())
         return sorted(map(sorted, {tensor - fixed for tensor in self._tensors} - {frozenset()}))
 
 
-def _by_elimination(tensors: list[list[int]]) -> ContractionCost:
-    """Sum out the index with the fewest neighbours, again and again. Sets are Python integers, as bit masks."""
-    near: dict[int, int] = {}
+def _cost_by_elimination(tensors: list[list[int]]) -> ContractionCost:
+    """Repeatedly sum over the index that shares tensors with the fewest others. Sets of indices are bit masks."""
+    neighbours: dict[int, int] = {}  # each index counts as one of its own
     for tensor in tensors:
         mask = sum(1 << index for index in tensor)
         for index in tensor:
-            near[index] = near.get(index, 0) | mask
-    queue, sizes = [(mask.bit_count(), index) for index, mask in near.items()], list[int]()
+            neighbours[index] = neighbours.get(index, 0) | mask
+    sizes: list[int] = []  # the log2 of each step's number of operations
+    queue = [(mask.bit_count(), index) for index, mask in neighbours.items()]
     heapq.heapify(queue)
     while queue:
         size, index = heapq.heappop(queue)
-        if index not in near or near[index].bit_count() != size:
+        if index not in neighbours or neighbours[index].bit_count() != size:  # this entry is out of date
             continue
-        if size == len(near):  # every index left is a neighbour
+        if size == len(neighbours):  # every index left is a neighbour
             sizes += range(size, 0, -1)
             break
         sizes.append(size)
-        rest = others = near.pop(index) ^ 1 << index
-        while rest:
-            rest ^= 1 << (other := rest.bit_length() - 1)
-            near[other] = (near[other] | others) ^ 1 << index
-            heapq.heappush(queue, (near[other].bit_count(), other))
+        others = neighbours.pop(index) ^ (1 << index)  # these now all share one tensor
+        unvisited = others
+        while unvisited:
+            other = unvisited.bit_length() - 1
+            unvisited ^= 1 << other
+            neighbours[other] = (neighbours[other] | others) ^ (1 << index)
+            heapq.heappush(queue, (neighbours[other].bit_count(), other))
     return ContractionCost(float(np.logaddexp2.reduce(sizes)), max(sizes) - 1)
 
 
-def _by_cotengra(tensors: list[list[int]]) -> ContractionCost:
+def _cost_by_cotengra(tensors: list[list[int]]) -> ContractionCost:
     import cotengra
 
     inputs = [[cotengra.get_symbol(index) for index in tensor] for tensor in tensors]
@@ -106,9 +118,11 @@ def _by_cotengra(tensors: list[list[int]]) -> ContractionCost:
 
 
 def contraction_cost(network: TensorNetwork) -> ContractionCost:
-    """The cheapest order found, so an upper bound: by cotengra's greedy search, or by eliminating indices."""
+    """Return the cost of the cheapest order of contraction that was found. A better order may exist."""
     tensors = network.tensors()
     if not tensors:
         return ContractionCost(0.0, 0)
-    costs = [_by_elimination(tensors), *([_by_cotengra(tensors)] if 2 < len(tensors) <= _SEARCHED_TENSORS else [])]
+    costs = [_cost_by_elimination(tensors)]
+    if 2 < len(tensors) <= _MAX_TENSORS_FOR_COTENGRA:
+        costs.append(_cost_by_cotengra(tensors))
     return min(costs, key=lambda cost: cost.log2_operations)

@@ -1,4 +1,8 @@
-"""Every sign of hardness that a model's or a circuit's size allows."""
+"""Gathering evidence on whether a model or a circuit is hard to sample on a classical computer.
+
+One kind is the cost of computing an amplitude with a tensor network. The other is how closely the probabilities follow
+the Porter-Thomas distribution, as those of deep random circuits do.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bornline.core.estimate import Estimate
+from bornline.core.estimate import Estimate, metrics_dataframe
 from bornline.core.protocols import Model, QuantumModel
 from bornline.core.samples import Samples, batches_of, zeros
 from bornline.core.sampling import sample_batches
@@ -20,38 +24,42 @@ from bornline.models.iqp.circuit import PhaseCircuit, PhaseStep
 from bornline.runtime.errors import TooLargeError
 from bornline.scoring.report import ScoreReport
 from bornline.studies.hardness.contraction import TensorNetwork, contraction_cost
-from bornline.studies.hardness.spread import Spread
+from bornline.studies.hardness.settings import SHOTS
+from bornline.studies.hardness.spread import ProbabilitySpread
 
 if TYPE_CHECKING:
     import cirq
+    import pandas as pd
 
     from bornline.circuits.program import Program
 
-EPSILON = 0.1
-CAVEAT = "These figures are evidence, not proof. A better classical method may exist, and noise makes sampling easier."
-_SPREAD = ("anticoncentration", "porter_thomas_distance", "log2_sparse_share", "cross_entropy_difference")
+EPSILON = 0.1  # the probability that the most probable bitstrings may leave out, in log2_sparse_share
+CAVEAT = "These metrics are evidence, not proof. A better classical method may exist, and noise makes sampling easier."
+_SPREAD_METRICS = ("anticoncentration", "porter_thomas_distance", "log2_sparse_share", "cross_entropy_difference")
 _MEANINGS = {
-    "log2_contraction_cost": "operations for one amplitude, in the best order found",
+    "log2_contraction_cost": "log2 of the operations for one amplitude, in the best order found",
     "contraction_width": "log2 of that order's largest tensor",
-    "anticoncentration": f"share of strings with p ≥ 2^−n; Porter-Thomas has 1/e = {1 / math.e:.3f}",
+    "anticoncentration": f"fraction of strings with p ≥ 2^−n; Porter-Thomas has 1/e = {1 / math.e:.3f}",
     "porter_thomas_distance": "total variation; 0 for Porter-Thomas",
-    "log2_sparse_share": f"t/2^n, where t strings hold {1 - EPSILON:.0%} of the probability; Porter-Thomas has −0.77",
+    "log2_sparse_share": f"log2(t/2^n) if t strings hold {1 - EPSILON:.0%} of the probability; −0.77 for Porter-Thomas",
     "cross_entropy_difference": "1 for Porter-Thomas, 0.577 if uniform, more if peaked",
 }
-_LISTED_BITS = 14  # a model's strings are all scored up to here, and sampled beyond
-_EASY, _HARD = 40, 70  # log2 operations: minutes on a laptop, and about a supercomputer's reach
+_MAX_LISTED_BITS = 14  # up to this size every bitstring of a model is scored, and beyond it a sample
+# Limits on the log2 of the number of operations.
+_LAPTOP_COST = 40  # minutes on a laptop
+_SUPERCOMPUTER_COST = 70  # roughly what a supercomputer can do
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Evidence on whether something is hard to sample.
+    """Evidence on whether a model or a circuit is hard to sample. `print` gives a table that explains each metric.
 
     Attributes:
-        n: The bits that it draws.
-        figures: log2_contraction_cost, contraction_width, anticoncentration, porter_thomas_distance,
-            log2_sparse_share and cross_entropy_difference, as far as they could be had.
-        absent: The reason for each of the others.
-        verdict: What they suggest, in words.
+        n: The number of bits that it draws.
+        figures: Those of these metrics that could be computed: log2_contraction_cost, contraction_width,
+            anticoncentration, porter_thomas_distance, log2_sparse_share and cross_entropy_difference.
+        absent: For each of the other metrics, the reason why it could not be.
+        verdict: What the metrics suggest, in words.
     """
 
     n: int
@@ -61,35 +69,56 @@ class Diagnosis:
 
     @property
     def metrics(self) -> dict[str, Estimate]:
-        """Another name for `figures`."""
+        """The metrics by name. This is the same as `figures`."""
         return self.figures
 
     def to_json(self) -> dict[str, Any]:
-        """Each figure and its `_stderr`, both null where it is absent."""
+        """Describe the result as `bornline diagnose --json` does.
+
+        Returns:
+            The keys NAME and NAME_stderr for each metric, which are None if it is absent, and the verdict.
+        """
         content = ScoreReport(self.metrics, self.absent).to_json()
         return {"n": self.n} | {key: content[key] for key in content if key != "shots"} | {"verdict": self.verdict}
 
-    def __str__(self) -> str:
-        def text(figure: Estimate) -> str:
-            return str(figure) if figure.stderr else f"{figure.value:.4g}"
+    def to_dataframe(self) -> pd.DataFrame:
+        """Convert the metrics to a pandas DataFrame.
 
-        lines = [f"{name:<26}{text(figure):<18}{_MEANINGS[name]}" for name, figure in self.metrics.items()]
+        Returns:
+            One row per metric, with the columns `value`, `stderr` and `absent`, which says why a value is missing.
+        """
+        return metrics_dataframe(self.metrics, self.absent)
+
+    def __str__(self) -> str:
+        def text(metric: Estimate) -> str:
+            return str(metric) if metric.stderr else f"{metric.value:.4g}"
+
+        lines = [f"{name:<26}{text(metric):<18}{_MEANINGS[name]}" for name, metric in self.metrics.items()]
         return "\n".join([*lines, *(f"{name:<26}absent. {why}" for name, why in self.absent.items()), "", self.verdict])
 
 
-def _spread_of(model: Model, shots: int, rng: np.random.Generator) -> Spread:
-    def scaled(rows: Samples) -> np.ndarray:
-        return np.concatenate([model.log2_prob(batch) for batch in batches_of(rows)]) + model.n
+def _spread_of(subject: Model | Program, shots: int, rng: np.random.Generator) -> ProbabilitySpread:
+    """Return the spread of the probabilities: exactly if they can be listed, and otherwise from `shots` samples."""
+    if not isinstance(subject, Model):
+        from bornline.circuits.ideal import CircuitIdeal
 
-    if isinstance(model, BornMachine):
-        return Spread.of(model.distribution)
-    if model.n <= _LISTED_BITS:
-        return Spread(scaled(Samples(bits_of(np.arange(1 << model.n), model.n))))
-    own = np.concatenate([scaled(batch) for batch in sample_batches(model, zeros(model.n), shots, rng)])
-    return Spread(scaled(Samples(rng.integers(2, size=(shots, model.n), dtype=np.uint8))), own)
+        return ProbabilitySpread.of(CircuitIdeal(subject).distribution())
+    if isinstance(subject, BornMachine):
+        return ProbabilitySpread.of(subject.distribution)
+    n = subject.n
+
+    def log2_ratios(rows: Samples) -> np.ndarray:
+        return np.concatenate([subject.log2_prob(batch) for batch in batches_of(rows)]) + n
+
+    if n <= _MAX_LISTED_BITS:
+        return ProbabilitySpread(log2_ratios(Samples(bits_of(np.arange(1 << n), n))))
+    at_own_shots = np.concatenate([log2_ratios(batch) for batch in sample_batches(subject, zeros(n), shots, rng)])
+    uniform_strings = Samples(rng.integers(2, size=(shots, n), dtype=np.uint8))
+    return ProbabilitySpread(log2_ratios(uniform_strings), at_own_shots)
 
 
 def _network_of(subject: Model | Program) -> TensorNetwork | None:
+    """Return the tensor network of one amplitude, or None for a classical model."""
     if isinstance(subject, BornMachine):
         return TensorNetwork.of_phases(subject.phase_circuit())
     if isinstance(subject, IDQNN):
@@ -102,29 +131,46 @@ def _network_of(subject: Model | Program) -> TensorNetwork | None:
     return None if isinstance(subject, Model) else TensorNetwork.of_operations(subject.gates.all_operations())
 
 
-def _verdict(figures: dict[str, Estimate], n: int) -> str:
-    if "log2_contraction_cost" not in figures:
+def _verdict(metrics: dict[str, Estimate], n: int) -> str:
+    if "log2_contraction_cost" not in metrics:
         return "Easy: a classical model is sampled directly."
-    cost, reasons = figures["log2_contraction_cost"].value, []
-    size = "Easy at this size" if cost < _EASY else "Costly, but within reach" if cost < _HARD else "Possibly hard"
-    if "anticoncentration" in figures:
-        strings = n + figures["log2_sparse_share"].value
-        if figures["porter_thomas_distance"].value < 0.1:
-            reasons.append("Its probabilities are spread as Porter-Thomas has them, as those of hard circuits are.")
-        elif strings < n - 3:
-            reasons.append(
-                f"It is peaked: about 2^{strings:.1f} strings hold most of it, which favours classical methods."
+    cost = metrics["log2_contraction_cost"].value
+    if cost < _LAPTOP_COST:
+        difficulty = "Easy at this size"
+    elif cost < _SUPERCOMPUTER_COST:
+        difficulty = "Costly, but within reach"
+    else:
+        difficulty = "Possibly hard"
+    sentences = [f"{difficulty}: one amplitude takes about 2^{cost:.0f} operations."]
+    if "anticoncentration" in metrics:
+        log2_strings = n + metrics["log2_sparse_share"].value
+        if metrics["porter_thomas_distance"].value < 0.1:
+            sentences.append("Its probabilities are spread as Porter-Thomas has them, as those of hard circuits are.")
+        elif log2_strings < n - 3:
+            sentences.append(
+                f"It is peaked: about 2^{log2_strings:.1f} strings hold most of it, which favours classical methods."
             )
         else:
-            reasons.append("It is not sparse, but its probabilities do not follow Porter-Thomas.")
-    return " ".join([f"{size}: one amplitude takes about 2^{cost:.0f} operations.", *reasons, CAVEAT])
+            sentences.append("It is not sparse, but its probabilities do not follow Porter-Thomas.")
+    return " ".join([*sentences, CAVEAT])
 
 
 def diagnose(
-    subject: Model | cirq.AbstractCircuit | Program, rng: np.random.Generator | None = None, *, shots: int = 4000
+    subject: Model | cirq.AbstractCircuit | Program,
+    rng: np.random.Generator | None = None,
+    *,
+    shots: int = SHOTS.default,
 ) -> Diagnosis:
-    """How hard a model at x = 0, or a circuit, looks to sample. A model too large to list is sampled `shots` times."""
-    card, rng = ScoreReport(), rng or np.random.default_rng(0)
+    """Gather evidence on whether a model or a circuit is hard to sample on a classical computer. It is not a proof.
+
+    Args:
+        subject: A model, which is taken at the input x = 0, or a Cirq circuit.
+        rng: Draws any shots. By default it is seeded with 0.
+        shots: The number of shots to draw from a model that has too many bitstrings to list.
+
+    Returns:
+        The cost of computing one amplitude, the spread of the probabilities if it can be computed, and a verdict.
+    """
     if isinstance(subject, Model):
         n = subject.n
     else:
@@ -132,25 +178,27 @@ def diagnose(
 
         subject = subject if isinstance(subject, Program) else Program.of(subject)
         n = len(set(subject.readout) - {None})
-    if network := _network_of(subject):
+    report = ScoreReport()
+    network = _network_of(subject)
+    if network:
         cost = contraction_cost(network)
-        card.put("log2_contraction_cost", Estimate(cost.log2_operations, 0.0))
-        card.put("contraction_width", Estimate(cost.width, 0.0))
+        report.put("log2_contraction_cost", Estimate(cost.log2_operations, 0.0))
+        report.put("contraction_width", Estimate(cost.width, 0.0))
     else:
-        card.absent |= dict.fromkeys(
+        report.absent |= dict.fromkeys(
             ["log2_contraction_cost", "contraction_width"], "A classical model has no circuit."
         )
     try:
-        if isinstance(subject, Model):
-            spread = _spread_of(subject, shots, rng)
-        else:
-            from bornline.circuits.ideal import CircuitIdeal
-
-            spread = Spread.of(CircuitIdeal(subject).distribution())
+        spread = _spread_of(subject, shots, rng or np.random.default_rng(0))
     except TooLargeError:
-        card.absent |= dict.fromkeys(_SPREAD, "It needs probabilities, and this is too wide to simulate.")
+        report.absent |= dict.fromkeys(_SPREAD_METRICS, "It needs probabilities, and this is too wide to simulate.")
     else:
-        share = Estimate(float(spread.log2_sparse_share(np.array([EPSILON]))[0]), 0.0 if spread.own is None else None)
-        found = (spread.anticoncentration(), spread.porter_thomas_distance(), share, spread.cross_entropy_difference())
-        card.metrics |= zip(_SPREAD, found, strict=True)
-    return Diagnosis(n, card.metrics, card.absent, _verdict(card.metrics, n))
+        (log2_sparse_share,) = spread.log2_sparse_share(np.array([EPSILON]))
+        is_exact = spread.at_own_shots is None
+        report.metrics |= {
+            "anticoncentration": spread.anticoncentration(),
+            "porter_thomas_distance": spread.porter_thomas_distance(),
+            "log2_sparse_share": Estimate(float(log2_sparse_share), 0.0 if is_exact else None),
+            "cross_entropy_difference": spread.cross_entropy_difference(),
+        }
+    return Diagnosis(n, report.metrics, report.absent, _verdict(report.metrics, n))

@@ -1,4 +1,7 @@
-"""Which qubits each gate of a circuit changes in the computational basis."""
+"""Finding the diagonal gates of a circuit, even where they are written as CNOTs around an Rz.
+
+A gate "changes" a qubit if it is not diagonal on it in the computational basis.
+"""
 
 from __future__ import annotations
 
@@ -12,26 +15,31 @@ Action = tuple[list[int], list[int]]  # the qubits of a gate, and those on which
 
 
 @lru_cache(maxsize=4096)
-def _changed(gate: cirq.Gate) -> list[int]:
+def _changed_positions(gate: cirq.Gate) -> list[int]:
+    """Return the positions, among the gate's own qubits, of those that it changes."""
     k = cirq.num_qubits(gate)
     rows, columns = np.nonzero(np.abs(cirq.unitary(gate)) > 1e-12)
     differing = int(np.bitwise_or.reduce(rows ^ columns))
-    return [place for place in range(k) if differing >> k - 1 - place & 1]
+    return [position for position in range(k) if (differing >> (k - 1 - position)) & 1]
 
 
 def diagonal_runs(operations: Iterable[cirq.Operation]) -> Iterator[Action]:
-    """Files spell a rotation about Z⊗…⊗Z as CNOTs around an Rz. Those CNOTs are held back, and cancel if they can."""
-    held: dict[int, set[int]] = {}  # for a target, the controls whose parity it has gathered
-    readers: dict[int, set[int]] = {}  # for a control, those targets
+    """Yield each gate's qubits, and those of them that it changes.
+
+    Files write a rotation about Z⊗…⊗Z as CNOTs around an Rz. So each CNOT is held back, in case the same one follows
+    and cancels it. A diagonal gate on the target of held CNOTs then counts as a diagonal gate on their controls too.
+    """
+    held_controls: dict[int, set[int]] = {}  # for each target, the controls of its held CNOTs
+    held_targets: dict[int, set[int]] = {}  # for each control, the targets of its held CNOTs
 
     def release(target: int) -> Iterator[Action]:
-        if controls := held.pop(target, None):
-            for control in sorted(controls):
-                readers[control].remove(target)
-                yield [control, target], [target]
+        """Yield the held CNOTs onto this qubit, which can no longer cancel."""
+        for control in sorted(held_controls.pop(target, ())):
+            held_targets[control].remove(target)
+            yield [control, target], [target]
 
     def before_changing(qubit: int) -> Iterator[Action]:
-        for target in sorted(readers.get(qubit, ())):
+        for target in sorted(held_targets.get(qubit, ())):
             yield from release(target)
 
     for operation in operations:
@@ -40,16 +48,17 @@ def diagonal_runs(operations: Iterable[cirq.Operation]) -> Iterator[Action]:
             control, target = qubits
             yield from release(control)
             yield from before_changing(target)
-            held[target] = held.get(target, set()) ^ {control}
-            readers.setdefault(control, set()).symmetric_difference_update({target})
+            held_controls[target] = held_controls.get(target, set()) ^ {control}
+            held_targets.setdefault(control, set()).symmetric_difference_update({target})
             continue
         gate = operation.gate or cirq.MatrixGate(cirq.unitary(operation))
-        places = _changed(gate) if isinstance(gate, Hashable) else _changed.__wrapped__(gate)
-        changed = [qubits[place] for place in places]
-        for qubit in qubits if changed else ():
-            yield from release(qubit)
+        positions = _changed_positions(gate) if isinstance(gate, Hashable) else _changed_positions.__wrapped__(gate)
+        changed = [qubits[position] for position in positions]
+        if changed:
+            for qubit in qubits:
+                yield from release(qubit)
         for qubit in changed:
             yield from before_changing(qubit)
-        yield sorted({*qubits, *(control for qubit in qubits for control in held.get(qubit, ()))}), changed
-    for target in sorted(held):
+        yield sorted({*qubits, *(control for qubit in qubits for control in held_controls.get(qubit, ()))}), changed
+    for target in sorted(held_controls):
         yield from release(target)

@@ -1,4 +1,8 @@
-"""How a distribution spreads over its bitstrings (Kasture, Kyriienko and Elfving 2023, Section II.E)."""
+"""How evenly a distribution spreads over its bitstrings (Kasture, Kyriienko and Elfving 2023, Section II.E).
+
+The yardstick is the Porter-Thomas distribution, which deep random circuits follow: N·p is exponentially distributed
+over the N = 2^n bitstrings. Equation numbers are the paper's.
+"""
 
 from __future__ import annotations
 
@@ -15,49 +19,56 @@ PORTER_THOMAS_BINS = 10
 
 
 @dataclass(frozen=True)
-class Spread:
-    """log2 of N·p, where N = 2^n, at two sets of bitstrings.
+class ProbabilitySpread:
+    """The values of log2(N·p) for a distribution p, from which the metrics are computed.
 
     Attributes:
-        everywhere: At every string, or at strings drawn uniformly.
-        own: At the distribution's own shots; None if `everywhere` has every string.
+        at_uniform_strings: The values at every bitstring, or at bitstrings that were drawn uniformly.
+        at_own_shots: The values at shots of the distribution itself. None if the first array has every bitstring.
     """
 
-    everywhere: Floats
-    own: Floats | None = None
+    at_uniform_strings: Floats
+    at_own_shots: Floats | None = None
 
     @classmethod
-    def of(cls, p: Floats) -> Spread:
+    def of(cls, p: Floats) -> ProbabilitySpread:
+        """Return the exact spread, from the probability of every bitstring."""
         return cls(log2_of(p * len(p)))
 
     def _mean(self, values: Floats) -> Estimate:
         mean = mean_of(values, np.ones(len(values), np.int64))
-        return Estimate(mean.value, 0.0) if self.own is None else mean
+        return Estimate(mean.value, 0.0) if self.at_own_shots is None else mean
 
     def anticoncentration(self) -> Estimate:
-        """The share of the strings with p ≥ 1/N (Eq. 21). For Porter-Thomas it is 1/e."""
-        return self._mean((self.everywhere >= -1e-9).astype(np.float64))
+        """Return the fraction of the bitstrings with p ≥ 1/N (Eq. 21). For Porter-Thomas it is 1/e."""
+        return self._mean((self.at_uniform_strings >= -1e-9).astype(np.float64))
 
     def porter_thomas_distance(self) -> Estimate:
-        """Total variation over bins of N·p that Porter-Thomas fills equally (Eq. 23)."""
-        quantile = -np.expm1(-np.exp2(self.everywhere.clip(max=10)))
+        """Return the total variation distance from Porter-Thomas, over bins of N·p that it fills equally (Eq. 23)."""
+        quantile = -np.expm1(-np.exp2(self.at_uniform_strings.clip(max=10)))
         bins = np.minimum(quantile * PORTER_THOMAS_BINS, PORTER_THOMAS_BINS - 1).astype(np.int64)
-        overfull = np.bincount(bins, minlength=PORTER_THOMAS_BINS) * PORTER_THOMAS_BINS > len(bins)
-        return self._mean(overfull[bins] - overfull.mean())
+        is_overfull = np.bincount(bins, minlength=PORTER_THOMAS_BINS) * PORTER_THOMAS_BINS > len(bins)
+        return self._mean(is_overfull[bins] - is_overfull.mean())
 
     def cross_entropy_difference(self) -> Estimate:
-        """ln N + γ less the entropy (Eq. 22). It is 1 for Porter-Thomas, and γ for the uniform distribution."""
-        if self.own is not None:
-            return self._mean(np.euler_gamma + math.log(2) * self.own)
-        logs = self.everywhere[np.isfinite(self.everywhere)]
-        return Estimate(np.euler_gamma + math.log(2) * float(np.exp2(logs) @ logs) / len(self.everywhere), 0.0)
+        """Return ln N + γ − the entropy, where γ is Euler's constant (Eq. 22).
+
+        It is 1 for Porter-Thomas, and γ if uniform.
+        """
+        if self.at_own_shots is not None:
+            return self._mean(np.euler_gamma + math.log(2) * self.at_own_shots)
+        logs = self.at_uniform_strings[np.isfinite(self.at_uniform_strings)]
+        return Estimate(np.euler_gamma + math.log(2) * float(np.exp2(logs) @ logs) / len(self.at_uniform_strings), 0.0)
 
     def log2_sparse_share(self, epsilons: Floats) -> Floats:
-        """log2 of t/N, where the t likeliest strings hold all but ε of the probability."""
-        if self.own is None:
-            lost = np.cumsum(np.exp2(np.sort(self.everywhere))) / len(self.everywhere)
-            dropped = np.searchsorted(lost, epsilons * (1 + 1e-9), "right").clip(max=len(lost) - 1)
-            return np.asarray(np.log2(1 - dropped / len(lost)))
+        """Return log2(t/N) for each ε, where the t most probable bitstrings hold all but ε of the probability."""
+        if self.at_own_shots is None:
+            dropped_probability = np.cumsum(np.exp2(np.sort(self.at_uniform_strings))) / len(self.at_uniform_strings)
+            dropped = np.searchsorted(dropped_probability, epsilons * (1 + 1e-9), "right").clip(
+                max=len(dropped_probability) - 1
+            )
+            return np.asarray(np.log2(1 - dropped / len(dropped_probability)))
         # Each shot stands for 1/(shots·p) strings.
-        strings = np.logaddexp2.accumulate(np.sort(-self.own)) - math.log2(len(self.own))
-        return np.asarray(strings[np.ceil((1 - epsilons) * len(strings)).astype(np.int64).clip(1) - 1].clip(max=0))
+        log2_strings = np.logaddexp2.accumulate(np.sort(-self.at_own_shots)) - math.log2(len(self.at_own_shots))
+        kept_shots = np.ceil((1 - epsilons) * len(log2_strings)).astype(np.int64).clip(min=1)
+        return np.asarray(log2_strings[kept_shots - 1].clip(max=0))

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bornline.compression.candidates import Candidate, identity_circuit
 from bornline.compression.compress import Compressor
 from bornline.compression.examples import HiddenHamiltonian, paper_times
 from bornline.compression.expectations import mitigate_errors, z_expectations
-from bornline.compression.forms import Form, identity_form
 from bornline.core.estimate import Estimate
 from bornline.core.noise import Noise
 from bornline.core.paulis import Hamiltonian
@@ -32,7 +32,9 @@ _TITLES = {"sewn": "Sewn circuit", "noisy": "With noise", "mitigated": "With noi
 _MAX_QUBITS_IN_ONE_PROCESS = 8  # longer chains are compressed by several processes
 
 
-def _sewn_circuits(study: str, settings: DynamicsStudy, hamiltonian: Hamiltonian, times: list[float]) -> list[Form]:
+def _sewn_circuits(
+    study: str, settings: DynamicsStudy, hamiltonian: Hamiltonian, times: list[float]
+) -> list[Candidate]:
     """Compress the evolution to each time, and return the circuits in the order of `times`."""
     search_settings = settings.model_dump(include=set(SearchSettings.model_fields))
     try:
@@ -44,13 +46,13 @@ def _sewn_circuits(study: str, settings: DynamicsStudy, hamiltonian: Hamiltonian
     return [circuit_by_time[time] for time in times]
 
 
-def _z_after_circuits(circuits: list[Form], n: int, noise: Noise) -> dict[str, Floats]:
+def _z_after_circuits(circuits: list[Candidate], n: int, noise: Noise) -> dict[str, Floats]:
     """Return ⟨Z⟩ of the n qubits after each circuit, in shape (circuits, n), for each of the three ways to run them."""
     qubits = range(n)
     noiseless = np.array([z_expectations(circuit.gates, qubits) for circuit in circuits])
     noisy = np.array([z_expectations(circuit.gates, qubits, noise) for circuit in circuits])
     # A circuit whose trained gates are set to the identity should give ⟨Z⟩ = 1, so it measures the effect of the noise.
-    references = np.array([z_expectations(identity_form(circuit), qubits, noise) for circuit in circuits])
+    references = np.array([z_expectations(identity_circuit(circuit), qubits, noise) for circuit in circuits])
     return {"sewn": noiseless, "noisy": noisy, "mitigated": mitigate_errors(noisy, references)}
 
 

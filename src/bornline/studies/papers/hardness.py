@@ -17,7 +17,7 @@ from bornline.scoring.records import ScoreRecord
 from bornline.scoring.report import ScoreReport
 from bornline.studies.hardness.contraction import TensorNetwork, contraction_cost
 from bornline.studies.hardness.families import FAMILIES, distribution_of, random_circuit
-from bornline.studies.hardness.spread import Spread
+from bornline.studies.hardness.spread import ProbabilitySpread
 from bornline.studies.papers.settings import HardnessStudy
 from bornline.studies.papers.study_record import study_record
 
@@ -35,13 +35,13 @@ def _contraction_cost_curve(family: str, settings: HardnessStudy) -> list[list[f
     return curve
 
 
-def _spread_metrics(spread: Spread) -> list[float]:
+def _spread_metrics(spread: ProbabilitySpread) -> list[float]:
     """Return one circuit's metrics, in the order of _SPREAD_METRICS."""
     estimates = [spread.anticoncentration(), spread.porter_thomas_distance(), spread.cross_entropy_difference()]
     return [estimate.value for estimate in estimates]
 
 
-def _sparseness_curve(spread: Spread) -> list[list[float]]:
+def _sparseness_curve(spread: ProbabilitySpread) -> list[list[float]]:
     """Return the values of 1/ε, and for each the fraction of bitstrings that can be dropped at an error of ε."""
     dropped_fractions = 1 - np.exp2(spread.log2_sparse_share(_SPARSENESS_EPSILONS))
     return [(1 / _SPARSENESS_EPSILONS).tolist(), dropped_fractions.tolist()]
@@ -52,7 +52,7 @@ def _add_spread_at_size(record: ScoreRecord, family: str, n: int, settings: Hard
     rng = rng_for(settings.seed, family, n)
     values = []  # (circuits, metrics)
     for _ in range(settings.instances):
-        spread = Spread.of(distribution_of(random_circuit(family, n, rng)))
+        spread = ProbabilitySpread.of(distribution_of(random_circuit(family, n, rng)))
         values.append(_spread_metrics(spread))
 
     means = np.mean(values, axis=0)

@@ -17,7 +17,7 @@ from bornline.scoring.records import ScoreRecord
 from bornline.studies.papers.learning import LearningProblem
 from bornline.studies.papers.settings import ProcessesStudy
 from bornline.tomography.circuits import fit_circuit
-from bornline.tomography.examples import random_layers, shuffled
+from bornline.tomography.examples import random_layers, with_shuffled_qubits
 
 _METHOD_TITLES = {"direct": "Direct fit", "sewn": "Sewn inversions", "paulis": "Sewn Paulis"}
 
@@ -29,7 +29,7 @@ def random_line_circuit(settings: ProcessesStudy, n: int) -> list[Gate]:
 
 def _shuffled_line_circuit(settings: ProcessesStudy, n: int) -> list[Gate]:
     """Return the same circuit as `random_line_circuit`, with its qubits numbered in a random order."""
-    return shuffled(random_line_circuit(settings, n), n, rng_for(settings.seed, "order", n))
+    return with_shuffled_qubits(random_line_circuit(settings, n), n, rng_for(settings.seed, "order", n))
 
 
 def records(study: str, settings: ProcessesStudy) -> Iterator[ScoreRecord]:

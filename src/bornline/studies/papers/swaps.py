@@ -64,7 +64,7 @@ def _loss_on_slice(n: int, block: range, seed: int) -> list[list[float]]:
     losses = []
     for offset in offsets:
         line = line_through_solution + offset * second_direction
-        losses.append(np.round(landscape.height(line) / len(block), 3).tolist())
+        losses.append(np.round(landscape.loss(line) / len(block), 3).tolist())
     return losses
 
 

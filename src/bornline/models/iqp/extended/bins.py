@@ -1,4 +1,4 @@
-"""A user's numbers as the whole values that a model draws, and back."""
+"""Converting between a user's real numbers and the whole numbers that a model draws, by equal bins."""
 
 from __future__ import annotations
 
@@ -24,11 +24,14 @@ class Bins:
             raise InputError(f"The range is {self.low:g} to {self.high:g}. It must run from a number to a larger one.")
 
     def index(self, numbers: Floats) -> Floats:
-        for value in numbers[(numbers < self.low) | (numbers > self.high)][:1]:
+        """Return the index of each number's bin, or raise InputError if one is outside the range."""
+        outside = numbers[(numbers < self.low) | (numbers > self.high)]
+        if len(outside):
             raise InputError(
-                f"The value {value:g} is outside the range {self.low:g} to {self.high:g}. Widen the range."
+                f"The value {outside[0]:g} is outside the range {self.low:g} to {self.high:g}. Widen the range."
             )
         return np.minimum(np.floor((numbers - self.low) / (self.high - self.low) * self.count), self.count - 1)
 
     def centre(self, index: Floats) -> Floats:
+        """Return the number at the centre of each bin."""
         return self.low + (index + 0.5) * ((self.high - self.low) / self.count)

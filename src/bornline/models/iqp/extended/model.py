@@ -1,4 +1,4 @@
-"""The extended IQP circuit as a generative model: a QCBM, or with a feature map a DQGM."""
+"""The extended IQP circuit as a generative model of a number."""
 
 from __future__ import annotations
 
@@ -11,19 +11,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from bornline.core.estimate import Estimates
 from bornline.core.graph import Graph
-from bornline.core.samples import Samples, as_bits
+from bornline.core.samples import SamplesLike, as_bits, as_samples
 from bornline.core.walsh import CHEAP_QUBITS, indices_of, phases_of, walsh_hadamard
 from bornline.core.z_strings import ZStrings
 from bornline.models.iqp.born_machine import BornMachine, checked_angles, checked_weights
 from bornline.models.iqp.circuit import PhaseCircuit
-from bornline.models.iqp.extended.ansatz import MAX_VALUE_BITS, Ansatz, Points
+from bornline.models.iqp.extended.ansatz import Ansatz, Points
 from bornline.models.iqp.extended.bins import Bins
 from bornline.models.iqp.extended.exact import ExactState
+from bornline.models.iqp.settings import MAX_VALUE_BITS
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, quoted
 
 if TYPE_CHECKING:
-    from bornline.models.iqp.extended.estimator import Estimator
+    from bornline.models.iqp.extended.estimator import MonteCarloEstimator
 
 DEFAULT_SAMPLES = 40_000
 _REPEATS = 20  # independent estimates, whose spread gives the error
@@ -31,18 +32,25 @@ _REPEATS = 20  # independent estimates, whose spread gives the error
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class ExtendedIQP(BornMachine):
-    """H·U₁·H·U₂ and a readout, where U = exp(−(i/2)(Σ θ_j Z_j + Σ J_ab Z_a Z_b)) on a bipartite graph.
+    """An extended IQP model: H, U₁, H, U₂ and a readout, where U = exp(−(i/2)(Σ θ_j Z_j + Σ J_ab Z_a Z_b)).
 
-    The estimators are exact up to 20 qubits. Beyond, or if `samples` is given, they are unbiased Monte Carlo means,
-    whose time is linear in the samples and at most quadratic in the qubits. Their points are numbers or rows of bits.
+    A quantum circuit Born machine (QCBM) reads every qubit through a Hadamard. A differentiable quantum generative
+    model (DQGM) reads its last qubits through the inverse Fourier transform. Train one with `fit_extended` or
+    `fit_ising`.
+
+    Amplitudes, probabilities and expectation values are exact for up to 20 qubits. For more, or if `samples` is given,
+    they are unbiased Monte Carlo estimates, whose cost is linear in the samples and at most quadratic in the qubits.
 
     Attributes:
-        graph: The qubits, and the pairs that Rzz gates join.
-        angles: Of shape (2, n + edges): for each layer, θ for every qubit and then J for every edge.
-        features: 0 for a QCBM, which reads every qubit through H. A DQGM reads this many, the last, through the
-            inverse quantum Fourier transform.
-        value_range: The span of the user's numbers, if they were binned.
-        fit: How it was trained, if it was.
+        n: The number of qubits.
+        graph: The qubits, and the pairs (a, b) that are coupled. It must be bipartite.
+        angles: An array of shape (2, n + edges). For each layer it has θ for every qubit, and then J for every edge.
+        features: The number of qubits that are read through the Fourier transform. It is 0 for a QCBM.
+        value_range: The range (low, high) of the user's numbers if they were put into bins, and otherwise None.
+        fit: For a trained model, details of the training. Otherwise None.
+
+    Raises:
+        InputError: The graph is not bipartite, or the angles have the wrong shape.
     """
 
     format_version: ClassVar[int] = 1
@@ -66,9 +74,17 @@ class ExtendedIQP(BornMachine):
         ansatz = Ansatz(graph, features)
         if value_range is not None:
             low, high = map(float, value_range)
-            value_range = Bins(low, high, 1).low, high
-        vars(self).update(n=graph.n, graph=graph, angles=checked_angles(angles, "angles", ansatz.shape))
-        vars(self).update(features=int(features), value_range=value_range, fit=fit, _ansatz=ansatz)
+            Bins(low, high, 1)  # raises unless the range is valid
+            value_range = (low, high)
+        vars(self).update(  # a frozen dataclass forbids assignment
+            n=graph.n,
+            graph=graph,
+            angles=checked_angles(angles, "angles", ansatz.shape),
+            features=int(features),
+            value_range=value_range,
+            fit=fit,
+            _ansatz=ansatz,
+        )
 
     def __repr__(self) -> str:
         return f"ExtendedIQP({'DQGM' if self.features else 'QCBM'}, {self.n} qubits, {len(self.graph.edges)} edges)"
@@ -76,55 +92,92 @@ class ExtendedIQP(BornMachine):
     def phase_circuit(self) -> PhaseCircuit:
         return self._ansatz.circuit(self.angles)
 
-    def _exact(self) -> ExactState:
+    def _exact_state(self) -> ExactState:
         return ExactState(self._ansatz, self.angles)
 
     def _distribution(self) -> Floats:
-        return self._exact().distribution()
+        return self._exact_state().distribution()
 
     @property
     def has_values(self) -> bool:
         """Whether the rows are short enough for `values` to convert them to numbers."""
         return self.n <= MAX_VALUE_BITS
 
-    def values(self, samples: Samples) -> NDArray[Any]:
-        """The number that each row stands for, leftmost bit first: its bin's centre, if the data were binned."""
+    def values(self, samples: SamplesLike) -> NDArray[Any]:
+        """Convert rows of bits into the numbers that they stand for. The leftmost bit is the most significant.
+
+        Args:
+            samples: The rows, as `Samples`, a DataFrame or an array.
+
+        Returns:
+            One number per row. If the training data were put into bins, it is the centre of the row's bin.
+
+        Raises:
+            InputError: The model has more than 48 qubits.
+        """
         if not self.has_values:
             raise InputError(f"A row of {self.n} bits is too long to be a number; the limit is {MAX_VALUE_BITS}.")
-        whole = indices_of(as_bits(samples.y, "y", self.n))
+        whole = indices_of(as_bits(as_samples(samples).y, "y", self.n))
         return Bins(*self.value_range, 1 << self.n).centre(whole.astype(float)) if self.value_range else whole
 
     def _estimate(
         self,
         exact: Callable[[], NDArray[Any]],
-        sampled: Callable[[Estimator], NDArray[Any]],
+        sampled: Callable[[MonteCarloEstimator], NDArray[Any]],
         samples: int | None,
         rng: np.random.Generator | None,
     ) -> Estimates:
+        """Return the exact result if the model is small and `samples` is None, and otherwise the sampled one."""
         if samples is None and self.n <= CHEAP_QUBITS:
             return Estimates.exact(exact())
         if samples is not None and samples < 2 * _REPEATS:
             raise InputError(f"samples is {quoted(samples)}. A standard error needs {2 * _REPEATS} or more.")
-        from bornline.models.iqp.extended.estimator import Estimator
+        from bornline.models.iqp.extended.estimator import MonteCarloEstimator
 
-        share = (samples or DEFAULT_SAMPLES) // _REPEATS
-        estimator = Estimator(self._ansatz, self.angles, share, rng or np.random.default_rng(0))
+        samples_per_repeat = (samples or DEFAULT_SAMPLES) // _REPEATS
+        estimator = MonteCarloEstimator(self._ansatz, self.angles, samples_per_repeat, rng or np.random.default_rng(0))
         return Estimates.of_repeats(sampled(estimator) for _ in range(_REPEATS))
 
     def amplitudes(
         self, points: ArrayLike, rng: np.random.Generator | None = None, *, samples: int | None = None
     ) -> Estimates:
-        """The complex amplitude at each point. A DQGM's points may lie between its whole values."""
-        at = Points.of(np.asarray(points), self._ansatz)
-        return self._estimate(lambda: self._exact().amplitudes(at), lambda by: by.both(at)[0], samples, rng)
+        """Compute complex amplitudes.
+
+        Args:
+            points: Numbers from 0 to below 2^n, or rows of bits. A DQGM also has amplitudes between the whole numbers.
+            rng: Draws any Monte Carlo samples. By default it is seeded with 0.
+            samples: If given, estimate by Monte Carlo with this many samples.
+
+        Returns:
+            The amplitude at each point, and its standard error.
+        """
+        targets = Points.of(np.asarray(points), self._ansatz)
+        return self._estimate(
+            lambda: self._exact_state().amplitudes(targets),
+            lambda estimator: estimator.amplitudes_and_probabilities(targets)[0],
+            samples,
+            rng,
+        )
 
     def probabilities(
         self, points: ArrayLike, rng: np.random.Generator | None = None, *, samples: int | None = None
     ) -> Estimates:
-        """The probability at each point. An estimate of one below about 1/samples is noise, and may be negative."""
-        at = Points.of(np.asarray(points), self._ansatz)
+        """Compute probabilities. A Monte Carlo estimate below about 1/samples is only noise, and may be negative.
+
+        Args:
+            points: Numbers from 0 to below 2^n, or rows of bits.
+            rng: Draws any Monte Carlo samples. By default it is seeded with 0.
+            samples: If given, estimate by Monte Carlo with this many samples.
+
+        Returns:
+            The probability at each point, and its standard error.
+        """
+        targets = Points.of(np.asarray(points), self._ansatz)
         return self._estimate(
-            lambda: np.abs(self._exact().amplitudes(at)) ** 2, lambda by: by.both(at)[1], samples, rng
+            lambda: np.abs(self._exact_state().amplitudes(targets)) ** 2,
+            lambda estimator: estimator.amplitudes_and_probabilities(targets)[1],
+            samples,
+            rng,
         )
 
     def probability_gradient(
@@ -135,20 +188,33 @@ class ExtendedIQP(BornMachine):
         *,
         samples: int | None = None,
     ) -> Estimates:
-        """The derivative of Σ weights·probabilities by `angles`."""
-        at = Points.of(np.asarray(points), self._ansatz)
-        factors = checked_weights(weights, len(at))
+        """Compute the gradient of a weighted sum of probabilities with respect to `angles`.
+
+        Args:
+            points: Numbers from 0 to below 2^n, or rows of bits.
+            weights: The weight of each point in the sum. By default they are all 1.
+            rng: Draws any Monte Carlo samples. By default it is seeded with 0.
+            samples: If given, estimate by Monte Carlo with this many samples.
+
+        Returns:
+            The derivatives and their standard errors, with the shape of `angles`.
+        """
+        targets = Points.of(np.asarray(points), self._ansatz)
+        factors = checked_weights(weights, len(targets))
 
         def exact() -> Floats:
-            state = self._exact()
-            return state.amplitude_gradient(at, 2 * factors * state.amplitudes(at).conj())
+            state = self._exact_state()
+            return state.amplitude_gradient(targets, 2 * factors * state.amplitudes(targets).conj())
 
-        return self._estimate(exact, lambda by: by.probability_gradient(at, factors), samples, rng)
+        return self._estimate(exact, lambda estimator: estimator.probability_gradient(targets, factors), samples, rng)
 
-    def _strings(self, strings: Iterable[Sequence[int]], samples: int | None) -> tuple[list[list[int]], ZStrings]:
+    def _checked_strings(
+        self, strings: Iterable[Sequence[int]], samples: int | None
+    ) -> tuple[list[list[int]], ZStrings]:
         if self.features and (samples is not None or self.n > CHEAP_QUBITS):
             raise InputError(
-                f"A DQGM's Z strings pass through a Fourier transform, so only up to {CHEAP_QUBITS} qubits, exactly."
+                "A DQGM's Z strings pass through a Fourier transform, so Monte Carlo cannot estimate them. They can "
+                f"be computed only exactly, for up to {CHEAP_QUBITS} qubits."
             )
         lists = [list(string) for string in strings]
         return lists, ZStrings.of(lists, self.n)
@@ -156,11 +222,20 @@ class ExtendedIQP(BornMachine):
     def expectations(
         self, strings: Iterable[Sequence[int]], rng: np.random.Generator | None = None, *, samples: int | None = None
     ) -> Estimates:
-        """⟨Z_a⟩ of the measured bits, for each set a of qubits. The Monte Carlo takes sets of up to 10, of a QCBM."""
-        lists, sets = self._strings(strings, samples)
+        """Compute expectation values ⟨Z_a⟩ of the measured bits, where Z_a is the product of Z over a set a of qubits.
+
+        Args:
+            strings: The sets a, each as a list of qubits. Monte Carlo works only for a QCBM, and for sets of up to 10.
+            rng: Draws any Monte Carlo samples. By default it is seeded with 0.
+            samples: If given, estimate by Monte Carlo with this many samples.
+
+        Returns:
+            The value for each set, and its standard error.
+        """
+        lists, sets = self._checked_strings(strings, samples)
         return self._estimate(
             lambda: walsh_hadamard(self.distribution)[sets.masks(self.n)],
-            lambda by: by.expectations(lists),
+            lambda estimator: estimator.expectations(lists),
             samples,
             rng,
         )
@@ -173,30 +248,41 @@ class ExtendedIQP(BornMachine):
         *,
         samples: int | None = None,
     ) -> Estimates:
-        """The derivative of Σ weights[a]·⟨Z_a⟩ by `angles`."""
-        lists, sets = self._strings(strings, samples)
+        """Compute the gradient of a weighted sum of expectation values ⟨Z_a⟩ with respect to `angles`.
+
+        Args:
+            strings: The sets a, each as a list of qubits.
+            weights: The weight of each set in the sum. By default they are all 1.
+            rng: Draws any Monte Carlo samples. By default it is seeded with 0.
+            samples: If given, estimate by Monte Carlo with this many samples.
+
+        Returns:
+            The derivatives and their standard errors, with the shape of `angles`.
+        """
+        lists, sets = self._checked_strings(strings, samples)
         factors = checked_weights(weights, len(lists))
         return self._estimate(
-            lambda: self._exact().mean_gradient(phases_of(sets.masks(self.n), factors, self.n)),
-            lambda by: by.expectation_gradient(lists, factors)[1],
+            lambda: self._exact_state().mean_gradient(phases_of(sets.masks(self.n), factors, self.n)),
+            lambda estimator: estimator.expectation_gradient(lists, factors)[1],
             samples,
             rng,
         )
 
     def to_json(self) -> dict[str, Any]:
-        """The content of the model's file."""
+        """Return the content of the model's file, as JSON values."""
         content: dict[str, Any] = {
             "kind": "dqgm" if self.features else "qcbm",
             "format_version": self.format_version,
             "n": self.n,
+            "edges": self.graph.edges,
+            "angles": self.angles.tolist(),
         }
-        content |= {"edges": self.graph.edges, "angles": self.angles.tolist()}
         optional = {"features": self.features, "value_range": self.value_range, "fit": self.fit}
         return content | {name: value for name, value in optional.items() if value}
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> ExtendedIQP:
-        """The inverse of `to_json`."""
+        """Make a model from what `to_json` returned, or raise InputError if the content is not valid."""
         graph = Graph(content["n"], content["edges"])
         if [list(edge) for edge in graph.edges] != [list(edge) for edge in content["edges"]]:
             raise InputError(

@@ -1,1 +1,1 @@
-"""Training an IQP circuit on binary data, by minimising MMD²."""
+"""Training an IQP circuit on rows of bits, by minimising the squared maximum mean discrepancy (MMD²) from them."""

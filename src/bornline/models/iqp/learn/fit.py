@@ -1,4 +1,4 @@
-"""Fitting an IQP circuit to binary data (Recio-Armengol, Ahmed and Bowles 2025)."""
+"""Fitting an IQP circuit to rows of bits (Recio-Armengol, Ahmed and Bowles 2025)."""
 
 from __future__ import annotations
 
@@ -9,79 +9,111 @@ from pathlib import Path
 
 import numpy as np
 
-from bornline.core.samples import Rows, Samples, join_batches
+from bornline.core.samples import Rows, join_batches
 from bornline.formats.files import PathLike
-from bornline.models.iqp.learn import narrow, wide
-from bornline.models.iqp.learn.state import State, Task
-from bornline.models.iqp.model import IQP, MAX_NARROW, gate_count
+from bornline.models.iqp.learn import by_random_strings, by_state_vector
+from bornline.models.iqp.learn.state import TrainingProblem, TrainingState
+from bornline.models.iqp.model import IQP, gate_count
+from bornline.models.iqp.settings import MAX_STATE_VECTOR_QUBITS, RANDOM_STRINGS_STEPS, STATE_VECTOR_STEPS, VALIDATION
 from bornline.runtime.errors import InputError
 from bornline.runtime.optimise import one_blas_thread
 from bornline.runtime.progress import progress
 from bornline.scoring.mmd import bandwidths, check_sigma
 
-FEWEST_ROWS = 10
-_NARROW_STEPS, _WIDE_STEPS = 500, 2000
-_RESTARTS, _RESTARTED_QUBITS = 3, 17
+MIN_ROWS = 10
+_RESTARTS = 3
+_MAX_QUBITS_FOR_RESTARTS = 17  # with more qubits, one start takes long enough
 
 
-def _identity(task: Task) -> str:
+def _identity(problem: TrainingProblem) -> str:
+    """Return a hash of the data and the settings, by which a checkpoint of this same fit is recognised."""
     digest = hashlib.sha256(
-        json.dumps([task.train.n, task.sigmas, task.order, task.steps, task.restarts, task.seed]).encode()
+        json.dumps(
+            [problem.train.n, problem.sigmas, problem.order, problem.steps, problem.restarts, problem.seed]
+        ).encode()
     )
-    for rows in (task.train, task.validation):
+    for rows in (problem.train, problem.validation):
         digest.update(np.packbits(rows.y).tobytes() + rows.count.tobytes())
     return digest.hexdigest()
 
 
 def fit_iqp(
-    data: Rows | np.ndarray,
+    data: Rows,
     rng: np.random.Generator,
     *,
     sigmas: Sequence[float] | None = None,
     order: int | None = None,
     steps: int | None = None,
-    validation: float = 0.1,
+    validation: float = VALIDATION.default,
     checkpoint: PathLike | None = None,
 ) -> IQP:
-    """Minimise the mean MMD² over several bandwidths, and return the model that did best on a validation split.
+    """Train an IQP circuit on rows of bits, on an ordinary computer and without sampling it.
+
+    The loss is the squared maximum mean discrepancy (MMD²) from the data, averaged over several bandwidths.
 
     Args:
-        data: Rows of bits. Their order does not matter.
-        rng: For the split, the starting point and the Z strings.
-        sigmas: The bandwidths; by default those of `bandwidths`.
-        order: The most qubits in a gate. By default it is 2 for more than 20 bits. For fewer, gates on 4 and then
-            6 qubits are added if they clearly do better on the validation rows.
-        steps: The most steps of a descent: by default 500 for up to 20 bits, and 2,000 for more.
-        validation: The share of the rows that is kept for stopping early.
-        checkpoint: A file to save progress in. The same fit goes on from it, and deletes it when done.
+        data: The rows, as `Samples`, a DataFrame, an array, or a stream of those. Their order does not matter.
+        rng: Determines the validation rows, the starting point and every other random choice.
+        sigmas: The bandwidths. By default they are those that `bandwidths` suggests.
+        order: The maximum number of qubits that a gate acts on. By default it is 2 for more than 20 bits. For fewer,
+            gates on 4 and then 6 qubits are added if they clearly do better on the validation rows.
+        steps: The maximum number of steps from each starting point. By default it is 500 for up to 20 bits, and 2,000
+            for more.
+        validation: The fraction of the rows that is held out to decide when to stop.
+        checkpoint: A file in which to save progress. The same fit continues from it, and deletes it when finished.
+
+    Returns:
+        The model that did best on the validation rows. Its attribute `fit` has the losses.
+
+    Raises:
+        InputError: There are too few rows, the rows have inputs x, or a setting is out of range.
+        TooLargeError: There are more than 4,096 bits, or more than 20 with an order above 2.
+
+    Examples:
+        >>> import numpy as np
+        >>> from bornline import fit_iqp
+        >>> rows = np.array([[0, 0, 0], [1, 1, 0]] * 100)
+        >>> model = fit_iqp(rows, np.random.default_rng(0), order=2)
+        >>> model.distribution.round(1).tolist()
+        [0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.5, 0.0]
     """
-    rows = (Samples(data) if isinstance(data, np.ndarray) else join_batches(data)).without_inputs("data").tallied()
-    gate_count(rows.n, 2 if order is None else order)
-    if rows.shots < FEWEST_ROWS:
-        raise InputError(f"{rows.shots} rows are too few to train and validate on. Give {FEWEST_ROWS} at least.")
-    if not 0 < validation < 1 or (steps is not None and steps < 1) or (sigmas is not None and not len(sigmas)):
+    rows = join_batches(data).without_inputs("data").tallied()
+    gate_count(rows.n, 2 if order is None else order)  # raises if there can be no such model
+    if rows.shots < MIN_ROWS:
+        raise InputError(f"{rows.shots} rows are too few to train and validate on. Give {MIN_ROWS} at least.")
+    if (
+        not VALIDATION.accepts(validation)
+        or (steps is not None and steps < 1)
+        or (sigmas is not None and not len(sigmas))
+    ):
         raise InputError("The fit needs a validation share between 0 and 1, a step or more, and a bandwidth or more.")
-    train, held = rows.split(validation, rng)
-    is_narrow = rows.n <= MAX_NARROW
-    task = Task(
-        train,
-        held,
-        bandwidths(train) if sigmas is None else list(map(check_sigma, sigmas)),
-        order,
-        steps or (_NARROW_STEPS if is_narrow else _WIDE_STEPS),
-        _RESTARTS if rows.n <= _RESTARTED_QUBITS else 1,
-        int(rng.integers(2**63)),
+    train, held_out = rows.split(validation, rng)
+    uses_state_vector = rows.n <= MAX_STATE_VECTOR_QUBITS
+    method = by_state_vector if uses_state_vector else by_random_strings
+    problem = TrainingProblem(
+        train=train,
+        validation=held_out,
+        sigmas=bandwidths(train) if sigmas is None else list(map(check_sigma, sigmas)),
+        order=order,
+        steps=steps or (STATE_VECTOR_STEPS if uses_state_vector else RANDOM_STRINGS_STEPS),
+        restarts=_RESTARTS if rows.n <= _MAX_QUBITS_FOR_RESTARTS else 1,
+        seed=int(rng.integers(2**63)),
     )
     path = None if checkpoint is None else Path(checkpoint)
-    state = State.resumed(path, _identity(task))
-    pieces = len(narrow.stages(task)) if is_narrow else wide.rounds(task)
-    with one_blas_thread(), progress("IQP", pieces - state.position, "rounds") as advance:
-        for _ in (narrow if is_narrow else wide).train(task, state):
+    state = TrainingState.load_or_start(path, _identity(problem))
+    with one_blas_thread(), progress("IQP", method.round_count(problem) - state.position, "rounds") as advance:
+        for _ in method.train(problem, state):
             if path:
                 state.save(path)
             advance(1)
-    details = {"rows": train.shots, "validation_rows": held.shots, "sigmas": task.sigmas, "steps": state.steps}
-    details |= {"validation_mmd2": state.best_loss, "curves": state.curves}
     if path:
         path.unlink(missing_ok=True)
+    details = {
+        "rows": train.shots,
+        "validation_rows": held_out.shots,
+        "sigmas": problem.sigmas,
+        "steps": state.steps,
+        "validation_mmd2": state.best_loss,
+        "curves": state.curves,
+    }
     return IQP(rows.n, state.best_order, state.arrays["best"], details)

@@ -1,4 +1,4 @@
-"""A fit in progress, where it starts, and the checkpoint that lets it go on after an interruption."""
+"""What an IQP fit is to learn, where it starts, and the checkpoint from which it continues after an interruption."""
 
 from __future__ import annotations
 
@@ -18,26 +18,40 @@ from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 from bornline.runtime.resources import batch_rows, batch_slices
 
-_KIND, _VERSION = "iqp-checkpoint", 1
-_COUPLING = 0.005  # times the spins' covariance
-_RAREST = 1e-4  # at a mean of exactly 0 or 1 a bit's gradient vanishes
+_KIND = "iqp-checkpoint"
+_VERSION = 1
+_COUPLING_SCALE = 0.005  # a starting two-qubit angle is this times the covariance of the two bits, as ±1
+_MIN_MEAN = 1e-4  # a bit that starts with a mean of exactly 0 or 1 would have no gradient
 
 
 def starting_matrix(rows: Samples) -> Floats:
-    """θ_j = arcsin √mean_j on the diagonal, which gives each bit its mean, and weak couplings off it."""
+    """Return starting angles as a symmetric matrix.
+
+    The diagonal gives each bit its mean, and the couplings are weak.
+    """
     moments = np.zeros((rows.n, rows.n))
     for span in batch_slices(len(rows), batch_rows(rows.n)):
         bits = rows.y[span].astype(np.float64)
         moments += (bits.T * rows.count[span]) @ bits / rows.shots
     means = np.diagonal(moments)
-    matrix = 4 * _COUPLING * (moments - np.outer(means, means))
-    np.fill_diagonal(matrix, np.arcsin(np.sqrt(means.clip(_RAREST, 1 - _RAREST))))
+    matrix = 4 * _COUPLING_SCALE * (moments - np.outer(means, means))
+    np.fill_diagonal(matrix, np.arcsin(np.sqrt(means.clip(_MIN_MEAN, 1 - _MIN_MEAN))))
     return matrix
 
 
 @dataclass(frozen=True)
-class Task:
-    """What is to be learned. `steps` bounds one descent."""
+class TrainingProblem:
+    """The data and the settings of one fit.
+
+    Attributes:
+        train: The rows to fit.
+        validation: The rows that decide when to stop, and which model is best.
+        sigmas: The bandwidths. The loss is the mean MMD² over them.
+        order: The maximum number of qubits that a gate acts on, or None to let the fit choose.
+        steps: The maximum number of steps from each starting point.
+        restarts: The number of starting points.
+        seed: Determines every random choice.
+    """
 
     train: Samples
     validation: Samples
@@ -49,8 +63,18 @@ class Task:
 
 
 @dataclass
-class State:
-    """All that a fit needs to go on. `position` counts the pieces of work that are done."""
+class TrainingState:
+    """Everything that a fit needs in order to continue. The attributes' names are those in the checkpoint's file.
+
+    Attributes:
+        identity: A hash of the problem, by which a checkpoint of another fit is recognised.
+        position: The number of rounds of work that are finished.
+        steps: The number of optimisation steps so far.
+        best_loss: The lowest validation loss so far, or None.
+        best_order: The order of the model that had it.
+        curves: Points [step, loss] for the training rows and for the validation rows.
+        arrays: The best angles, under "best", and whatever else the optimiser needs.
+    """
 
     identity: str
     position: int = 0
@@ -60,13 +84,15 @@ class State:
     curves: dict[str, list[list[float]]] = field(default_factory=lambda: {"train": [], "validation": []})
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
 
-    def record(self, train: float, validation: float) -> None:
+    def record_losses(self, train: float, validation: float) -> None:
         self.curves["train"].append([self.steps, train])
         self.curves["validation"].append([self.steps, validation])
 
-    def offer(self, theta: NDArray[Any], order: int, loss: float) -> None:
+    def keep_if_best(self, theta: NDArray[Any], order: int, loss: float) -> None:
         if self.best_loss is None or loss < self.best_loss:
-            self.best_loss, self.best_order, self.arrays["best"] = loss, order, theta.copy()
+            self.best_loss = loss
+            self.best_order = order
+            self.arrays["best"] = theta.copy()
 
     def save(self, path: Path) -> None:
         about = versioned(_KIND, {name: value for name, value in vars(self).items() if name != "arrays"}, _VERSION)
@@ -74,8 +100,8 @@ class State:
             np.savez(file, about=json.dumps(about), allow_pickle=False, **self.arrays)
 
     @classmethod
-    def resumed(cls, path: Path | None, identity: str) -> State:
-        """The state in `path`, if it is of this very fit. One of another fit is started over."""
+    def load_or_start(cls, path: Path | None, identity: str) -> TrainingState:
+        """Return the state that is saved in `path` if it belongs to this fit, and otherwise a new one."""
         if path is None or not path.exists():
             return cls(identity)
         try:
