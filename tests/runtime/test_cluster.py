@@ -52,7 +52,7 @@ class Witness(distributed.SchedulerPlugin):
         self.cluster, self.done, self.armed, self.done_at_kill = cluster, [], False, None
 
     def transition(self, key, start, finish, *args, worker=None, **kwargs):
-        if (start, finish) == ("processing", "memory") and key.startswith("_unit"):
+        if (start, finish) == ("processing", "memory") and key.startswith("_run_unit"):
             self.done.append(worker)
         busy = [state.name for state in self.cluster.scheduler.workers.values() if state.processing]
         if self.armed and self.done and busy:

@@ -13,7 +13,7 @@ from bornline.compression.candidates import Candidate
 from bornline.compression.from_circuit import compress_circuit, compress_from_shots
 from bornline.compression.from_hamiltonian import compress_evolutions, trotter_step_size
 from bornline.compression.result import Compression
-from bornline.compression.strategy import SearchSettings, as_compression
+from bornline.compression.strategy import CompressionOptions, as_compression
 from bornline.core.paulis import Hamiltonian
 from bornline.runtime.errors import InputError
 
@@ -24,7 +24,7 @@ PARALLEL_QUBITS = 32  # from this size, worker processes save more time than the
 
 
 @dataclass(frozen=True, kw_only=True)
-class Compressor(SearchSettings):
+class Compressor(CompressionOptions):
     """Searches for shallow circuits, with one choice of settings.
 
     The "light cone" of a qubit is the set of input qubits that affect its output. A shallow circuit can be found only

@@ -20,7 +20,7 @@ from bornline.compression.settings import CIRCUITS_AS_JOBS, CIRCUITS_IF_SIMULATE
 from bornline.compression.shots import MAX_CONE_FROM_SHOTS, estimate_observables, infidelity_bound
 from bornline.compression.strategy import (
     ROUNDING_PER_GATE,
-    SearchSettings,
+    CompressionOptions,
     as_compression,
     cheapest_fit,
     check_qubit_count,
@@ -43,7 +43,7 @@ def _program_and_gates(circuit: cirq.AbstractCircuit | Program) -> tuple[Program
 
 
 def _result_or_input(
-    search: SearchSettings, program: Program, before: CircuitSize, candidate: Candidate | None
+    search: CompressionOptions, program: Program, before: CircuitSize, candidate: Candidate | None
 ) -> Compression:
     """Return the candidate if it is cheaper than the input, whose size is `before`, and otherwise the input."""
     if candidate and candidate.size.cost < before.cost:
@@ -54,7 +54,7 @@ def _result_or_input(
     return Compression(program, "unchanged", before, before, 0.0, 0.0, notes=notes)
 
 
-def compress_circuit(search: SearchSettings, circuit: cirq.AbstractCircuit | Program) -> Compression:
+def compress_circuit(search: CompressionOptions, circuit: cirq.AbstractCircuit | Program) -> Compression:
     """Return the cheapest of three circuits: a fit, the input with its neighbouring gates merged, and the input."""
     program, gates = _program_and_gates(circuit)
     n = program.qubits
@@ -91,7 +91,11 @@ def compress_circuit(search: SearchSettings, circuit: cirq.AbstractCircuit | Pro
 
 
 def compress_from_shots(
-    search: SearchSettings, circuit: cirq.AbstractCircuit | Program, device: Device, shots: int, circuits: int | None
+    search: CompressionOptions,
+    circuit: cirq.AbstractCircuit | Program,
+    device: Device,
+    shots: int,
+    circuits: int | None,
 ) -> Compression:
     """Fit a circuit to nine tenths of the shots. Use the rest for an "echo" test: the fit, then the input's inverse."""
     from bornline.compression.probes import ProbeExperiment, run_probe

@@ -17,7 +17,13 @@ from bornline.compression.candidates import Candidate, map_middle_first
 from bornline.compression.geometry import Geometry
 from bornline.compression.observables import EvolvedPaulis
 from bornline.compression.search import local_errors
-from bornline.compression.strategy import SearchSettings, cheapest_fit, check_qubit_count, choose_geometry, fit_options
+from bornline.compression.strategy import (
+    CompressionOptions,
+    cheapest_fit,
+    check_qubit_count,
+    choose_geometry,
+    fit_options,
+)
 from bornline.compression.trotter import trotter
 from bornline.compression.windows import WindowEvolution, WindowSolver
 from bornline.core.paulis import Hamiltonian
@@ -36,14 +42,14 @@ def trotter_step_size(hamiltonian: Hamiltonian) -> CircuitSize:
 
 
 def _evolve_qubits(
-    search: SearchSettings, solver: WindowSolver, n: int, time: float, max_error: float
+    search: CompressionOptions, solver: WindowSolver, n: int, time: float, max_error: float
 ) -> list[WindowEvolution]:
     """Return the motion of each qubit's X and Z, accurate to `max_error` from 0 to the time."""
     evolve = functools.partial(solver.evolution, time=time, max_qubits=search.max_cone, max_error=max_error)
     return map_middle_first(evolve, range(n), search.executor, "Light cones")
 
 
-def _fit_at_later_time(search: SearchSettings, solver: WindowSolver, geometry: Geometry) -> Candidate | None:
+def _fit_at_later_time(search: CompressionOptions, solver: WindowSolver, geometry: Geometry) -> Candidate | None:
     """Return a quick fit at a moderate time, or None, as a starting point for very short times.
 
     Near the identity, a Hamiltonian's hidden structure changes the loss too little for an optimiser to find it.
@@ -58,7 +64,7 @@ def _fit_at_later_time(search: SearchSettings, solver: WindowSolver, geometry: G
 
 
 def _compress_at_time(
-    search: SearchSettings,
+    search: CompressionOptions,
     hamiltonian: Hamiltonian,
     time: float,
     targets: list[EvolvedPaulis],
@@ -85,7 +91,7 @@ def _compress_at_time(
 
 
 def compress_evolutions(
-    search: SearchSettings, hamiltonian: Hamiltonian, times: Sequence[float]
+    search: CompressionOptions, hamiltonian: Hamiltonian, times: Sequence[float]
 ) -> Iterator[tuple[float, Candidate]]:
     """Yield each distinct time with its circuit: first the times from 0 up, and then the negative ones."""
     n = hamiltonian.n

@@ -45,6 +45,6 @@ EFFORT = Setting(
     minimum=0.01,
     maximum=1_000_000,
 )
-SEED = Setting("seed", 0, "seed for the random restarts, and for any shots", minimum=0, maximum=2**64)
+SEED = Setting("seed", 0, "seed for the random restarts, and for any shots", minimum=0)
 
 ALL_SETTINGS = (EPSILON, METHOD, BLOCK, GEOMETRY, MAX_CONE, ANSATZ, OPTIMISER, EFFORT, SEED)

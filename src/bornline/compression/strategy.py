@@ -30,7 +30,7 @@ _SEWING_OVERHEAD = 5  # the layers of CZs that swap a qubit to its ancilla and b
 
 
 @dataclass(frozen=True, kw_only=True)
-class SearchSettings:
+class CompressionOptions:
     """The values of a compression's settings. `settings.py` describes each of them."""
 
     epsilon: float = settings.EPSILON.default
@@ -46,7 +46,7 @@ class SearchSettings:
 
     def __post_init__(self) -> None:
         for setting in settings.ALL_SETTINGS:
-            if setting is not settings.SEED:  # in Python, any integer will do
+            if setting is not settings.SEED:  # in Python, a negative seed will do too
                 setting.check(getattr(self, setting.name))
 
 
@@ -55,13 +55,13 @@ def check_qubit_count(n: int) -> None:
         raise TooLargeError(f"The input has {n:,} qubits, and the limit for compression is {MAX_QUBITS:,}.")
 
 
-def choose_geometry(search: SearchSettings, n: int, interactions: Sequence[Sequence[int]]) -> Geometry:
+def choose_geometry(search: CompressionOptions, n: int, interactions: Sequence[Sequence[int]]) -> Geometry:
     """Return the geometry that the settings name, or else one inferred from the sets of qubits that interact."""
     return Geometry.inferred(n, interactions) if search.geometry is None else Geometry.named(search.geometry, n)
 
 
 def fit_options(
-    search: SearchSettings,
+    search: CompressionOptions,
     geometry: Geometry,
     targets: Sequence[EvolvedPaulis],
     max_layers: int,
@@ -77,7 +77,7 @@ def fit_options(
 
 
 def cheapest_fit(
-    search: SearchSettings,
+    search: CompressionOptions,
     targets: Sequence[TargetObservables],
     options: FitOptions,
     size_to_beat: CircuitSize | None,

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from bornline.circuits.program import Program
 
 EPSILON = 0.1  # the probability that the most probable bitstrings may leave out, in log2_sparse_share
-CAVEAT = "These metrics are evidence, not proof. A better classical method may exist, and noise makes sampling easier."
+CAVEAT = "These figures are evidence, not proof. A better classical method may exist, and noise makes sampling easier."
 _SPREAD_METRICS = ("anticoncentration", "porter_thomas_distance", "log2_sparse_share", "cross_entropy_difference")
 _MEANINGS = {
     "log2_contraction_cost": "log2 of the operations for one amplitude, in the best order found",

@@ -132,7 +132,8 @@ def _resolution_notes(target: TargetDistribution, samples: int) -> list[str]:
     needed = _RESOLUTION * p_values.sum() / (p_values @ p_values)
     return [
         f"{unresolved:.0%} of the target lies in probabilities below {_RESOLUTION / samples:.1e}, which "
-        f"{samples:,} Monte Carlo samples cannot resolve. Its typical one needs {needed:,.0f} or more. Use more samples, or fewer qubits."
+        f"{samples:,} Monte Carlo samples cannot resolve. Its typical one needs {needed:,.0f} or more. Use more "
+        "samples, or fewer qubits."
     ]
 
 
