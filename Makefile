@@ -8,10 +8,13 @@ PEERS := .venv/peers/.ready
 run: $(READY)  ## the whole pipeline; pass options as ARGS="--preset quick"
 	$(BIN)/bornline run $(ARGS)
 
-test: $(READY)  ## two processes fill two cores, so BLAS gets no threads of its own
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+# The tests' own processes fill two cores, so other threads must not compete for them. The commands that they start
+# are much quicker if bytecode is cached, and NumPy is quicker if freed memory is not given back to the system at once.
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive PYTHONDONTWRITEBYTECODE= MALLOC_TOP_PAD_=268435456 \
+		$(BIN)/pytest --shared-servers --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-soak: $(READY)  ## twenty kills, and the main job from two new environments
+soak: $(READY)  ## the full sizes of the slowest tests, twenty kills, and the main job from two new environments
 	$(BIN)/pytest -m soak $(ARGS)
 
 lint: $(READY)
@@ -40,6 +43,7 @@ $(READY): requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-deps --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-build-isolation --constraint requirements.txt --editable .
+	$(BIN)/python -m compileall -q src/bornline src/bornline/flows src/bornline/tasks
 	touch $@
 
 $(PEERS): benchmarks/peers/requirements.txt  # the tools that the benchmarks compare with, kept apart

@@ -1,6 +1,8 @@
+import gc
 import json
 import os
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,7 +12,10 @@ from hypothesis import HealthCheck, settings
 
 import bornline.workspace  # noqa: F401  (switches off telemetry)
 from bornline.cli import main
-from bornline.workspace.processes import ChildProcesses, await_port, free_port
+from tests.support.fork_server import fork_server
+from tests.support.prefect_server import prefect_server, wait_until_ready
+
+gc.set_threshold(100_000)  # the default of 700 spends a tenth of the time on collections
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -24,10 +29,43 @@ for name in list(os.environ):
         del os.environ[name]
 
 
+def pytest_addoption(parser):
+    help = "start one Prefect server for all tests, and run their commands in forks that need no imports"
+    parser.addoption("--shared-servers", action="store_true", help=help)
+
+
+def pytest_configure(config):
+    """Set up what all of pytest's processes share. They inherit the environment of the main one."""
+    if hasattr(config, "workerinput"):
+        return
+    cleanup = ExitStack()
+    config.add_cleanup(cleanup.close)
+    if config.getoption("--shared-servers"):
+        os.environ["TESTS_PREFECT_PORT"] = str(cleanup.enter_context(prefect_server()))
+        if sys.platform == "linux":  # elsewhere, forking a process that has loaded system libraries is unsafe
+            cleanup.enter_context(fork_server())
+
+
 def pytest_collection_modifyitems(items):
-    """The files that take minutes go first, so that the processes finish together."""
+    """The files that take minutes go early, so that the processes finish together.
+
+    Only one goes first, though. It compiles the kernels, which the others would otherwise compile at the same time.
+    """
     slow = {item.path for item in items if item.get_closest_marker("pipeline")}
-    items.sort(key=lambda item: item.path not in slow)
+
+    def turn(item):
+        if item.path.name == "test_service.py":
+            return 0
+        if item.path.parent.name in ("compression", "tomography"):
+            return 1
+        return 2 if item.path in slow else 3
+
+    items.sort(key=turn)
+
+
+def pytest_collection_finish():
+    """The libraries have made millions of objects by now. Keep the garbage collector from searching them again."""
+    gc.freeze()
 
 
 @pytest.fixture
@@ -44,14 +82,11 @@ def reference():
 
 
 @pytest.fixture(scope="session")
-def prefect_api(tmp_path_factory):
+def prefect_api():
     """The URL of a real Prefect server, as a team would have. It spares each run the start of its own."""
-    home, port = tmp_path_factory.mktemp("prefect"), free_port("127.0.0.1")
-    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--no-services", "--port", str(port)]
-    with (home / "log").open("w") as log, ChildProcesses(grace=0) as children:
-        server = children.start(command, home, {"PREFECT_HOME": str(home)}, log)
-        await_port(server, "127.0.0.1", port, "Prefect's server", home / "log")
-        yield f"http://127.0.0.1:{port}/api"
+    with ExitStack() as cleanup:
+        port = os.environ.get("TESTS_PREFECT_PORT") or cleanup.enter_context(prefect_server())
+        yield wait_until_ready(int(port))
 
 
 @pytest.fixture

@@ -33,7 +33,7 @@ def logged(study):
 
 def kill(study, process, with_children):
     """As a power cut would, or else as the kernel does when memory runs out."""
-    family = psutil.Process(process.pid).children(recursive=True) if with_children else []
+    family = study.running() if with_children else []
     process.kill()
     for child in family:
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -42,7 +42,7 @@ def kill(study, process, with_children):
 
 
 @pytest.mark.pipeline
-@pytest.mark.parametrize(("kills", "own_server"), [(4, False), pytest.param(20, True, marks=pytest.mark.soak)])
+@pytest.mark.parametrize(("kills", "own_server"), [(2, False), pytest.param(20, True, marks=pytest.mark.soak)])
 @pytest.mark.usefixtures("scored")  # it compiles the kernels, which would lengthen the calm run and so every wait
 def test_kills_at_random_moments_lose_nothing(tmp_path, request, rng, kills, own_server):
     """A workspace is killed until a run of it gets through, and then the next one takes over."""
@@ -105,7 +105,7 @@ def test_the_claims_of_a_dvc_that_is_at_work_are_kept(workspace):
     stages = {"stages": {"wait": {"cmd": "touch busy; sleep 600", "outs": ["never"]}}}
     (workspace.root / "dvc.yaml").write_text(json.dumps(stages))
     with ChildProcesses(grace=0) as children:
-        children.start([sys.executable, "-m", "dvc", "repro"], workspace.root, {})
+        children.start([sys.executable, "-m", "dvc", "repro"], workspace.root, {"PYTHONPATH": ""})  # not in a fork
         until(busy.exists)
         with pytest.raises(InputError, match="DVC is at work"), exclusive_run(workspace):
             pass

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -138,7 +139,8 @@ def test_own_files_retries_and_a_failure_that_spares_the_rest(study, tmp_path, r
     assert runs["shots Samples seed 0"]["xeb"] == pytest.approx(1, abs=0.15)
 
 
-def test_the_reference_data_through_the_pipeline(study, tmp_path, reference):
+@pytest.mark.parametrize("through_dvc", [False, pytest.param(True, marks=pytest.mark.soak)])
+def test_the_reference_data_through_the_pipeline(study, tmp_path, reference, through_dvc):
     values = SMALL | {"seeds": [0], "experiments.sizes": []}
     lab = Study.make(tmp_path / "lab", study.prefect_api, values)
     example, sycamore = reference / "idqnn_example", Path(os.path.relpath(reference / "sycamore", lab.root))
@@ -149,14 +151,15 @@ def test_the_reference_data_through_the_pipeline(study, tmp_path, reference):
         for name, file in ideals.items()
     }
     lab.set({"experiments.datasets.example": own, "experiments.measured": measured})
-    metrics = lab.run()["metrics"]
+    metrics = lab.run()["metrics"] if through_dvc else lab.run_stages_here()
     assert metrics["example"]["idqnn"]["fidelity"] > 0.999
     for name in ideals:
         scores = metrics[name]["measured"]
         assert (scores["linear_xeb"], scores["xeb"]) == pytest.approx((0.380665, 0.374122), abs=1e-6)
 
 
-def test_devices_the_proxy_and_a_compiled_circuit_and_no_shot_bought_twice(study, tmp_path, monkeypatch):
+@pytest.mark.parametrize("through_dvc", [False, pytest.param(True, marks=pytest.mark.soak)])
+def test_devices_the_proxy_and_a_compiled_circuit_and_no_shot_bought_twice(study, tmp_path, monkeypatch, through_dvc):
     sampling = {
         "devices": ["qvm:willow_pink", "ionq:qpu"],
         "inputs": ["zeros", "001000"],
@@ -167,17 +170,21 @@ def test_devices_the_proxy_and_a_compiled_circuit_and_no_shot_bought_twice(study
     lab = Study.make(tmp_path / "lab", study.prefect_api, values)
     lab.set({"experiments.sizes": ["1x2x3"], "experiments.circuits": ["4x4"], "seeds": [0], "mapping.rows": [100_000]})
     with MockIonQ(monkeypatch) as service:
-        result = lab.run()
-        metrics = result["metrics"]["1x2x3"]
+        all_metrics = lab.run()["metrics"] if through_dvc else lab.run_stages_here()
+        metrics = all_metrics["1x2x3"]
         for key in ("idqnn_qvm_willow_pink", "idqnn_qvm_willow_pink_001000", "clifford_ionq_qpu", "clifford"):
             assert metrics[key]["xeb"] > 0.4
-        assert result["metrics"]["4x4"]["mapping"]["gate_infidelity"] < 0.01
-        assert "Figure 2c" in Path(result["report"]).read_text()
+        assert all_metrics["4x4"]["mapping"]["gate_infidelity"] < 0.01
+        assert "Figure 2c" in (lab.root / "data/report/report.html").read_text()
         simulated = {run.data.tags.get("device"): run.data.tags.get("simulated") for run in lab.runs()}
         assert (simulated["qvm:willow_pink"], simulated["ionq:qpu"]) == ("true", "false")
 
         files = lab.files()
-        lab.call("dvc", "repro", "--force", "--single-item", "sample@1x2x3")
+        if through_dvc:
+            lab.call("dvc", "repro", "--force", "--single-item", "sample@1x2x3")
+        else:
+            shutil.rmtree(lab.root / "data/samples/1x2x3")  # as DVC does before it runs a stage
+            lab.call("bornline", "stage", "sample", "1x2x3")
         assert (lab.files(), service.shots_bought) == (files, 8000)
         assert (
             "budget of 8,000"

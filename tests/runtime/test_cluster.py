@@ -63,7 +63,8 @@ class Witness(distributed.SchedulerPlugin):
 @pytest.fixture(scope="module")
 def cluster():
     """Workers fork from a process that has done the slow imports, so that a killed one is back at once."""
-    ours = ["baselines.boosted", "shallow.compress", "tasks.baselines", "tasks.studies.swaps", "tomography.circuits"]
+    ours = ["compression.compress", "tasks.baselines", "studies.papers.swaps", "tomography.circuits"]
+    ours += ["models.baselines.boosted", "models.baselines.transformer", "models.iqp.extended.fit"]
     multiprocessing.set_forkserver_preload(["distributed", "torch._dynamo", *(f"bornline.{name}" for name in ours)])
     multiprocessing.forkserver.ensure_running()
     config = {"worker.multiprocessing-method": "forkserver", "deploy.lost-worker-timeout": "1h"}

@@ -67,8 +67,9 @@ def test_the_published_figures(reference, cli):
     assert mmd2(Uniform(805), genomes, 10.01872).value == pytest.approx(0.056, abs=0.002)
 
 
-def test_the_blobs_beat_their_published_figure(reference, cli):
-    cli("fit", "iqp", reference / "blobs" / "16_spins_8_blobs_train.csv", "-o", "model.json")
+@pytest.mark.parametrize("flags", [("--steps", 40), pytest.param((), marks=pytest.mark.soak)])
+def test_the_blobs_beat_their_published_figure(reference, cli, flags):
+    cli("fit", "iqp", reference / "blobs" / "16_spins_8_blobs_train.csv", *flags, "-o", "model.json")
     test = reference / "blobs" / "16_spins_8_blobs_test.csv"
     assert cli("score", "model.json", "--data", test, "--sigma", 1.3, "--json").json["mmd2"] <= 0.002
 

@@ -1,28 +1,42 @@
 import pytest
 
-from bornline.tasks import run_stage
-from tests.support.workspaces import Study, staged
+from bornline.reports.experiment_panels import panels_of
+from bornline.reports.summary import summarise
+from bornline.scoring.records import read_records
+from tests.support.workspaces import SMALL, Study
 
-_SMALL = {"rows": [10_000, 200_000], "sizes": [6, 8], "timing_rows": 5000}
+SIZES = {"rows": [10_000, 200_000], "sizes": [6, 8], "timing_rows": 20_000}
+STUDIES = {
+    "processes": SIZES | {"qubits": 4},
+    "states": SIZES | {"qubits": 8},
+    "wide": SIZES | {"width": 3},
+    "qnn": SIZES | {"qubits": 4, "baseline_rows": 10_000, "steps": 20, "shots": 2000},
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    values = SMALL | {"experiments.examples": {}, "experiments.studies": STUDIES}
+    study = Study.make(tmp_path_factory.mktemp("studies"), None, values)
+    study.run_stages_here()
+    return study
 
 
 @pytest.mark.parametrize(
-    ("name", "settings", "best", "worst", "figure"),
+    ("name", "best", "worst", "metric"),
     [
-        ("processes", {"qubits": 4}, "direct", "paulis", "infidelity"),
-        ("states", {"qubits": 8}, "line_direct", "line_cover", "ancillas"),
-        ("wide", {"width": 3}, "support_3", "left_out", "infidelity"),
-        ("qnn", {"qubits": 4, "baseline_rows": 10_000, "steps": 20, "shots": 2000}, "qnn", "xgboost", "kl"),
+        ("processes", "direct", "paulis", "infidelity"),
+        ("states", "line_direct", "line_cover", "ancillas"),
+        ("wide", "support_3", "left_out", "infidelity"),
+        ("qnn", "qnn", "xgboost", "kl"),
     ],
 )
-def test_each_family_reaches_the_report_and_mlflow(tmp_path, name, settings, best, worst, figure):
-    values = {"experiments.examples": {}, "experiments.studies": {name: _SMALL | settings}}
-    rows, panels = staged(tmp_path, values, name, ["study"])
-    assert rows[best].metrics[figure].value < rows[worst].metrics[figure].value / 4
-    assert panels == ["learning", *["support"] * (name == "wide")]
-    run_stage(tmp_path, "report", None)
-    assert "seconds" in (tmp_path / "data/report/report.html").read_text()
-    study = Study(tmp_path)
+def test_each_family_reaches_the_report_and_mlflow(study, name, best, worst, metric):
+    records = read_records(study.root / "data/scores" / f"{name}.json")
+    rows = {row.key: row for row in summarise(records)}
+    assert rows[best].metrics[metric].value < rows[worst].metrics[metric].value / 4
+    assert [panel.name for panel in panels_of(records)] == (["learning", "support"] if name == "wide" else ["learning"])
+    assert "seconds" in (study.root / "data/report/report.html").read_text()
     (run,) = (run.info.run_id for run in study.runs() if run.data.tags.get("model") == best)
     few, many = study.mlflow.get_metric_history(run, "infidelity_by_rows")
     assert (few.step, many.step) == (10_000, 200_000)

@@ -20,7 +20,9 @@ from bornline.reports.experiment_panels import panels_of
 from bornline.reports.summary import summarise
 from bornline.scoring.records import read_records
 from bornline.tasks import run_stage
+from bornline.workspace.layout import Workspace
 from bornline.workspace.params_file import with_values
+from bornline.workspace.stages import stages_of
 
 SMALL = {
     "experiments.sizes": [],
@@ -104,16 +106,29 @@ class Study:
                 process.kill()
                 process.wait()
 
-    def processes(self):
-        """Whatever still runs in the workspace."""
+    def running(self):
+        """The processes that run in the workspace."""
         found = psutil.process_iter(["cwd", "cmdline"])
-        return [each.info["cmdline"] for each in found if Path(each.info["cwd"] or "/").is_relative_to(self.root)]
+        return [each for each in found if Path(each.info["cwd"] or "/").is_relative_to(self.root)]
+
+    def processes(self):
+        """Their command lines."""
+        return [each.info["cmdline"] for each in self.running()]
 
     def is_clean(self):
         return json.loads(self.call("dvc", "status", "--json").stdout) == {}
 
     def run(self, *words):
         return json.loads(self.call("bornline", "run", "--json", *words).stdout)
+
+    def run_stages_here(self):
+        """Run every stage in this process, without DVC and Prefect, and return the metrics."""
+        experiments = Workspace(self.root).params.experiments
+        for name in experiments.names:
+            for stage in stages_of(experiments, name):
+                run_stage(self.root, stage, name)
+        run_stage(self.root, "report", "")
+        return json.loads((self.root / "data/report/metrics.json").read_text())
 
     def files(self):
         return {

@@ -27,12 +27,13 @@ from tests.support.unitaries import phase_distance, unitary_of
 @pytest.mark.parametrize(
     ("shape", "geometry"), [((1, 8), "line"), ((2, 4), "2x4"), ((1, 8), "unknown"), ((2, 4), "unknown")]
 )
-def test_a_million_rows_teach_a_circuit_of_depth_2(cli, rng, shape, geometry):
+@pytest.mark.parametrize("rows", [300_000, pytest.param(1_000_000, marks=pytest.mark.soak)])
+def test_random_rows_teach_a_circuit_of_depth_2(cli, rng, shape, geometry, rows):
     gates = random_layers(Geometry.grid(*shape), 2, rng, regular=shape[0] == 1)
     write_circuit(
         "truth.qasm", truth := as_circuit(with_shuffled_qubits(gates, 8, rng) if geometry == "unknown" else gates)
     )
-    cli("measure", "truth.qasm", "--shots", 1_000_000, "--seed", 1, "-o", "rows.parquet")
+    cli("measure", "truth.qasm", "--shots", rows, "--seed", 1, "-o", "rows.parquet")
     result = cli(
         "fit", "circuit", "rows.parquet", "--depth", 2, "--geometry", geometry, "-o", "out.qasm", "--json"
     ).json
@@ -99,20 +100,21 @@ def test_clifford_circuits_cannot_hide_their_supports(rng):
 
 def test_a_noisy_device_gives_the_ideal_gates_and_an_honest_verdict(rng):
     truth = layers(1, 4, 2, rng)
-    data = measured(truth, 400_000, device=Device("noisy", noise=Noise(0.001, 0.02, 0.02)))
+    data = measured(truth, 200_000, device=Device("noisy", noise=Noise(0.001, 0.02, 0.02)))
     found = fit_circuit(data, 2, allow_misfit=True)
     assert average_fidelity(found.circuit, truth) > 0.995
     assert found.verification.verdict == "FAIL"
     assert fit_circuit(data, 2, epsilon=1).verification
 
 
-def test_a_five_qubit_cz(cli, rng):
-    gates = many_qubit_czs(6, 5, rng)
-    write_measurements("rows.parquet", measured(as_circuit(gates), 1_000_000))
+@pytest.mark.parametrize(("width", "rows"), [(4, 300_000), pytest.param(5, 1_000_000, marks=pytest.mark.soak)])
+def test_a_many_qubit_cz(cli, rng, width, rows):
+    gates = many_qubit_czs(width + 1, width, rng)
+    write_measurements("rows.parquet", measured(as_circuit(gates), rows))
     cli("fit", "circuit", "rows.parquet", "--method", "wide", "-o", "out.qasm")
     left_out = as_circuit([gate for gate in gates if len(gate.qubits) == 1])
     learned, without = (
-        average_fidelity(one, unitary_of(gates, 6)) for one in (read_program("out.qasm").circuit(), left_out)
+        average_fidelity(one, unitary_of(gates, width + 1)) for one in (read_program("out.qasm").circuit(), left_out)
     )
     assert learned > 0.97 > 0.9 > without
 

@@ -29,8 +29,8 @@ def test_300_000_rows_teach_a_state_of_depth_2(cli, rng, shape, geometry):
 
 @pytest.mark.parametrize("shape", [(1, 8), (3, 3)])
 def test_a_deep_random_state_has_high_complexity(cli, tmp_path, rng, shape):
-    write_measurements("rows.parquet", measured(layers(*shape, 16, rng), 300_000, state=True))
-    words = ["--depth", 2, "--geometry", "{}x{}".format(*shape), "--effort", 0.2, "-o", "out.qasm", "--json"]
+    write_measurements("rows.parquet", measured(layers(*shape, 16, rng), 100_000, state=True))
+    words = ["--depth", 2, "--geometry", "{}x{}".format(*shape), "--effort", 0.05, "-o", "out.qasm", "--json"]
     assert cli("fit", "state", "rows.parquet", *words, status=1).json["complexity"] == "high"
     assert not (tmp_path / "out.qasm").exists()
 

@@ -13,11 +13,12 @@ def with_extra_x(circuit, rng):
     return circuit[:where] + cirq.Circuit(cirq.X(cirq.LineQubit(int(rng.integers(6))))) + circuit[where:]
 
 
-def test_a_single_extra_x_is_caught_on_twenty_seeds():
+@pytest.mark.parametrize("rows", [50_000, pytest.param(1_000_000, marks=pytest.mark.soak)])
+def test_a_single_extra_x_is_caught_on_twenty_seeds(rows):
     right = 0
     for seed in range(20):
         circuit = layers(1, 6, 2, rng := np.random.default_rng(seed))
-        data = measure(circuit, 1_000_000, seed=seed)
+        data = measure(circuit, rows, seed=seed)
         right += (verify(circuit, data, 0.3).verdict, verify(with_extra_x(circuit, rng), data, 0.3).verdict) == (
             "PASS",
             "FAIL",

@@ -1,5 +1,6 @@
 import cirq
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -68,9 +69,13 @@ def test_emulated_learning_is_as_good_as_learning_from_whole_rows(rng):
     assert 0.85 < (1 - fidelity(emulated, truth)) / (1 - fidelity(real, truth)) < 1.5
 
 
-def test_the_papers_circuit_is_small_and_learned_past_hardware_precision(rng):
-    compiled = compile_circuit(random_circuit(67, 32, rng))
-    assert compiled.model.n <= 14_000
+def test_the_papers_circuit_is_small(rng):
+    assert compile_circuit(random_circuit(67, 32, rng)).model.n <= 14_000
+
+
+@pytest.mark.parametrize(("qubits", "depth"), [(16, 12), pytest.param(67, 32, marks=pytest.mark.soak)])
+def test_a_compiled_circuit_is_learned_past_hardware_precision(rng, qubits, depth):
+    compiled = compile_circuit(random_circuit(qubits, depth, rng))
     infidelities = compiled.gate_infidelities(Emulator(compiled.model).learn(1_000_000, rng))
     assert np.median(infidelities) < 1e-3
     assert infidelities.max() < 1e-2  # no sign went astray
