@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 
 import bornline.workspace  # noqa: F401  (switches off telemetry)
 from bornline.cli import main
-from tests.support.fork_server import fork_server
+from tests.support.fork_server import fork_servers
 from tests.support.prefect_server import prefect_server, wait_until_ready
 
 gc.set_threshold(100_000)  # the default of 700 spends a tenth of the time on collections
@@ -43,7 +43,7 @@ def pytest_configure(config):
     if config.getoption("--shared-servers"):
         os.environ["TESTS_PREFECT_PORT"] = str(cleanup.enter_context(prefect_server()))
         if sys.platform == "linux":  # elsewhere, forking a process that has loaded system libraries is unsafe
-            cleanup.enter_context(fork_server())
+            cleanup.enter_context(fork_servers())
 
 
 def pytest_collection_modifyitems(items):

@@ -52,6 +52,7 @@ def test_kills_at_random_moments_lose_nothing(tmp_path, request, rng, kills, own
     longest, expected, landed = (time.monotonic() - began) / 2, results(calm), 0
     while landed < kills:
         study, finished = Study.make(tempfile.mkdtemp(dir=tmp_path), server, TINY), set()
+        (study.root / ".bornline/mlflow.db").unlink()  # a kill may also hit the making of the database
         while landed < kills:
             with study.started("run") as process:
                 try:

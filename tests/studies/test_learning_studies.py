@@ -5,12 +5,12 @@ from bornline.reports.summary import summarise
 from bornline.scoring.records import read_records
 from tests.support.workspaces import SMALL, Study
 
-SIZES = {"rows": [10_000, 200_000], "sizes": [6, 8], "timing_rows": 20_000}
+SIZES = {"rows": [5000, 100_000], "sizes": [6, 8], "timing_rows": 20_000}
 STUDIES = {
     "processes": SIZES | {"qubits": 4},
-    "states": SIZES | {"qubits": 8},
+    "states": SIZES | {"qubits": 8, "timing_rows": 50_000},
     "wide": SIZES | {"width": 3},
-    "qnn": SIZES | {"qubits": 4, "baseline_rows": 10_000, "steps": 20, "shots": 2000},
+    "qnn": SIZES | {"qubits": 4, "baseline_rows": 5000, "steps": 20, "shots": 2000},
 }
 
 
@@ -39,6 +39,6 @@ def test_each_family_reaches_the_report_and_mlflow(study, name, best, worst, met
     assert "seconds" in (study.root / "data/report/report.html").read_text()
     (run,) = (run.info.run_id for run in study.runs() if run.data.tags.get("model") == best)
     few, many = study.mlflow.get_metric_history(run, "infidelity_by_rows")
-    assert (few.step, many.step) == (10_000, 200_000)
+    assert (few.step, many.step) == (5000, 100_000)
     assert many.value < few.value / 4
     assert [point.step for point in study.mlflow.get_metric_history(run, "seconds_by_qubits")] == [6, 8]

@@ -1,5 +1,6 @@
 """Driving a workspace as a user does: through the real commands, each in its own process."""
 
+import functools
 import json
 import os
 import subprocess
@@ -23,6 +24,7 @@ from bornline.tasks import run_stage
 from bornline.workspace.layout import Workspace
 from bornline.workspace.params_file import with_values
 from bornline.workspace.stages import stages_of
+from bornline.workspace.tracking.store import locked_store
 
 SMALL = {
     "experiments.sizes": [],
@@ -53,6 +55,13 @@ def staged(tmp_path, values, name, stages=("generate", "train", "sample", "basel
     return {row.key: row for row in summarise(records)}, [panel.name for panel in panels_of(records)]
 
 
+@functools.cache
+def empty_mlflow_database():
+    """The bytes of the database that bornline makes for a new workspace. MLflow takes seconds to make each."""
+    with tempfile.TemporaryDirectory() as folder, locked_store(workspace := Workspace(Path(folder))):
+        return (workspace.local / "mlflow.db").read_bytes()
+
+
 def until(condition, process=None, seconds=600):
     """The condition's first true value. It fails if `process` ends first."""
     deadline = time.monotonic() + seconds
@@ -75,6 +84,8 @@ class Study:
     def make(cls, root, prefect_api, values):
         study = cls(init_workspace(root), prefect_api)
         study.set(values)
+        (study.root / ".bornline").mkdir(exist_ok=True)
+        (study.root / ".bornline/mlflow.db").write_bytes(empty_mlflow_database())
         return study
 
     def set(self, values):

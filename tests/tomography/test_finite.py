@@ -34,7 +34,13 @@ class Box:
 
 
 @pytest.mark.parametrize(
-    ("shape", "depth", "geometry"), [((1, 6), 3, "line"), ((2, 3), 2, "2x3"), ((1, 6), 2, "unknown")]
+    ("shape", "depth", "geometry"),
+    [
+        ((1, 3), 3, "line"),
+        ((2, 3), 2, "2x3"),
+        ((1, 6), 2, "unknown"),
+        pytest.param((1, 6), 3, "line", marks=pytest.mark.soak),
+    ],
 )
 def test_from_rows(cli, rng, shape, depth, geometry):
     truth = drawn(Geometry.grid(*shape), depth, [cirq.H, cirq.T], cirq.CNOT, rng)

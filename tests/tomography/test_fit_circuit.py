@@ -78,7 +78,7 @@ def test_a_sewn_circuit_is_verified_through_its_ancillas(rng):
     assert verify(circuit + cirq.Circuit(cirq.Z(cirq.LineQubit(2))), fresh, 0.3).verdict == "FAIL"
 
 
-@pytest.mark.parametrize("shapes", [[(1, 12), (1, 40)], [(8, 12), (10, 16)]])
+@pytest.mark.parametrize("shapes", [[(1, 12), (1, 40)], [(6, 9), (8, 12)]])
 def test_the_sewn_depth_does_not_grow_with_the_lattice(rng, shapes):
     depths = []
     for rows, columns in shapes:

@@ -86,7 +86,7 @@ def evolved(unitary, qubit):
 @pytest.mark.parametrize("device", ["exact", "qsim"])
 def test_a_process_has_the_coefficients_of_its_matrix(device, rng):
     circuit = layers(1, 3, 2, rng)
-    data = measured(circuit, 30_000, device=Device(device), circuits=1000 if device == "qsim" else None)
+    data = measured(circuit, 30_000, device=Device(device), circuits=1500 if device == "qsim" else None)
     found = PauliEstimator(data).cached_estimate(1, [0, 1, 2])
     right, wrong = (
         np.mean((found.means - evolved(u, 1)) ** 2 * found.effective_shots)

@@ -1,4 +1,4 @@
-"""The fork server's program. Its argument is the file descriptor of the socket on which commands arrive."""
+"""A fork server's program. Its arguments are its name, and the file descriptor of the socket for commands."""
 
 import atexit
 import gc
@@ -15,40 +15,26 @@ import traceback
 from contextlib import suppress
 
 # Prefect is not among them, because it reads its settings from the environment when it is imported.
-PRELOADED = [
-    "cirq_google",
-    "dulwich.porcelain",
-    "dvc.cli.parser",
-    "dvc.repo.init",
-    "dvc.repo.reproduce",
-    "dvc.repo.status",
-    "filelock",
-    "httpx",
-    "jinja2",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_svg",
-    "matplotlib.figure",
-    "mlflow.store.tracking.sqlalchemy_store",
-    "numba",
-    "pyarrow.parquet",
-    "pydantic",
-    "qsimcirq",
-    "ruamel.yaml",
-    "scipy.optimize",
-    "scipy.stats",
-    "scmrepo.git",
-    "sklearn.datasets",
-    "stim",
-    "torch._dynamo",
-    "xgboost",
-]
+PRELOADED = {
+    "dvc": [
+        *("dulwich.porcelain", "dvc.cli.parser", "dvc.repo.checkout", "dvc.repo.init", "dvc.repo.reproduce"),
+        *("dvc.repo.status", "dvc.parsing", "dvc.stage.cache", "dvc_data.index", "ruamel.yaml", "scmrepo.git"),
+    ],
+    "others": [
+        *("cirq_google", "fastapi", "filelock", "httpx", "jinja2", "matplotlib.backends.backend_agg"),
+        *("matplotlib.backends.backend_svg", "matplotlib.figure", "mlflow.store.tracking.sqlalchemy_store", "numba"),
+        *("pyarrow.parquet", "pydantic", "qsimcirq", "ruamel.yaml", "scipy.optimize", "scipy.stats"),
+        *("sklearn.datasets", "stim", "torch._dynamo", "uvicorn", "xgboost"),
+    ],
+}
 
 
-def preload():
+def preload(modules):
     gc.disable()
-    for name in PRELOADED:
+    for name in modules:
         importlib.import_module(name)
-    sys.modules["numba"].njit(lambda x: x + 1)(1)  # numba sets itself up at its first compilation
+    if "numba" in modules:
+        sys.modules["numba"].njit(lambda x: x + 1)(1)  # numba sets itself up at its first compilation
     gc.freeze()  # a collection would otherwise make each fork copy the memory that it searches
     gc.set_threshold(100_000)
     gc.enable()
@@ -114,5 +100,6 @@ def serve(listener):
 
 
 if __name__ == "__main__":
-    preload()
-    serve(socket.socket(fileno=int(sys.argv[1])))
+    server_name, descriptor = sys.argv[1:]
+    preload(PRELOADED[server_name])
+    serve(socket.socket(fileno=int(descriptor)))

@@ -1,4 +1,4 @@
-"""Hands a `bornline` or `dvc` command to the fork server. Python imports a module of this name when it starts.
+"""Hands a command, such as `bornline` or `dvc`, to a fork server. Python imports a module of this name when it starts.
 
 This process then only stands in for the fork: it passes signals on, and exits with the fork's status.
 """
@@ -6,7 +6,7 @@ This process then only stands in for the fork: it passes signals on, and exits w
 import os
 import sys
 
-_PROGRAMS = ("bornline", "dvc", "tests.workspace.imports_of_stages")
+_PROGRAMS = ("bornline", "dvc", "mlflow", "prefect.engine", "uvicorn", "tests.workspace.imports_of_stages")
 
 
 def _command():
@@ -20,13 +20,13 @@ def _command():
     return [program, *words[1:]] if program in _PROGRAMS else None
 
 
-def _run_in_fork(command, address):
+def _run_in_fork(command):
     import json
     import signal
     import socket
 
     with socket.socket(socket.AF_UNIX) as connection:
-        connection.connect(address)
+        connection.connect(os.environ["FORK_SERVER_SOCKETS"] + ("/dvc" if command[0] == "dvc" else "/others"))
         socket.send_fds(connection, [b"."], [0, 1, 2])
         request = {"command": command, "cwd": os.getcwd(), "environment": dict(os.environ), "group": os.getpgrp()}  # noqa: PTH109
         connection.sendall(json.dumps(request).encode() + b"\n")
@@ -40,5 +40,5 @@ def _run_in_fork(command, address):
     os._exit(int(status))
 
 
-if _command() and "FORK_SERVER_ADDRESS" in os.environ:
-    _run_in_fork(_command(), os.environ["FORK_SERVER_ADDRESS"])
+if _command() and "FORK_SERVER_SOCKETS" in os.environ:
+    _run_in_fork(_command())
