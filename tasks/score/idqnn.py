@@ -25,6 +25,7 @@ from bornline.scoring.models import add_comparison
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
 from bornline.scoring.xeb import score_samples
+from bornline.tasks.score import SeedScorer
 from bornline.workspace.baselines import trained_or_skipped_baselines
 from bornline.workspace.layout import Workspace, sha256
 
@@ -56,31 +57,16 @@ def _absent_xeb(reason: str) -> ScoreReport:
     return ScoreReport(absent={"xeb": reason, "linear_xeb": reason})
 
 
-class _IDQNNScorer:
-    """Makes the records of one seed of an experiment.
-
-    Args:
-        workspace: The workspace that holds the experiment's files.
-        experiment: The experiment's name.
-        about_truth: The content of the about.json that the stage `generate` wrote.
-        dataset: This seed's entry in that file: the `seed`, the number of training `rows`, and their hash.
-    """
+class _IDQNNScorer(SeedScorer):
+    """Makes the records of one seed of an experiment."""
 
     def __init__(
         self, workspace: Workspace, experiment: str, about_truth: dict[str, Any], dataset: dict[str, Any]
     ) -> None:
-        self._workspace = workspace
-        self._experiment = experiment
-        self._about_truth = about_truth
-        self._dataset = dataset
-        self._seed = dataset["seed"]
+        super().__init__(workspace, experiment, about_truth, dataset)
         self._truth_file = self._file("truth", "truth.json")
         self._test_file = self._file("truth", "test.parquet")
         self._truth = load_model(self._truth_file) if self._truth_file.exists() else None
-
-    def _file(self, folder: str, name: str) -> Path:
-        """Return the path of one of this seed's files. `folder` is a folder in data/, such as "models"."""
-        return self._workspace.folder(folder, self._experiment).file(self._seed, name)
 
     def _read_about(self, folder: str) -> dict[str, Any]:
         return self._workspace.folder(folder, self._experiment).read_about()

@@ -30,6 +30,7 @@ from bornline.scoring.mmd import mmd2
 from bornline.scoring.moments import covariance, total_variation
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
+from bornline.tasks.score import SeedScorer
 from bornline.workspace.baselines import trained_or_skipped_baselines
 from bornline.workspace.layout import Workspace, sha256
 
@@ -51,24 +52,13 @@ def _add_training_details(record: ScoreRecord, model: Model) -> None:
         record.params["order"] = model.order
 
 
-class _IQPScorer:
-    """Makes the records of one seed of an experiment.
-
-    Args:
-        workspace: The workspace that holds the experiment's files.
-        experiment: The experiment's name.
-        about_truth: The content of the about.json that the stage `generate` wrote.
-        dataset: This seed's entry in that file: the `seed`, the number of training `rows`, and their hash.
-    """
+class _IQPScorer(SeedScorer):
+    """Makes the records of one seed of an experiment."""
 
     def __init__(
         self, workspace: Workspace, experiment: str, about_truth: dict[str, Any], dataset: dict[str, Any]
     ) -> None:
-        self._workspace = workspace
-        self._experiment = experiment
-        self._about_truth = about_truth
-        self._dataset = dataset
-        self._seed = dataset["seed"]
+        super().__init__(workspace, experiment, about_truth, dataset)
         self._rows_are_numbers = about_truth["settings"]["model"] != "iqp"
         self._test_rows = read_samples(self._file("truth", "test.parquet"))
 
@@ -80,10 +70,6 @@ class _IQPScorer:
         else:
             self._target_rows = self._test_rows
             self._target_probabilities = self._test_rows.count / self._test_rows.shots
-
-    def _file(self, folder: str, name: str) -> Path:
-        """Return the path of one of this seed's files. `folder` is a folder in data/, such as "models"."""
-        return self._workspace.folder(folder, self._experiment).file(self._seed, name)
 
     def _new_record(self, model: str, device: str, settings: dict[str, Any], *, simulated: bool) -> ScoreRecord:
         """Return a record without scores. Its parameters are the experiment's settings, followed by `settings`."""

@@ -2,6 +2,7 @@
 
 import io
 
+import cirq
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,6 +108,43 @@ def test_numbers_may_be_a_series_or_a_dataframe_of_one_column(rng):
     ]
     for fit in fits[1:]:
         np.testing.assert_array_equal(fit.distribution, fits[0].distribution)
+
+
+def test_a_dataframe_of_several_columns_is_not_taken_for_numbers():
+    with pytest.raises(InputError, match="has 2 columns"):
+        bl.fit_extended(pd.DataFrame({"price": [1, 2], "volume": [3, 4]}), 3, seeded())
+
+
+CZ = cirq.Circuit(cirq.CZ(*cirq.LineQubit.range(2)))
+
+
+@pytest.mark.parametrize("state", [False, True])
+def test_measurements_may_be_a_dataframe(state):
+    rows = bl.measure(CZ, 5000, state=state)
+    frame = rows.to_dataframe()
+    np.testing.assert_array_equal(bl.Measurements.from_dataframe(frame).packed, rows.packed)
+    assert bl.verify(CZ, frame, 0.3) == bl.verify(CZ, rows, 0.3)
+    fit = bl.fit_state if state else bl.fit_circuit
+    assert fit(frame, 1).circuit == fit(rows, 1).circuit
+
+
+def test_scores_convert_to_a_dataframe_that_says_why_one_is_missing(rng):
+    rows = TRUTH.sample(bl.zeros(4, 300), rng)
+    score = bl.score_samples(rows, TRUTH)
+    assert score.to_dataframe().loc["xeb", ["value", "stderr"]].tolist() == [score.xeb.value, score.xeb.stderr]
+    missing = bl.score_samples(rows, bl.Uniform(4)).to_dataframe().loc["xeb"]
+    assert np.isnan(missing["value"])
+    assert "uniform" in missing["absent"]
+
+
+def test_the_other_reports_convert_to_dataframes():
+    diagnosis = bl.diagnose(TRUTH)
+    assert diagnosis.to_dataframe()["value"].to_dict() == {name: one.value for name, one in diagnosis.metrics.items()}
+    sizes = bl.compress(CZ + CZ + CZ).to_dataframe()
+    assert sizes["two_qubit_gates"].to_dict() == {"before": 3, "after": 1}
+    learned = bl.fit_circuit(bl.measure(CZ, 20_000), 1)
+    assert learned.to_dataframe().loc[0, ["verdict", "size.qubits"]].tolist() == ["PASS", 2]
+    assert learned.verification.to_dataframe().loc[0, "distance"] == learned.verification.distance.value
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,18 @@ def exact_distribution(model, x, wires, noise=None, *, decouple=False):
     return p
 
 
+def test_a_circuit_is_placed_once_for_a_plan_and_its_shots(rng, monkeypatch):
+    placed, place_on = [], IDQNN.place_on
+    monkeypatch.setattr(
+        IDQNN, "place_on", lambda model, *args, **kw: placed.append(model) or place_on(model, *args, **kw)
+    )
+    device, first, second = Device("qsim", circuits=2), *(IDQNN.random(lattice(1, 2, 2), rng) for _ in range(2))
+    for model in (first, second):
+        device.plan(model, 10)
+        device.sample(model, 10)
+    assert placed == [first, second]
+
+
 @settings(max_examples=15)
 @given(st.sampled_from([(1, 2, 3), (1, 3, 2), (1, 1, 6)]), bit_lists(6).filter(lambda x: not all(x)))
 def test_the_decoupled_device_circuit_is_the_model(sides, x):

@@ -97,6 +97,8 @@ def test_a_workspace_runs_as_it_is_and_with_the_newest_stages(release, tmp_path,
     outcome = bornline.run_pipeline(root)
     assert (outcome.computed, outcome.report) == ([], root / "data/report/report.html")
     assert outcome.rows
+    for row in outcome.to_dataframe().itertuples():
+        assert row.value == outcome.to_json()["metrics"][row.experiment][row.model][row.metric]
     assert_nothing_is_lost(outcome.to_json())
 
     # A new night is compared with the stored ones. Its shots are fresh, so by chance it may count as a drop.

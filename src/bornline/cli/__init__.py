@@ -10,9 +10,11 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import bornline
 from bornline.cli import compress, diagnose, fit, iqp, models, pipeline, sample, score, tomography
+from bornline.core.registry import built_in_only
 from bornline.runtime.errors import DeviceError, InputError, NoShallowFormError, StageError
 
 
@@ -29,6 +31,14 @@ def build_parser() -> argparse.ArgumentParser:
     for module in (pipeline, fit, sample, score, models, iqp, diagnose, compress, tomography):
         module.register(commands)
     return parser
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    """Parse a command line. The slow search for other packages' plugins is only for `fit` and a command's help."""
+    needs_plugins = "fit" in words or not {"-h", "--help"}.isdisjoint(words[1:])
+    with nullcontext() if needs_plugins else built_in_only():
+        parser = build_parser()
+    return parser.parse_args(words)
 
 
 def _set_up_process() -> None:
@@ -50,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if argv is None:
         _set_up_process()
-    args = build_parser().parse_args(argv)
+    args = _parse(sys.argv[1:] if argv is None else argv)
     try:
         args.run(args)
         sys.stdout.flush()

@@ -11,6 +11,8 @@ import functools
 import importlib
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -32,7 +34,7 @@ class Baseline:
         check_settings: Raises ValueError if settings that are each valid do not go together.
         is_random: The function also takes `rng`, a NumPy generator.
         uses_inputs: The model is also compared with IDQNNs, whose outputs depend on an input x.
-        max_sites: The default for the most bits at which the pipeline trains it, or None for no such limit.
+        max_sites: The default maximum number of bits at which the pipeline trains it, or None for no limit.
         streams: The function takes the rows as a stream of batches, and not as one `Samples`.
         uses_torch: The function also takes `device`, and a cluster runs each whole fit on one worker.
     """
@@ -120,6 +122,19 @@ def _check_baseline_names(name: str, baseline: Baseline) -> None:
         taken.add(setting.name)
 
 
+_lists_plugins = ContextVar("lists_plugins", default=True)
+
+
+@contextmanager
+def built_in_only() -> Iterator[None]:
+    """Make the registries list only bornline's own entries during the block. Searching other packages takes 0.1 s."""
+    token = _lists_plugins.set(False)
+    try:
+        yield
+    finally:
+        _lists_plugins.reset(token)
+
+
 class Registry(Generic[Entry]):
     """Entries by name: bornline's own, and then those of other installed packages.
 
@@ -180,7 +195,8 @@ class Registry(Generic[Entry]):
 
     def __iter__(self) -> Iterator[Entry]:
         yield from self._built_in.values()
-        yield from (entry for entry, _ in self._plugins.values())
+        if _lists_plugins.get():
+            yield from (entry for entry, _ in self._plugins.values())
 
     def is_built_in(self, name: str) -> bool:
         """Whether the entry of this name is bornline's own."""

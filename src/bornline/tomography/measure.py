@@ -1,4 +1,8 @@
-"""Making randomised measurements of a circuit, or of its output state, on any device."""
+"""Making randomised measurements of a circuit, or of its output state, on any device.
+
+In each row, every qubit starts in one of the six eigenstates of X, Y and Z, and is measured in one of those three
+bases. The bases are numbered 0, 1 and 2, and an eigenstate's "code" is 2·basis + bit.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,7 @@ def gates_and_qubits(circuit: cirq.AbstractCircuit | Program, qubits: int | None
     if qubits is not None and not 1 <= qubits <= program.qubits:
         raise InputError(f"The circuit has {program.qubits:,} qubits, so {qubits:,} of them cannot be measured.")
     n = qubits or program.qubits
-    check_table_size(0, n)
+    check_table_size(rows=0, n=n)  # only the limit on the number of qubits applies so far
     return gates_of(program.gates.all_operations()), n
 
 
@@ -68,9 +72,8 @@ def stream_measurements(
         simulator = ShallowSimulator(gates, n)
     simulator.check_work(shots, state)
     with progress("Measuring", shots) as advance:
-        for batch in parallel_map(
-            functools.partial(_simulate_batch, simulator, n, state, seed), batch_slices(shots, batch_rows(n))
-        ):
+        simulate = functools.partial(_simulate_batch, simulator, n, state, seed)
+        for batch in parallel_map(simulate, batch_slices(shots, batch_rows(n))):
             yield batch
             advance(len(batch))
 

@@ -1,4 +1,8 @@
-"""The settings of `measure`, `verify` and the fits to measurements, which are also flags of their commands."""
+"""The settings of `measure`, `verify` and the fits to measurements, which are also flags of their commands.
+
+A "process" is what a circuit does to any input, and a "state" is what it prepares from |0…0⟩. A "local inversion" is a
+small circuit that undoes either on a few qubits. "Sewing" joins local inversions into one circuit, through ancillas.
+"""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ class _SharedKeys(Section):
     shots: Count = Field(default=10_000, description="number of samples to draw from each classical model, at x = 0")
 
     def max_sites(self, name: str) -> int | None:
-        """Return the most bits at which the model of this name is trained, or None if it has no such limit."""
+        """Return the maximum number of bits at which this model is trained, or None if it has no such limit."""
         limit: int | None = self.model_dump().get(name, {}).get("max_sites")
         return limit
 

@@ -133,6 +133,6 @@ class Params(Section):
         for name in devices:
             if is_remote(name) and self.sample.budget is None:
                 raise ValueError(
-                    f"{name} may charge for shots. Set sample.budget to the most shots that it may ever be sent."
+                    f"{name} may charge for shots. Set sample.budget to the maximum number of shots to send it."
                 )
         return self
