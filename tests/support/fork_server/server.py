@@ -52,6 +52,11 @@ def take_clients_place(connection):
         os.dup2(descriptor, target)
         os.close(descriptor)
     request = json.loads(connection.makefile().readline())
+    # Python's stream objects remember what kind of file the server had, so the client's files need new ones.
+    options = {"encoding": request["encoding"], "closefd": False}
+    sys.stdin = sys.__stdin__ = os.fdopen(0, **options)
+    sys.stdout = sys.__stdout__ = os.fdopen(1, "w", buffering=1 if request["unbuffered"] else -1, **options)
+    sys.stderr = sys.__stderr__ = os.fdopen(2, "w", buffering=1, errors="backslashreplace", **options)
     os.chdir(request["cwd"])
     os.environ.clear()
     os.environ.update(request["environment"])

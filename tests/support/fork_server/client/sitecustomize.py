@@ -29,6 +29,7 @@ def _run_in_fork(command):
         connection.connect(os.environ["FORK_SERVER_SOCKETS"] + ("/dvc" if command[0] == "dvc" else "/others"))
         socket.send_fds(connection, [b"."], [0, 1, 2])
         request = {"command": command, "cwd": os.getcwd(), "environment": dict(os.environ), "group": os.getpgrp()}  # noqa: PTH109
+        request |= {"encoding": sys.stdout.encoding, "unbuffered": sys.stdout.write_through}
         connection.sendall(json.dumps(request).encode() + b"\n")
         replies = connection.makefile()
         fork = int(replies.readline())
