@@ -262,7 +262,7 @@ def test_a_zip_is_never_unpacked_to_the_disk(tmp_path, monkeypatch):
     with zipfile.ZipFile("a.zip", "w") as archive:
         archive.writestr("../escaped.csv", "y\n01\n")
     assert read_samples("a.zip").shots == 1
-    assert not [*tmp_path.glob("*.csv"), *tmp_path.parent.glob("*.csv")]
+    assert not [*tmp_path.glob("*.csv"), *tmp_path.parent.glob("escaped*")]
 
 
 @pytest.fixture

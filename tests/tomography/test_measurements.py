@@ -150,7 +150,7 @@ def test_files_as_people_save_them(tmp_path, content):
 
 @given(st.lists(st.tuples(st.integers(0, len(ROWS) - 1), st.text('XYZWx01,;"\n #-é', max_size=3)), max_size=3))
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, edits):
-    text, path = ROWS, tmp_path_factory.getbasetemp() / "damaged.csv"
+    text, path = ROWS, tmp_path_factory.mktemp("fuzz") / "damaged.csv"
     for place, new in edits:
         text = text[:place] + new + text[place + 1 :]
     path.write_text(text)
