@@ -13,9 +13,9 @@ from hypothesis import HealthCheck, settings
 import bornline.workspace  # noqa: F401  (switches off telemetry)
 from bornline.cli import main
 from tests.support.fork_server import fork_servers
-from tests.support.prefect_server import prefect_server, wait_until_ready
+from tests.support.prefect_server import prefect_server
 
-gc.set_threshold(100_000)  # the default of 700 spends a tenth of the time on collections
+gc.set_threshold(100_000)  # collect garbage far less often than by default
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -41,9 +41,9 @@ def pytest_configure(config):
     cleanup = ExitStack()
     config.add_cleanup(cleanup.close)
     if config.getoption("--shared-servers"):
-        os.environ["TESTS_PREFECT_PORT"] = str(cleanup.enter_context(prefect_server()))
         if sys.platform == "linux":  # elsewhere, forking a process that has loaded system libraries is unsafe
             cleanup.enter_context(fork_servers())
+        os.environ["TESTS_PREFECT_URL"] = cleanup.enter_context(prefect_server())
 
 
 def pytest_collection_modifyitems(items):
@@ -85,8 +85,7 @@ def reference():
 def prefect_api():
     """The URL of a real Prefect server, as a team would have. It spares each run the start of its own."""
     with ExitStack() as cleanup:
-        port = os.environ.get("TESTS_PREFECT_PORT") or cleanup.enter_context(prefect_server())
-        yield wait_until_ready(int(port))
+        yield os.environ.get("TESTS_PREFECT_URL") or cleanup.enter_context(prefect_server())
 
 
 @pytest.fixture
