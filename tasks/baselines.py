@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from bornline.core.bits import zeros
 from bornline.core.protocols import Model
 from bornline.core.registry import Baseline, load_baseline
-from bornline.core.samples import Samples, zeros
+from bornline.core.samples import Samples
 from bornline.core.sampling import sample_batches
 from bornline.formats.documents import read_json
 from bornline.formats.model_file import build_model, save_model

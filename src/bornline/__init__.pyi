@@ -3,6 +3,7 @@
 from .circuits.ideal import CircuitIdeal
 from .compression.compress import Compressor, compress
 from .compression.result import Compression
+from .core.bits import zeros
 from .core.estimate import Estimate, Estimates
 from .core.graph import Graph, lattice
 from .core.ideals import ProbabilityTable
@@ -11,7 +12,7 @@ from .core.noise import Noise
 from .core.numbers import Numbers, NumericData
 from .core.paulis import Hamiltonian
 from .core.protocols import Model
-from .core.samples import Samples, zeros
+from .core.samples import Samples
 from .devices.device import Device
 from .devices.plan import Plan, SamplingPlan
 from .flows.run import run_pipeline
@@ -34,7 +35,8 @@ from .models.idqnn.circuits import deep_circuit, shallow_circuit
 from .models.idqnn.compiler import Compiled, CompiledCircuit, compile_circuit
 from .models.idqnn.inputs import paper_inputs
 from .models.idqnn.learn.fit import fit_idqnn
-from .models.idqnn.model import IDQNN, FitDetails, clifford_proxy, fidelity, frontier_width
+from .models.idqnn.model import IDQNN, FitDetails, fidelity, frontier_width
+from .models.idqnn.proxy import clifford_proxy
 from .models.iqp.extended.fit import fit_extended
 from .models.iqp.extended.ising import fit_ising
 from .models.iqp.extended.model import ExtendedIQP

@@ -13,8 +13,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from bornline.core.bits import zeros
 from bornline.core.graph import Graph, parse_lattice
-from bornline.core.samples import Samples, zeros
+from bornline.core.samples import Samples
 from bornline.core.sampling import sample_batches
 from bornline.formats.files import prefix_errors
 from bornline.formats.graphs import write_graph

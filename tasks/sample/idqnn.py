@@ -11,7 +11,8 @@ from typing import Any
 
 from bornline.devices.plan import SamplingPlan
 from bornline.formats.model_file import load_model_of, save_model
-from bornline.models.idqnn.model import IDQNN, clifford_proxy, undetermined_angle_notes
+from bornline.models.idqnn.model import IDQNN
+from bornline.models.idqnn.proxy import clifford_proxy, undetermined_angle_notes
 from bornline.runtime.seeds import rng_for
 from bornline.workspace.layout import Workspace
 from bornline.workspace.purchases import guard_purchases

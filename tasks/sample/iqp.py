@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bornline.core.samples import zeros
+from bornline.core.bits import zeros
 from bornline.formats.model_file import load_model_of
 from bornline.models.iqp.extended.model import ExtendedIQP
 from bornline.models.iqp.model import IQP

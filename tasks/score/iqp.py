@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from bornline.core.bits import bitstrings
 from bornline.core.protocols import HasMmd2, HasParities, Model
-from bornline.core.samples import Samples, bitstrings
+from bornline.core.samples import Samples
 from bornline.core.walsh import bits_of, indices_of
 from bornline.formats.models import load_model
 from bornline.formats.samples import read_samples

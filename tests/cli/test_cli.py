@@ -7,7 +7,7 @@ import pytest
 
 from bornline import load_model, read_samples
 from bornline.cli import build_parser
-from bornline.core.samples import bitstrings
+from bornline.core.bits import bitstrings
 
 MODEL = {"kind": "idqnn", "format_version": 1, "n": 2, "edges": [[0, 1]], "theta": [0.5, -1.0]}
 

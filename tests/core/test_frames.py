@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import bornline as bl
 from bornline import InputError, Samples
-from bornline.core.samples import bitstrings, join_batches
+from bornline.core.batches import join_batches
+from bornline.core.bits import bitstrings
 
 
 def same(first, second):

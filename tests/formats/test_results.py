@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bornline import IDQNN, InputError, Samples, lattice, read_samples, score_samples, zeros
-from bornline.core.samples import bitstrings
+from bornline.core.bits import bitstrings
 
 EXPECTED = {"0011": 2, "1000": 1}
 

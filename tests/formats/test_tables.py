@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bornline import Graph, InputError, Samples, TooLargeError, read_graph, read_ideal, read_samples, write_samples
-from bornline.core.samples import bitstrings
+from bornline.core.bits import bitstrings
 
 CLEAN = "x,y,count\n0001,0010,3\n0000,0000,1200\n1010,0111,1\n"
 SAVED_AS = {

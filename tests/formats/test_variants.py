@@ -29,7 +29,7 @@ from bornline import (
     read_numbers,
     read_samples,
 )
-from bornline.core.samples import bitstrings
+from bornline.core.bits import bitstrings
 from bornline.formats.circuits import read_program
 from bornline.formats.samples import read_inputs
 from bornline.workspace.params_file import params_text, parse_params

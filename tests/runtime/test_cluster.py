@@ -35,7 +35,7 @@ from bornline import (
     write_samples,
 )
 from bornline.compression.examples import HiddenHamiltonian
-from bornline.core.samples import join_batches
+from bornline.core.batches import join_batches
 from bornline.models.idqnn.inputs import training_rows
 from bornline.runtime.cluster import close_clusters, dask_cluster, parallel_map
 from bornline.tasks import run_stage

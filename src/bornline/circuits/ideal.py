@@ -9,8 +9,9 @@ import cirq
 import numpy as np
 
 from bornline.circuits.program import Program
+from bornline.core.bits import as_bits
 from bornline.core.ideals import FixedIdeal, log2_of
-from bornline.core.samples import Samples, SamplesLike, as_bits, as_samples
+from bornline.core.samples import Samples, SamplesLike, as_samples
 from bornline.core.walsh import check_state_vector_fits
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import TooLargeError

@@ -88,7 +88,7 @@ def _run_export(args: Args) -> None:
 
 def _export_idqnn(args: Args, model: IDQNN) -> _ExportSummary:
     """Write the IDQNN's shallow circuit, or its deep circuit if --deep was given."""
-    from bornline.core.samples import zeros
+    from bornline.core.bits import zeros
     from bornline.formats.circuits import write_circuit
     from bornline.models.idqnn.circuits import deep_circuit, shallow_circuit
 
@@ -165,7 +165,7 @@ def _run_clifford(args: Args) -> None:
     The result is called a Clifford proxy. At x = 0 it can be sampled and scored exactly, at any frontier width.
     """
     from bornline.formats.model_file import save_model
-    from bornline.models.idqnn.model import clifford_proxy, undetermined_angle_notes
+    from bornline.models.idqnn.proxy import clifford_proxy, undetermined_angle_notes
     from bornline.runtime.seeds import rng_for
 
     common.check_target(args.output, [".json"], args.model)

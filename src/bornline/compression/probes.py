@@ -22,8 +22,10 @@ from bornline.circuits.routing import readout_operations
 from bornline.circuits.runnable import Processor
 from bornline.circuits.swept import SweptCircuit
 from bornline.circuits.synthesis import phased_xz
+from bornline.core.batches import join_batches
+from bornline.core.bits import zeros
 from bornline.core.noise import NOISELESS, Noise
-from bornline.core.samples import Samples, join_batches, zeros
+from bornline.core.samples import Samples
 from bornline.core.walsh import bits_of
 from bornline.devices.device import Device, run_jobs
 from bornline.devices.names import takes_jobs

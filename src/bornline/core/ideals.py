@@ -12,8 +12,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bornline.core.bits import as_bits, bitstrings, number_distinct_rows, row_keys
 from bornline.core.protocols import Model
-from bornline.core.samples import Samples, SamplesLike, as_bits, as_samples, bitstrings, number_distinct_rows, row_keys
+from bornline.core.samples import Samples, SamplesLike, as_samples
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 

@@ -17,9 +17,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bornline.core.bits import as_bits, bitstrings
 from bornline.core.frames import is_dataframe
 from bornline.core.measurement_columns import BASIS_LETTERS, arrays_from_dataframe, as_bases, basis_strings
-from bornline.core.samples import Samples, as_bits, bitstrings
+from bornline.core.samples import Samples
 from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import InputError, TooLargeError
 from bornline.runtime.resources import memory_limit, size_text

@@ -1,125 +1,35 @@
 """Rows of bitstrings, which every model trains on, draws and scores.
 
-Each row has an output y, an input x, and a count of the shots that it stands for. A "table" is a set of rows that is
-held in memory. A "stream" is an iterable of tables, called batches, so that it can be larger than memory.
+Each row has an output y, an input x, and a count of the shots that it stands for.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bornline.core.bits import (
+    as_bits,
+    as_inputs,
+    bitstrings,
+    collapse_broadcast,
+    is_broadcast,
+    number_distinct_rows,
+    zeros,
+)
 from bornline.core.frames import is_dataframe, parse_bitstrings, sample_columns
 from bornline.runtime.arrays import Bits, Ints
 from bornline.runtime.errors import InputError, quoted
-from bornline.runtime.resources import batch_rows, batch_slices
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# An input x has as many bits as the output y, except in a tomographically complete QNN. That has this many per qubit.
-SETTING_BITS = 5
 
 _MAX_HYPERGEOMETRIC_SHOTS = 10**9  # NumPy draws without replacement only from fewer items than this
-
-
-def as_bits(value: ArrayLike, name: str, n: int | None = None) -> Bits:
-    """Return the value as 0s and 1s of shape (rows, bits), or raise an InputError that calls it `name`.
-
-    A bitstring or a flat sequence is one row. If n is given, each row must have n bits.
-    """
-    if isinstance(value, str):
-        if not value or value.strip("01"):
-            raise InputError(f"{name} is {quoted(value)}. Write it with 0s and 1s only.")
-        value = np.frombuffer(value.encode(), np.uint8) - ord("0")
-    array = np.atleast_2d(value)
-    if array.ndim != 2 or array.shape[1] == 0 or array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be numbers of shape (rows, bits), not {array.dtype} {array.shape}.")
-    if n is not None and array.shape[1] != n:
-        raise InputError(f"{name} has {array.shape[1]} bits, but {n} are needed: one for each site.")
-    stored_rows = collapse_broadcast(array)
-    is_binary = stored_rows.max(initial=0) <= 1 if array.dtype == np.uint8 else np.isin(stored_rows, (0, 1)).all()
-    if not is_binary:
-        raise InputError(f"{name} holds values other than 0 and 1.")
-    return array.astype(np.uint8, copy=False)
-
-
-def as_inputs(value: ArrayLike, n: int, width: int | None = None, name: str = "x") -> Bits:
-    """Return the value as inputs x for outputs of n bits, or raise an InputError that calls it `name`.
-
-    `width` is the number of bits that x must have: n or SETTING_BITS·n. If it is None, either is accepted. A row of n
-    zeros is always accepted, and is extended with more zeros if the longer form is needed.
-    """
-    x = as_bits(value, name)
-    given_width = x.shape[1]
-    long_width = SETTING_BITS * n
-    if width is None:
-        width = long_width if given_width == long_width else n
-    if width not in (n, given_width):
-        if given_width != n or x.any():
-            raise InputError(f"{name} has {given_width} bits, but {width} are needed: {SETTING_BITS} for each qubit.")
-        return zeros(long_width, len(x))
-    return as_bits(x, name, width)
-
-
-def reverse_qubit_order(bits: Bits, n: int) -> Bits:
-    """Return rows with their n qubits in the opposite order. If a qubit has several bits, those keep their order."""
-    if bits.shape[1] == n:
-        return bits[:, ::-1]
-    return bits.reshape(len(bits), n, SETTING_BITS)[:, ::-1].reshape(bits.shape)
-
-
-def zeros(n: int, rows: int = 1) -> Bits:
-    """Make copies of the all-zero input, which is the one that is hardest to simulate for an IDQNN.
-
-    Args:
-        n: The number of bits in the input.
-        rows: The number of copies. A model's `sample` draws one output for each.
-
-    Returns:
-        A read-only array of shape (rows, n). The rows share their memory, so any number of them costs nothing.
-
-    Examples:
-        >>> from bornline import zeros
-        >>> zeros(3, rows=2).tolist()
-        [[0, 0, 0], [0, 0, 0]]
-    """
-    return np.broadcast_to(np.zeros(n, np.uint8), (rows, n))
-
-
-def _is_broadcast(bits: Bits) -> bool:
-    """Whether every row is a view of the same memory, as after `np.broadcast_to`."""
-    return bits.strides[0] == 0
-
-
-def collapse_broadcast(bits: Bits) -> Bits:
-    """Return only the first row if all the others are views of it, and otherwise the whole array."""
-    return bits[:1] if _is_broadcast(bits) else bits
-
-
-def bitstrings(bits: Bits) -> list[str]:
-    """Return each row as text, with qubit 0 leftmost."""
-    n = bits.shape[1]
-    text = (bits + ord("0")).tobytes().decode()
-    return [text[start : start + n] for start in range(0, len(text), n)]
-
-
-def row_keys(bits: Bits) -> NDArray[Any]:
-    """Pack each row into one item of raw bytes, which NumPy can compare. The items sort as the bitstrings do."""
-    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
-    return packed.view(f"V{packed.shape[1]}")[:, 0]
-
-
-def number_distinct_rows(bits: Bits) -> tuple[Ints, Ints]:
-    """Label the distinct rows 0, 1, 2, … in sorted order. Return each label's first row, and each row's label."""
-    if _is_broadcast(bits) or (bits == bits[:1]).all():
-        return np.zeros(min(1, len(bits)), np.int64), np.zeros(len(bits), np.int64)
-    _, first_rows, labels = np.unique(row_keys(bits), return_index=True, return_inverse=True)
-    return first_rows, labels
 
 
 def _as_whole_numbers(value: ArrayLike, name: str, rows: int) -> Ints:
@@ -259,7 +169,7 @@ class Samples:
         return _unpickle_samples, (packed, count, self.group, self.independent)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Samples:
-        x = self.x[:1] if _is_broadcast(self.x) and len(self) else self.x[rows]
+        x = self.x[:1] if is_broadcast(self.x) and len(self) else self.x[rows]
         group = None if self.group is None else self.group[rows]
         count = self.count[rows] if self.counted else None
         return Samples(self.y[rows], x, count, group=group, independent=self.independent)
@@ -348,66 +258,3 @@ def as_samples(table: SamplesLike) -> Samples:
             f"Rows must be Samples, a DataFrame, bitstrings, or an array of shape (rows, bits), not {quoted(table)}."
         )
     return Samples(array)
-
-
-def is_whole_table(rows: Rows) -> bool:
-    """Whether the rows are one table, and not a stream of batches."""
-    if isinstance(rows, list | tuple) and rows and not isinstance(rows[0], Samples):
-        return np.ndim(rows[0]) < 2  # a list of bitstrings, or of rows of bits
-    return isinstance(rows, Samples | str) or hasattr(rows, "__array__") or not isinstance(rows, Iterable)
-
-
-def parts_of(rows: Rows) -> Iterator[Samples]:
-    """Yield a whole table, or each batch of a stream, as `Samples`."""
-    parts = [rows] if is_whole_table(rows) else rows
-    return map(as_samples, cast("Iterable[SamplesLike]", parts))
-
-
-def batches_of(rows: Rows) -> Iterator[Samples]:
-    """Yield the rows of a table or a stream in batches of bounded size. Small batches are not merged."""
-    for part in parts_of(rows):
-        for span in batch_slices(len(part), batch_rows(part.n)):
-            yield part[span]
-
-
-def even_batches(rows: Rows) -> Iterator[Samples]:
-    """Yield the rows whose count is above 0, in batches that all have the same size, except for the last.
-
-    The rounding of a sum over these batches therefore does not depend on how the stream was cut.
-    """
-    waiting: list[Samples] = []
-    waiting_rows = 0
-    has_yielded = False
-    for part in batches_of(rows):
-        if not part.count.all():
-            part = part[part.count > 0]
-        missing_rows = batch_rows(part.n) - waiting_rows
-        if len(part) >= missing_rows:
-            yield join_batches([*waiting, part[:missing_rows]])
-            has_yielded = True
-            waiting = []
-            waiting_rows = 0
-            part = part[missing_rows:]
-        if len(part):
-            waiting.append(part)
-            waiting_rows += len(part)
-    if waiting or not has_yielded:
-        yield join_batches(waiting)  # this raises InputError if there were no shots at all
-
-
-def join_batches(rows: Rows) -> Samples:
-    """Gather a stream into one table, or raise InputError if it has no shots."""
-    parts = list(parts_of(rows))
-    if not any(part.shots for part in parts):
-        raise InputError("There are no shots. Give at least one row with a count above 0.")
-    if len(parts) == 1:
-        return parts[0]
-    y = np.concatenate([part.y for part in parts])
-    x = None
-    if any(collapse_broadcast(part.x).any() for part in parts):
-        input_bits = max(part.x.shape[1] for part in parts)
-        x = np.concatenate([as_inputs(part.x, part.n, input_bits) for part in parts])
-    count = np.concatenate([part.count for part in parts]) if any(part.counted for part in parts) else None
-    groups = [part.group for part in parts if part.group is not None]
-    group = np.concatenate(groups) if groups else None
-    return Samples(y, x, count, group=group, independent=all(part.independent for part in parts))

@@ -14,8 +14,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bornline.core.bits import as_inputs, collapse_broadcast, zeros
 from bornline.core.protocols import CostlyModel, Model
-from bornline.core.samples import Samples, as_inputs, collapse_broadcast, zeros
+from bornline.core.samples import Samples
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.cluster import cluster_setting, parallel_map
 from bornline.runtime.progress import progress

@@ -17,10 +17,11 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from bornline.circuits.runnable import Runnable
+from bornline.core.batches import join_batches
 from bornline.core.noise import Noise
 from bornline.core.protocols import Model, QuantumModel, StateVectorModel, UnconditionalModel
 from bornline.core.registry import load_connector
-from bornline.core.samples import Samples, join_batches
+from bornline.core.samples import Samples
 from bornline.core.sampling import checked_inputs, sample_batches
 from bornline.devices.names import check_name, device_entry, is_remote, takes_jobs
 from bornline.devices.plan import SamplingPlan

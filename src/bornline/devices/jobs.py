@@ -19,7 +19,9 @@ import numpy as np
 
 from bornline.circuits.runnable import Runnable
 from bornline.circuits.swept import SweptCircuit
-from bornline.core.samples import Samples, bitstrings, join_batches, number_distinct_rows
+from bornline.core.batches import join_batches
+from bornline.core.bits import bitstrings, number_distinct_rows
+from bornline.core.samples import Samples
 from bornline.devices.backend import Backend, JobLimits
 from bornline.devices.ledger import Job, device_folder, shots_spent
 from bornline.devices.plan import SamplingPlan

@@ -14,7 +14,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bornline.core.samples import Samples, as_bits
+from bornline.core.bits import as_bits
+from bornline.core.samples import Samples
 from bornline.formats.documents import read_versioned, versioned, write_json
 from bornline.formats.samples import read_samples, write_samples
 from bornline.runtime.arrays import Bits

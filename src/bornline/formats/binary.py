@@ -6,8 +6,9 @@ and perhaps some columns of labels. This module decides which form a file has, a
 
 from __future__ import annotations
 
+from bornline.core.bits import as_bits
 from bornline.core.reading_settings import BIT_ORDER, BitOrder
-from bornline.core.samples import Samples, as_bits
+from bornline.core.samples import Samples
 from bornline.formats.bit_columns import is_binary_cell, read_bit_columns
 from bornline.formats.cells import bare
 from bornline.formats.files import PathLike, extension, prefix_errors

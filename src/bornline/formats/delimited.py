@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bornline.core.samples import bitstrings
+from bornline.core.bits import bitstrings
 from bornline.formats.cells import Column
 from bornline.formats.files import PathLike, empty_file_error
 from bornline.formats.lines import (

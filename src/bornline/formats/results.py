@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from bornline.core.samples import Samples, as_bits
+from bornline.core.bits import as_bits
+from bornline.core.samples import Samples
 from bornline.formats.archives import open_seekable
 from bornline.formats.documents import is_cirq_json, read_json
 from bornline.formats.files import PathLike, prefix_errors

@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from bornline.core.batches import batches_of, join_batches
+from bornline.core.bits import SETTING_BITS, reverse_qubit_order
 from bornline.core.reading_settings import BIT_ORDER, BitOrder
-from bornline.core.samples import SETTING_BITS, Rows, Samples, batches_of, join_batches, reverse_qubit_order
+from bornline.core.samples import Rows, Samples
 from bornline.formats.cells import Column, bare, is_bitstring, parse_number
 from bornline.formats.delimited import write_delimited
 from bornline.formats.files import PathLike, atomic_write, check_output, extension, prefix_errors

@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bornline.core.samples import as_bits
+from bornline.core.bits import as_bits
 from bornline.reports.drawing import BLUE, PAGE_WIDTH, REFERENCE_COLOUR, new_figure, style_of
 from bornline.reports.panels import Panel
 from bornline.reports.summary import SummaryRow, summarise

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bornline.core.batches import join_batches
+from bornline.core.bits import row_keys
 from bornline.core.ideals import FixedIdeal, Ideal
 from bornline.core.protocols import LayeredModel
-from bornline.core.samples import Samples, join_batches, row_keys
+from bornline.core.samples import Samples
 from bornline.runtime.arrays import Floats, Ints
 from bornline.scoring.groups import CoinTest
 from bornline.scoring.running import RunningMean

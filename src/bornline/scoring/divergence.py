@@ -10,9 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bornline.core.batches import even_batches
 from bornline.core.estimate import Estimate
 from bornline.core.protocols import CostlyModel, Model
-from bornline.core.samples import Rows, Samples, even_batches
+from bornline.core.samples import Rows, Samples
 from bornline.runtime.arrays import Floats
 from bornline.scoring.running import RunningMean, evaluate_batches
 

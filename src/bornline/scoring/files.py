@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from bornline.core.batches import batches_of
 from bornline.core.ideals import Ideal
 from bornline.core.protocols import CostlyModel, Model
-from bornline.core.samples import Samples, batches_of
+from bornline.core.samples import Samples
 from bornline.formats.files import PathLike, prefix_errors
 from bornline.formats.samples import read_provenance, stream_samples, write_samples
 from bornline.runtime.arrays import Floats

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.core.samples import Samples, row_keys
+from bornline.core.bits import row_keys
+from bornline.core.samples import Samples
 from bornline.runtime.arrays import Floats
 from bornline.scoring.running import KeyedSums
 

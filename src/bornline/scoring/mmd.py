@@ -18,9 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bornline.core import walsh
+from bornline.core.batches import join_batches
+from bornline.core.bits import zeros
 from bornline.core.estimate import Estimate, Estimates, mean_of
 from bornline.core.protocols import HasMmd2, Model
-from bornline.core.samples import Rows, Samples, join_batches, zeros
+from bornline.core.samples import Rows, Samples
 from bornline.core.sampling import sample_batches
 from bornline.core.z_strings import PackedRows, ZStrings, inclusion_probability, mmd_weights
 from bornline.runtime.arrays import Bits, Floats, Ints

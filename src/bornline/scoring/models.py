@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from bornline.core.bits import zeros
 from bornline.core.estimate import Estimate
 from bornline.core.ideals import Ideal
 from bornline.core.protocols import HasFidelity, Model
-from bornline.core.samples import Rows, zeros
+from bornline.core.samples import Rows
 from bornline.core.sampling import sample_batches
 from bornline.runtime.errors import TooLargeError
 from bornline.scoring.divergence import kl_divergence

@@ -6,9 +6,10 @@ import itertools
 
 import numpy as np
 
+from bornline.core.bits import number_distinct_rows
 from bornline.core.estimate import Estimate, mean_of
 from bornline.core.protocols import EstimatesProbabilities, HasParities, Model
-from bornline.core.samples import Samples, number_distinct_rows
+from bornline.core.samples import Samples
 from bornline.core.walsh import CHEAP_QUBITS
 from bornline.runtime.arrays import Floats
 

@@ -15,10 +15,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bornline.core.batches import even_batches
+from bornline.core.bits import as_bits, number_distinct_rows, reverse_qubit_order
 from bornline.core.estimate import Estimate, mean_of, metrics_dataframe
 from bornline.core.ideals import FixedIdeal, Ideal
 from bornline.core.protocols import CostlyModel, LayeredModel, Model
-from bornline.core.samples import Rows, Samples, as_bits, even_batches, number_distinct_rows, reverse_qubit_order
+from bornline.core.samples import Rows, Samples
 from bornline.core.sampling import map_shards, sample_log2_prob
 from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import InputError

@@ -16,8 +16,8 @@ import numpy as np
 from bornline.circuits.gates import Gate
 from bornline.circuits.program import Program
 from bornline.circuits.synthesis import gates_of, with_czs_and_error
+from bornline.core.bits import zeros
 from bornline.core.measurements import ZERO_STATE_CODE, Measurements, check_table_size
-from bornline.core.samples import zeros
 from bornline.devices.device import Device, run_jobs
 from bornline.devices.names import takes_jobs
 from bornline.runtime.cluster import parallel_map

@@ -19,19 +19,11 @@ from bornline.circuits.routing import routed_circuit
 from bornline.circuits.runnable import Processor, check_simulated_qubits, definition_from_file
 from bornline.circuits.swept import SweptCircuit
 from bornline.circuits.synthesis import circuit_of, is_idle, synthesise
+from bornline.core.batches import batches_of
+from bornline.core.bits import SETTING_BITS, as_bits, as_inputs, zeros
 from bornline.core.measurements import Measurements, check_table_size
 from bornline.core.noise import Noise
-from bornline.core.samples import (
-    SETTING_BITS,
-    Rows,
-    Samples,
-    SamplesLike,
-    as_bits,
-    as_inputs,
-    as_samples,
-    batches_of,
-    zeros,
-)
+from bornline.core.samples import Rows, Samples, SamplesLike, as_samples
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, quoted
 from bornline.tomography.circuits import fit_circuit

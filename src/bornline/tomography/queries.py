@@ -19,8 +19,8 @@ from numpy.typing import ArrayLike
 
 from bornline.compression.geometry import Geometry
 from bornline.compression.sewing import disjoint_rounds
+from bornline.core.bits import as_bits
 from bornline.core.measurements import check_table_size
-from bornline.core.samples import as_bits
 from bornline.runtime.errors import InputError, NoShallowFormError
 from bornline.runtime.seeds import rng_for
 from bornline.tomography.catalogue import OutputCatalogue, build_catalogues, operator_index

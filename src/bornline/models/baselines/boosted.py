@@ -17,17 +17,9 @@ import numpy as np
 import xgboost
 from numpy.typing import ArrayLike
 
-from bornline.core.samples import (
-    SETTING_BITS,
-    Rows,
-    Samples,
-    SamplesLike,
-    as_bits,
-    as_inputs,
-    as_samples,
-    join_batches,
-    number_distinct_rows,
-)
+from bornline.core.batches import join_batches
+from bornline.core.bits import SETTING_BITS, as_bits, as_inputs, number_distinct_rows
+from bornline.core.samples import Rows, Samples, SamplesLike, as_samples
 from bornline.formats import blobs
 from bornline.models.baselines.entries import TREE_DEPTH, TREE_LEARNING_RATE, TREES
 from bornline.runtime.accelerator import accelerator, check_xgboost

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from bornline.core.batches import join_batches
 from bornline.core.protocols import Model
 from bornline.core.registry import baselines, load_baseline
-from bornline.core.samples import Rows, join_batches
+from bornline.core.samples import Rows
 
 
 def fit_baseline(name: str, rows: Rows, rng: np.random.Generator, settings: Mapping[str, Any]) -> Model:

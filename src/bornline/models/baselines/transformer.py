@@ -16,17 +16,9 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from bornline.core.samples import (
-    SETTING_BITS,
-    Rows,
-    Samples,
-    SamplesLike,
-    as_bits,
-    as_inputs,
-    as_samples,
-    join_batches,
-    number_distinct_rows,
-)
+from bornline.core.batches import join_batches
+from bornline.core.bits import SETTING_BITS, as_bits, as_inputs, number_distinct_rows
+from bornline.core.samples import Rows, Samples, SamplesLike, as_samples
 from bornline.formats import blobs
 from bornline.models.baselines.entries import BATCH_SIZE, HEADS, LAYERS, LEARNING_RATE, STEPS, THREADS, WIDTH
 from bornline.models.baselines.network import TransformerNetwork

@@ -8,8 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bornline.core.batches import even_batches
+from bornline.core.bits import as_bits, as_inputs
 from bornline.core.estimate import Estimate
-from bornline.core.samples import Rows, Samples, SamplesLike, as_bits, as_inputs, as_samples, even_batches
+from bornline.core.samples import Rows, Samples, SamplesLike, as_samples
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, quoted
 

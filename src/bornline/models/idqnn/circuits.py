@@ -13,8 +13,8 @@ import cirq
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bornline.core.bits import as_bits
 from bornline.core.graph import layer_rounds
-from bornline.core.samples import as_bits
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError
 

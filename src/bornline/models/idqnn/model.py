@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bornline.circuits.runnable import Processor, check_simulated_qubits
+from bornline.core.bits import as_bits, collapse_broadcast
 from bornline.core.graph import Graph
 from bornline.core.noise import Noise
 from bornline.core.protocols import Model
-from bornline.core.samples import Samples, SamplesLike, as_bits, as_samples, collapse_broadcast
+from bornline.core.samples import Samples, SamplesLike, as_samples
 from bornline.models.idqnn.clifford import (
     MAX_CLIFFORD_SITES,
     CliffordDistribution,
@@ -28,7 +29,7 @@ from bornline.models.idqnn.clifford import (
 from bornline.models.idqnn.kernel import engine
 from bornline.models.idqnn.noise import add_noise
 from bornline.runtime.arrays import Bits, Floats
-from bornline.runtime.errors import InputError, TooLargeError, quoted
+from bornline.runtime.errors import InputError, quoted
 
 if TYPE_CHECKING:
     import cirq
@@ -331,37 +332,6 @@ def _fit_details_from_json(content: dict[str, Any]) -> FitDetails:
         shots=content["shots"],
         readout_error=content.get("readout_error", 0.0),
     )
-
-
-def clifford_proxy(model: IDQNN, rng: np.random.Generator) -> tuple[IDQNN, int]:
-    """Round a model's angles to multiples of π/2, so that it can be sampled and scored at x = 0 at any frontier width.
-
-    The rounded model often gives uniformly random bits, and then has no cross-entropy benchmark (XEB). In that case
-    all the angles are drawn again, as random multiples of π/2, until the model is not uniform.
-
-    Args:
-        model: The model to round.
-        rng: The source of randomness for new angles.
-
-    Returns:
-        The rounded model, and the number of times that its angles were drawn again.
-
-    Raises:
-        TooLargeError: The model has more than 4,096 sites.
-    """
-    if model.n > MAX_CLIFFORD_SITES:
-        raise TooLargeError(f"A Clifford proxy may have up to {MAX_CLIFFORD_SITES:,} sites, not {model.n:,}.")
-    turns = np.round(2 * model.theta / math.pi).astype(np.int64)  # each angle in units of π/2
-    redraws = 0
-    while clifford_distribution(model.graph, tuple((turns % 4).tolist())).is_uniform:
-        turns = rng.integers(-1, 3, size=model.n)
-        redraws += 1
-    return IDQNN(model.graph, turns * math.pi / 2), redraws
-
-
-def undetermined_angle_notes(redraws: int) -> list[str]:
-    """Return the warning to show if `clifford_proxy` had to draw the angles again, or an empty list if it did not."""
-    return ["The rounded model was uniform and had no XEB, so its angles were drawn again."] if redraws else []
 
 
 def frontier_width(graph: Graph, x: ArrayLike | None = None) -> int:

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from bornline.circuits.runnable import MAX_GATES, Processor, definition_from_file, max_simulated_qubits
 from bornline.core import walsh
+from bornline.core.bits import as_bits
 from bornline.core.estimate import Estimate, Estimates
 from bornline.core.ideals import log2_of
 from bornline.core.noise import Noise
 from bornline.core.paulis import Hamiltonian
-from bornline.core.samples import Samples, SamplesLike, as_bits, as_samples
+from bornline.core.samples import Samples, SamplesLike, as_samples
 from bornline.models.iqp.circuit import PhaseCircuit
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, TooLargeError

@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bornline.core.batches import batches_of
+from bornline.core.bits import zeros
 from bornline.core.estimate import Estimate, metrics_dataframe
 from bornline.core.protocols import Model, QuantumModel
-from bornline.core.samples import Samples, batches_of, zeros
+from bornline.core.samples import Samples
 from bornline.core.sampling import sample_batches
 from bornline.core.walsh import bits_of
 from bornline.core.z_strings import ZStrings

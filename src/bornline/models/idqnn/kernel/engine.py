@@ -19,8 +19,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from bornline.core.bits import number_distinct_rows
 from bornline.core.graph import Graph
-from bornline.core.samples import number_distinct_rows
 from bornline.models.idqnn.kernel.buffers import KernelCall, ThreadMemory, allocate_thread_memory
 from bornline.models.idqnn.kernel.evolve import MAX_CHEAP_WIDTH, run_cheap_inputs, run_plan
 from bornline.models.idqnn.kernel.lanes import LANES

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bornline.core.bits import as_bits
 from bornline.core.graph import Graph
-from bornline.core.samples import Samples, as_bits
+from bornline.core.samples import Samples
 from bornline.models.idqnn.kernel.bits import splitmix
 from bornline.models.idqnn.kernel.order import UNSEEN, list_component, reset_status
 from bornline.models.idqnn.learn.tables import MAX_COMPONENT_SIZE, ComponentTable, SiteCounts

@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from bornline.core.batches import batches_of
 from bornline.core.graph import Graph
-from bornline.core.samples import Rows, Samples, batches_of
+from bornline.core.samples import Rows, Samples
 from bornline.models.idqnn.learn.checks import find_misfits
 from bornline.models.idqnn.learn.counts import Counts
 from bornline.models.idqnn.learn.estimators import AngleEstimate, likelihood_angles, paper_angles

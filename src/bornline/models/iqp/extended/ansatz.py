@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from bornline.core.bits import as_bits
 from bornline.core.graph import Graph
-from bornline.core.samples import as_bits
 from bornline.core.z_strings import ZStrings
 from bornline.models.iqp.circuit import PhaseCircuit, PhaseStep
 from bornline.models.iqp.settings import MAX_VALUE_BITS

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bornline.core.bits import as_bits
 from bornline.core.estimate import Estimates
 from bornline.core.graph import Graph
-from bornline.core.samples import SamplesLike, as_bits, as_samples
+from bornline.core.samples import SamplesLike, as_samples
 from bornline.core.walsh import CHEAP_QUBITS, indices_of, phases_of, walsh_hadamard
 from bornline.core.z_strings import ZStrings
 from bornline.models.iqp.born_machine import BornMachine, checked_angles, checked_weights

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bornline.core.samples import Rows, join_batches
+from bornline.core.batches import join_batches
+from bornline.core.samples import Rows
 from bornline.formats.files import PathLike
 from bornline.models.iqp.learn import by_random_strings, by_state_vector
 from bornline.models.iqp.learn.state import TrainingProblem, TrainingState
