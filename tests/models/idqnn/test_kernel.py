@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 
 from bornline import IDQNN, Graph, InputError, Samples, TooLargeError, frontier_width, lattice, paper_inputs, zeros
+from bornline.core.visit_order import VisitOrder, best_order
 from bornline.models.idqnn.kernel import buffers, engine, tiles
-from bornline.models.idqnn.kernel.plan import VisitOrder, best_order
+from bornline.models.idqnn.kernel.plan import steps_of
 from tests.support.oracles import as_integers, cirq_probabilities, every_string, fit_p_value, layered_log2_p
 from tests.support.strategies import models_and_inputs
 
@@ -23,7 +24,7 @@ def test_lanes_on_a_searched_order_match_cirq_too(case):
     rows = np.arange(max(1, len(y) - 1))  # not a multiple of the lanes
     call = buffers.KernelCall(engine._phases(model.theta), np.empty(0, np.int64), y, np.full(len(y), -float(model.n)))
     order = best_order(model.graph, x, np.inf, 30)
-    engine._run_costly_input(call, order, order.steps(model.graph, x), rows, lambda _: None)
+    engine._run_costly_input(call, order, steps_of(model.graph, x, order.sites), rows, lambda _: None)
     np.testing.assert_allclose(np.exp2(call.log2_p[rows]), cirq_probabilities(model, x)[rows], atol=1e-12)
 
 

@@ -7,8 +7,7 @@ state vector of only the *frontier*: the unvisited sites that have a visited nei
 The modules, in the order in which a call uses them:
 
 - `engine` is the entry point. It groups the rows by their input, and divides the work among threads.
-- `order` searches for an order of visits that keeps the frontier width small.
-- `plan` turns an order into a list of steps on the state vector.
+- `plan` turns an order of visits, from `bornline.core.visit_order`, into a list of steps on the state vector.
 - `evolve` runs those steps. It uses the arrays of `buffers`, and the operations of `state` and `tiles`.
-- `lanes` and `bits` are low-level tools for the compiled code.
+- `lanes` has low-level tools for the compiled code.
 """

@@ -21,11 +21,12 @@ import numpy as np
 
 from bornline.core.bits import number_distinct_rows
 from bornline.core.graph import Graph
+from bornline.core.order_search import MAX_SEARCH_WIDTH
+from bornline.core.visit_order import VisitOrder, best_order
 from bornline.models.idqnn.kernel.buffers import KernelCall, ThreadMemory, allocate_thread_memory
 from bornline.models.idqnn.kernel.evolve import MAX_CHEAP_WIDTH, run_cheap_inputs, run_plan
 from bornline.models.idqnn.kernel.lanes import LANES
-from bornline.models.idqnn.kernel.order import MAX_SEARCH_WIDTH
-from bornline.models.idqnn.kernel.plan import VisitOrder, best_order
+from bornline.models.idqnn.kernel.plan import steps_of
 from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import TooLargeError
 from bornline.runtime.progress import progress
@@ -116,7 +117,7 @@ def _run_all_rows(graph: Graph, x: Bits, call: KernelCall) -> None:
         # Find every order first, so that an input that does not fit is refused before the slow work starts.
         orders = [_order_within_memory(graph, one_x, len(its_rows)) for one_x, its_rows in costly]
         for (one_x, its_rows), order in zip(costly, orders, strict=True):
-            _run_costly_input(call, order, order.steps(graph, one_x), its_rows, advance)
+            _run_costly_input(call, order, steps_of(graph, one_x, order.sites), its_rows, advance)
 
 
 def _order_within_memory(graph: Graph, x: Bits, rows: int) -> VisitOrder:

@@ -17,14 +17,14 @@ import math
 
 import numpy as np
 
-from bornline.models.idqnn.kernel.bits import splitmix
+from bornline.core.order_search import greedy_order
 from bornline.models.idqnn.kernel.buffers import KernelCall, ThreadMemory
 from bornline.models.idqnn.kernel.lanes import Lanes, lane_count, load, store
-from bornline.models.idqnn.kernel.order import greedy_order
 from bornline.models.idqnn.kernel.plan import ATTACH, BIT, HAND_OVER, KIND, MASK, SITE, STEP_COLUMNS, write_steps
 from bornline.models.idqnn.kernel.state import attach, butterfly, collapse, outcome_weights, rescale
 from bornline.models.idqnn.kernel.tiles import run_tiled, steps_to_tile
 from bornline.runtime.arrays import Bits, Ints
+from bornline.runtime.compiled_bits import splitmix
 from bornline.runtime.jit import allocation_free, compiled, inlined
 
 # An input is *cheap* if its greedy order is within both of these limits. Its rows then run one at a time.

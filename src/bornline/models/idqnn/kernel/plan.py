@@ -1,4 +1,4 @@
-"""Choose an order in which to visit the active sites, and turn it into a *plan*: a list of steps on a state vector.
+"""Turn an order in which to visit the active sites into a *plan*: a list of steps on a state vector.
 
 The state vector holds only the *frontier*, which is the set of unvisited active sites that have a visited neighbour.
 Each frontier site owns one bit of the index into that vector, and their number is the *width*. A plan depends on the
@@ -17,13 +17,9 @@ For HAND_OVER and MEASURE, `mask` has the bits of the site's neighbours in the f
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import lru_cache
-
 import numpy as np
 
 from bornline.core.graph import Graph
-from bornline.models.idqnn.kernel.order import MAX_SEARCH_WIDTH, beam_order, order_widths
 from bornline.runtime.arrays import Bits, Ints
 from bornline.runtime.jit import allocation_free, inlined
 
@@ -34,14 +30,6 @@ STEP_COLUMNS = 4
 # These stand in for the bit of a site that is not in the frontier.
 _UNSEEN = -1  # the site has not joined the frontier yet
 _DONE = -2  # the site is measured, or is inactive
-
-_MAX_BEAM_SIZE = 64
-_MAX_BYTES_COPIED = 2**34  # per beam search, which copies (beam size)·n bytes in each of its n steps
-_MAX_SEARCHES = 8
-_SEARCH_COST_PER_SITE = 2_000_000  # a search is worth its time if the job updates this many amplitudes per site
-# After this many searches, stop if the best width is still above the limit by more than the margin.
-_SEARCHES_BEFORE_GIVING_UP = 2
-_WIDTH_MARGIN = 2
 
 
 @inlined
@@ -114,63 +102,9 @@ def write_steps(
     return step_count, max_width, cost
 
 
-@dataclass(frozen=True, eq=False)
-class VisitOrder:
-    """An order in which to visit the active sites of one input, with what it costs.
-
-    Attributes:
-        sites: The active sites, in the order of their visits.
-        width: The maximum frontier width.
-        cost: The number of amplitudes that are updated per row.
-    """
-
-    sites: Ints
-    width: int
-    cost: float
-
-    def steps(self, graph: Graph, x: Bits) -> Ints:
-        """Return the plan for this order, as an array with one row (kind, site, bit, mask) per step."""
-        steps = np.empty((2 * graph.n, STEP_COLUMNS), np.int64)
-        bit_of_site, site_of_bit = np.empty((2, graph.n), np.int64)
-        step_count, _, _ = write_steps(*graph.adjacency, x, self.sites, steps, bit_of_site, site_of_bit)
-        return steps[:step_count]
-
-
-def _evaluate_order(graph: Graph, x: Bits, sites: Ints) -> VisitOrder:
-    """Compute the width and the cost of visiting `sites` in the order given."""
-    widths = order_widths(*graph.adjacency, x, sites)
-    cost = np.exp2(widths.clip(max=2 * MAX_SEARCH_WIDTH)).sum()  # clipped, so that the sum stays finite
-    return VisitOrder(sites, int(widths.max(initial=0)), float(cost))
-
-
-@lru_cache(maxsize=64)
-def _search_order(graph: Graph, x_bytes: bytes, seed: int) -> VisitOrder | None:
-    """Return the order that one beam search finds, or None if it gives up. x is given as bytes, to be a cache key."""
-    x = np.frombuffer(x_bytes, np.uint8).copy()
-    sites = np.flatnonzero(x == 0)
-    beam_size = max(1, min(_MAX_BEAM_SIZE, _MAX_BYTES_COPIED // graph.n**2))
-    succeeded = beam_order(*graph.adjacency, x, beam_size, seed, sites)
-    return _evaluate_order(graph, x, sites) if succeeded else None
-
-
-def best_order(graph: Graph, x: Bits, rows: float, max_width: int) -> VisitOrder:
-    """Return the cheapest order found whose width is at most `max_width`, or else the order of the smallest width.
-
-    The first two candidates go through the graph layer by layer, and wire by wire. Beam searches add more. `rows` is
-    the number of rows that have the input `x`: the more there are, the more searches are worth their time.
-    """
-    by_layers = np.flatnonzero(x == 0)
-    by_wires = by_layers[np.argsort(by_layers % graph.wires, kind="stable")]
-    candidates = [_evaluate_order(graph, x, by_layers), _evaluate_order(graph, x, by_wires)]
-    for searches_done in range(_MAX_SEARCHES + 1):
-        # All widths within the limit count as equal, so that the cost decides between them.
-        best = min(candidates, key=lambda order: (max(order.width, max_width), order.cost))
-        cost_of_searching = (searches_done + 1) * _SEARCH_COST_PER_SITE * len(best.sites)
-        good_enough = best.width <= max_width and rows * best.cost < cost_of_searching
-        out_of_reach = searches_done >= _SEARCHES_BEFORE_GIVING_UP and best.width > max_width + _WIDTH_MARGIN
-        if good_enough or out_of_reach or searches_done == _MAX_SEARCHES:
-            break
-        found = _search_order(graph, x.tobytes(), searches_done + 1)
-        if found is not None:
-            candidates.append(found)
-    return best
+def steps_of(graph: Graph, x: Bits, order: Ints) -> Ints:
+    """Return the plan that visits the sites in this order, with one row (kind, site, bit, mask) per step."""
+    steps = np.empty((2 * graph.n, STEP_COLUMNS), np.int64)
+    bit_of_site, site_of_bit = np.empty((2, graph.n), np.int64)
+    step_count, _, _ = write_steps(*graph.adjacency, x, order, steps, bit_of_site, site_of_bit)
+    return steps[:step_count]

@@ -14,8 +14,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bornline.models.idqnn.kernel.bits import insert_zero_bit
 from bornline.models.idqnn.kernel.lanes import Lanes, load, store
+from bornline.runtime.compiled_bits import insert_zero_bit
 from bornline.runtime.jit import count_ones, inlined
 
 

@@ -16,11 +16,11 @@ import numpy as np
 
 from bornline.core.bits import as_bits
 from bornline.core.graph import Graph
+from bornline.core.order_search import UNSEEN, list_component, reset_status
 from bornline.core.samples import Samples
-from bornline.models.idqnn.kernel.bits import splitmix
-from bornline.models.idqnn.kernel.order import UNSEEN, list_component, reset_status
 from bornline.models.idqnn.learn.tables import MAX_COMPONENT_SIZE, ComponentTable, SiteCounts
 from bornline.runtime.arrays import Bits, Ints
+from bornline.runtime.compiled_bits import splitmix
 from bornline.runtime.errors import InputError
 from bornline.runtime.jit import allocation_free, inlined
 

@@ -17,9 +17,9 @@ import math
 
 import numpy as np
 
-from bornline.models.idqnn.kernel.bits import insert_zero_bit
 from bornline.models.idqnn.learn.tables import MAX_COMPONENT_SIZE, MAX_OUTCOMES, ComponentTable, ReadoutModel
 from bornline.runtime.arrays import Floats, Ints
+from bornline.runtime.compiled_bits import insert_zero_bit
 from bornline.runtime.jit import compiled, count_ones, inlined
 
 _FISHER_SMOOTHING = 1e-30  # only enough to avoid a division by zero

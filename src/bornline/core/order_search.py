@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bornline.models.idqnn.kernel.bits import splitmix
 from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.runtime.compiled_bits import splitmix
 from bornline.runtime.jit import allocation_free, compiled, inlined
 
 UNSEEN = 0  # the site is active and unvisited, and has no visited neighbour
