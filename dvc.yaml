@@ -3,7 +3,7 @@
 # train and baselines do not depend on data/truth: no learner sees what it is judged against.
 # Jobs and raw shots from services are kept in jobs/, which is no stage's output, so DVC never deletes it.
 vars:
-  - experiments: {examples: {}, tables: {}, compressions: {}, studies: {}}  # so that params.yaml may leave these out
+  - experiments: {chips: {}, examples: {}, tables: {}, compressions: {}, studies: {}}  # so that params.yaml may leave these out
 
 stages:
   # These two watch bornline's own code. Every other stage depends on a fingerprint of the modules that it runs.
@@ -61,14 +61,14 @@ stages:
       outs: ["data/datasets/${key}", "data/truth/${key}"]
   train-own:
     foreach: ${experiments.datasets}
-    do:
+    do: &train-idqnn
       cmd: bornline stage train
       params: [train]
       deps: [data/library/train-idqnn, "data/datasets/${key}"]
       outs: ["data/models/${key}"]
   sample-own:
     foreach: ${experiments.datasets}
-    do:
+    do: &sample-idqnn
       cmd: bornline stage sample
       params: [sample]
       deps: [data/library/sample-idqnn, "data/models/${key}", "data/truth/${key}"]
@@ -82,11 +82,24 @@ stages:
       outs: ["data/baselines/${key}"]
   score-own:
     foreach: ${experiments.datasets}
-    do:
+    do: &score-idqnn
       cmd: bornline stage score
       params: [score]
       deps: [data/library/score-idqnn, "data/truth/${key}", "data/models/${key}", "data/samples/${key}", "data/baselines/${key}"]
       outs: ["data/scores/${key}.json"]
+
+  # And on chips.
+  generate-chip:
+    foreach: ${experiments.chips}
+    do:
+      cmd: bornline stage generate
+      params: [seeds, generate, "experiments.chips.${key}"]
+      deps: [data/library/generate-chip]
+      outs: ["data/datasets/${key}", "data/truth/${key}"]
+  train-chip: {foreach: "${experiments.chips}", do: *train-idqnn}
+  sample-chip: {foreach: "${experiments.chips}", do: *sample-idqnn}
+  baselines-chip: {foreach: "${experiments.chips}", do: *baselines}
+  score-chip: {foreach: "${experiments.chips}", do: *score-idqnn}
 
   # And for IQP models, on built-in data and on your own.
   generate-example:

@@ -6,6 +6,8 @@ experiments:
   # Simulated experiments: a random IDQNN on each lattice of ROWS x COLUMNS qubits x DEPTH layers.
   sizes: [1x2x2, 1x2x3, 1x2x4, 2x2x3, 2x2x4, 2x2x12, 3x3x12]
 
+  # The same on a real chip's layout, sampled on that device. Past generate.max_width it is scored by rounding.
+  chips: {willow: {device: "calibrated:willow_pink", qubits: 68, depth: 12}}
   # Your own training rows, in place of generated ones. For example:
   #   datasets:
   #     lab: {train: lab/rows.csv, graph: lab/graph.json}
@@ -21,7 +23,7 @@ experiments:
   circuits: []
 
   # IQP models on built-in data: digits, gaussian or humps. They take the keys of tables, and sample on noisy.
-  examples: {gaussian: {model: dqgm, qubits: 6}, digits: {model: iqp, order: 2}}
+  examples: {gaussian: {model: dqgm, qubits: 6}, digits: {model: iqp, device: noisy}}
 
   # IQP models on your own data. For example:
   #   tables:
@@ -56,7 +58,7 @@ train:
 
 sample:
   shots: 20000               # for each model, device and input
-  devices: [noisy]           # beside the exact sampler: noisy, qsim, qvm:NAME, google:PROCESSOR or ionq:TARGET
+  devices: [noisy]           # beside the exact sampler: noisy, calibrated:CHIP, qsim, qvm:NAME, or a service
   inputs: [zeros]            # for those devices: zeros, mixed (a random x), or a quoted pattern to repeat
   true_angles: false         # also sample the true model on those devices
   clifford: false            # also sample its Clifford proxy, which can be scored at any size

@@ -113,7 +113,7 @@ def stages_to_run(workspace: Workspace, experiments: Sequence[str], *, force: bo
     The fingerprints of the code are updated first, because only they tell which stages a change to the code affects.
     """
     if b"bornline stage link" in (workspace.root / "dvc.yaml").read_bytes():
-        link_package(workspace.root)
+        link_package(workspace)
     outdated = _outdated_stages(workspace, experiments, force)
     outdated_fingerprint_stages = [stage for stage in _FINGERPRINT_STAGES if stage in outdated]
     if outdated_fingerprint_stages:

@@ -5,11 +5,14 @@ it again only if that fingerprint has changed.
 """
 
 from bornline.formats.files import write_text
+from bornline.workspace.device_inputs import device_inputs
 from bornline.workspace.fingerprints import fingerprint, stage_modules
 from bornline.workspace.layout import Workspace
 
 
 def run(workspace: Workspace) -> None:
     """Write each fingerprint to its own file in data/library/."""
+    inputs = device_inputs(workspace)
     for name, modules in stage_modules().items():
-        write_text(workspace.root / "data" / "library" / name, fingerprint(*modules) + "\n")
+        lines = [fingerprint(*modules), *inputs.get(name, [])]
+        write_text(workspace.root / "data" / "library" / name, "\n".join(lines) + "\n")

@@ -5,4 +5,4 @@ from bornline.workspace.links import link_package
 
 
 def run(workspace: Workspace) -> None:
-    link_package(workspace.root)
+    link_package(workspace)

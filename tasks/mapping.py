@@ -12,7 +12,7 @@ import numpy as np
 from bornline.core.estimate import Estimate
 from bornline.models.idqnn.compiler import compile_circuit, random_circuit
 from bornline.models.idqnn.learn.emulate import Emulator
-from bornline.models.idqnn.model import fidelity
+from bornline.models.idqnn.overlap import fidelity
 from bornline.runtime.arrays import Floats
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.records import GATE_PERCENTILES, ScoreRecord, write_records

@@ -52,8 +52,9 @@ def _nightly_shot_sets(workspace: Workspace, experiment: str, seed: int) -> dict
         "truth": workspace.folder("truth", experiment).file(seed, "truth.json"),
         "clifford": workspace.folder("samples", experiment).file(seed, "clifford.json"),
     }
-    devices = params.sample.devices or ["exact"]
-    all_sets = shot_sets(params.sample, has_truth=model_files["truth"].exists())
+    settings = params.sample_settings(experiment)
+    devices = settings.devices or ["exact"]
+    all_sets = shot_sets(settings, has_truth=model_files["truth"].exists())
     return {shot_set: model_files[shot_set.model] for shot_set in all_sets if shot_set.device in devices}
 
 
@@ -80,7 +81,14 @@ def _draw_and_score(
     sampling_seed = shot_set.sampling_seed(f"{experiment} {folder.name}", seed)
     zeros_too_costly = workspace.folder("truth", experiment).read_about().get("too_wide")
     outcome = write_shot_set(
-        workspace, shot_set, model, x, sampling_seed, shots_file, zeros_too_costly=zeros_too_costly
+        workspace,
+        shot_set,
+        model,
+        x,
+        sampling_seed,
+        shots_file,
+        zeros_too_costly=zeros_too_costly,
+        may_round=experiment in workspace.params.experiments.chips,
     )
     record = ScoreRecord(
         experiment=experiment,

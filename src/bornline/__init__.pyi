@@ -31,11 +31,14 @@ from .models.baselines.boosted import BoostedTrees, fit_xgboost
 from .models.baselines.independent import Independent, IndependentBits
 from .models.baselines.transformer import Transformer, fit_transformer
 from .models.baselines.uniform import Uniform
+from .models.idqnn.chip_graph import chip_graph
 from .models.idqnn.circuits import deep_circuit, shallow_circuit
 from .models.idqnn.compiler import Compiled, CompiledCircuit, compile_circuit
+from .models.idqnn.fit_details import FitDetails
 from .models.idqnn.inputs import paper_inputs
 from .models.idqnn.learn.fit import fit_idqnn
-from .models.idqnn.model import IDQNN, FitDetails, fidelity, frontier_width
+from .models.idqnn.model import IDQNN, frontier_width
+from .models.idqnn.overlap import fidelity
 from .models.idqnn.proxy import clifford_proxy
 from .models.iqp.extended.fit import fit_extended
 from .models.iqp.extended.ising import fit_ising
@@ -45,6 +48,7 @@ from .models.iqp.model import IQP
 from .runtime.errors import DeviceError, InputError, MisfitError, NoShallowFormError, StageError, TooLargeError
 from .scoring.divergence import cross_entropy, kl_divergence
 from .scoring.mmd import bandwidths, mmd2
+from .scoring.models import model_xeb
 from .scoring.xeb import Score, XebScore, score_samples, xeb
 from .studies.hardness.diagnose import Diagnosis, diagnose
 from .tomography.circuits import fit_circuit
@@ -101,6 +105,7 @@ __all__ = [
     "Verification",
     "XebScore",
     "bandwidths",
+    "chip_graph",
     "clifford_proxy",
     "compile_circuit",
     "compress",
@@ -125,6 +130,7 @@ __all__ = [
     "load_model",
     "measure",
     "mmd2",
+    "model_xeb",
     "paper_inputs",
     "read_binary",
     "read_graph",

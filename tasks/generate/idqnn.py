@@ -91,16 +91,16 @@ def _write_dataset_seed(
     return {"seed": seed, "rows": row_count, "left_out": 0, "sha256": sha256(train_file)}
 
 
-def run(workspace: Workspace, experiment: str) -> None:
-    """Write the graph and the training rows to data/datasets/, and the true models and test rows to data/truth/."""
+def write_rows_and_truth(
+    workspace: Workspace, experiment: str, graph: Graph, truth: IDQNN | None, for_scoring: dict[str, Any]
+) -> None:
+    """Write the graph and the training rows to data/datasets/, and the true models and test rows to data/truth/.
+
+    `truth` is the true model of a user's dataset, if that is known. `for_scoring` is added to the second about.json.
+    """
     params = workspace.params
     dataset = params.experiments.datasets.get(experiment)
-    if dataset:
-        graph, truth = read_graph_and_truth(workspace, dataset)
-        provenance = _dataset_provenance(workspace, dataset)
-    else:
-        graph = parse_lattice(experiment)
-        provenance = _SIMULATED_PROVENANCE
+    provenance = _dataset_provenance(workspace, dataset) if dataset else _SIMULATED_PROVENANCE
     write_graph(workspace.folder("datasets", experiment).path / "graph.json", graph)
 
     zeros_too_costly = why_zeros_are_too_costly(graph, params.generate.max_width)
@@ -122,4 +122,10 @@ def run(workspace: Workspace, experiment: str) -> None:
         "settings": params.generate.model_dump(),
     }
     workspace.folder("datasets", experiment).write_about(about)
-    workspace.folder("truth", experiment).write_about(about)
+    workspace.folder("truth", experiment).write_about(about | for_scoring)
+
+
+def run(workspace: Workspace, experiment: str) -> None:
+    dataset = workspace.params.experiments.datasets.get(experiment)
+    graph, truth = read_graph_and_truth(workspace, dataset) if dataset else (parse_lattice(experiment), None)
+    write_rows_and_truth(workspace, experiment, graph, truth, {})

@@ -2,6 +2,8 @@
 
 If params.yaml asks for them, two more models are sampled. One is the true model, which made the training rows. The
 other is the Clifford proxy: a model with its angles rounded to multiples of π/2, which can be simulated at any size.
+
+An experiment on a chip runs rounded circuits there if it is too wide to be scored exactly.
 """
 
 from __future__ import annotations
@@ -39,7 +41,7 @@ def _sample_seed(
 
     `zeros_too_costly` is the reason that x = 0 cannot be simulated, or None. `check_plan` may refuse to buy shots.
     """
-    settings = workspace.params.sample
+    settings = workspace.params.sample_settings(experiment)
     folder = workspace.folder("samples", experiment)
     models = _load_models(workspace, experiment, seed)
     proxy_notes = []
@@ -59,6 +61,7 @@ def _sample_seed(
             shot_set.sampling_seed(experiment, seed),
             folder.file(seed, shot_set.file_name),
             zeros_too_costly=zeros_too_costly,
+            may_round=experiment in workspace.params.experiments.chips,
             check_plan=check_plan,
         )
         if shot_set.model == "clifford":

@@ -3,6 +3,9 @@
 Shots get the cross-entropy benchmark (XEB) against an ideal model. That is the true model, except for the shots of the
 Clifford proxy (a model with rounded angles), which are scored against the proxy itself. A learned model, quantum or
 classical, is also compared with the true model directly. A metric that cannot be computed is recorded with the reason.
+
+Where x = 0 is too wide to simulate, the learned model's XEB comes from randomised rounding, and so does that of the
+shots of rounded circuits.
 """
 
 from __future__ import annotations
@@ -13,15 +16,17 @@ from typing import Any
 
 import numpy as np
 
+from bornline.core.estimate import Estimate
 from bornline.core.protocols import Model
 from bornline.formats.documents import read_versioned
 from bornline.formats.models import load_model
 from bornline.formats.samples import stream_samples
-from bornline.models.idqnn.model import IDQNN, angle_errors
+from bornline.models.idqnn.model import IDQNN
+from bornline.models.idqnn.overlap import angle_errors
 from bornline.runtime.errors import TooLargeError
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.divergence import cross_entropy
-from bornline.scoring.models import add_comparison
+from bornline.scoring.models import add_comparison, model_xeb
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
 from bornline.scoring.xeb import score_samples
@@ -75,10 +80,14 @@ class _IDQNNScorer(SeedScorer):
         self, model: str, device: str, settings: dict[str, Any], *, simulated: bool, x: str = "zeros"
     ) -> ScoreRecord:
         """Return a record without scores. Its parameters are the settings of `generate`, followed by `settings`."""
-        has_users_rows = "source" in self._about_truth["origin"]
+        kind = "dataset" if "source" in self._about_truth["origin"] else "size"
+        if "chip" in self._about_truth:
+            kind = "chip"
+            chip = self._about_truth["chip"]["settings"]
+            settings = {"chip": chip["device"], "qubits": chip["qubits"], "layers_on_chip": chip["depth"]} | settings
         return ScoreRecord(
             experiment=self._experiment,
-            kind="dataset" if has_users_rows else "size",
+            kind=kind,
             sites=self._about_truth["sites"],
             seed=self._seed,
             model=model,
@@ -96,17 +105,32 @@ class _IDQNNScorer(SeedScorer):
         record.hashes["train"] = self._dataset["sha256"]
         record.model_file = self._workspace.relative(model_file)
 
+    def _rng_for(self, record: ScoreRecord) -> np.random.Generator:
+        return rng_for(self._workspace.params.score.seed, self._experiment, self._seed, record.key)
+
+    def _xeb_without_shots(self, record: ScoreRecord, truth: Model) -> ScoreReport | None:
+        """Return the XEB of the uniform sampler, which is 0 by definition, or the learned IDQNN's by rounding."""
+        if record.key == "uniform":
+            return ScoreReport(dict.fromkeys(["xeb", "linear_xeb"], Estimate(0.0, 0.0)))
+        if record.key != "idqnn":
+            return None
+        model = load_model(self._file("models", "idqnn.json"))
+        try:
+            return ScoreReport.of(model_xeb(model, truth, self._rng_for(record), method="rounding"))
+        except TooLargeError:
+            return None
+
     def _xeb_scores(self, record: ScoreRecord, shots_file: Path, ideal: Model | None) -> ScoreReport:
         """Return the XEB of a record's shots against the ideal model, or the reason that it cannot be computed."""
         if ideal is None:
             return _absent_xeb("The true model is unknown.")
         zeros_too_costly = self._about_truth["too_wide"]  # the reason that x = 0 cannot be simulated, or None
         is_at_zeros = record.x != "mixed" and "1" not in record.x
-        if zeros_too_costly and is_at_zeros and record.model != "clifford":
-            return _absent_xeb(zeros_too_costly)
-        rng = rng_for(self._workspace.params.score.seed, self._experiment, self._seed, record.key)
+        needs_no_simulation = record.model == "clifford" or record.params.get("rounded")
+        if zeros_too_costly and is_at_zeros and not needs_no_simulation:
+            return self._xeb_without_shots(record, ideal) or _absent_xeb(zeros_too_costly)
         try:
-            return ScoreReport.of(score_samples(stream_samples(shots_file), ideal, rng))
+            return ScoreReport.of(score_samples(stream_samples(shots_file), ideal, self._rng_for(record)))
         except TooLargeError as error:
             return _absent_xeb(str(error).splitlines()[0])
 
@@ -116,12 +140,11 @@ class _IDQNNScorer(SeedScorer):
         scores = record.scores
         test_rows = stream_samples(self._test_file) if self._test_file.exists() else None
 
-        # Without a true model or without test rows, XEB is absent too, and for the same reason.
-        if self._truth is None:
+        if self._truth is None:  # then XEB is absent too, and for the same reason
             scores.absent["kl"] = scores.absent["xeb"]
             scores.absent["fidelity"] = scores.absent["xeb"]
         elif test_rows is None:
-            scores.absent["kl"] = scores.absent["xeb"]
+            scores.absent["kl"] = self._about_truth["too_wide"]
 
         if self._truth is not None:
             add_comparison(scores, model, self._truth, test_rows)
@@ -163,6 +186,9 @@ class _IDQNNScorer(SeedScorer):
         record.scores.notes += shot_set["notes"]
         if holds_model_scores:
             self._add_model_scores(record, model_file)
+            picture = self._about_truth.get("chip", {}).get("picture")
+            if picture and self._seed == self._about_truth["seeds"][0]["seed"]:
+                record.pictures["chip"] = picture
         return record
 
     def quantum_records(self) -> Iterator[ScoreRecord]:

@@ -77,6 +77,8 @@ class _IQPScorer(SeedScorer):
         data_settings = {"rows": self._dataset["rows"], "sigma": self._about_truth["sigma"]}
         params = self._about_truth["settings"] | data_settings | settings
         del params["model"]  # the record names its own model, which may be a classical one
+        if "device" in params:  # it also names its own device, which need not be the one that the model was fitted to
+            params["fitted_to"] = params.pop("device")
         return ScoreRecord(
             experiment=self._experiment,
             kind="data",

@@ -18,6 +18,8 @@ from bornline.models.iqp.extended.model import ExtendedIQP
 from bornline.models.iqp.learn.fit import fit_iqp
 from bornline.models.iqp.model import IQP
 from bornline.runtime.seeds import rng_for
+from bornline.workspace.device_inputs import device_inputs
+from bornline.workspace.devices import named_device
 from bornline.workspace.layout import Workspace
 from bornline.workspace.unfinished import saved_model_path
 
@@ -29,7 +31,10 @@ def _fit_seed(workspace: Workspace, experiment: str, seed: int, value_range: lis
     rows = read_samples(workspace.folder("datasets", experiment).file(seed, "train.parquet"))
     if entry.model == "iqp":
         checkpoint = workspace.unfinished_folder("train", experiment) / f"seed-{seed}.checkpoint"
-        return fit_iqp(rows, rng, sigmas=entry.sigmas, order=entry.order, steps=entry.steps, checkpoint=checkpoint)
+        device = named_device(workspace, entry.device) if entry.device else None
+        return fit_iqp(
+            rows, rng, sigmas=entry.sigmas, order=entry.order, steps=entry.steps, checkpoint=checkpoint, device=device
+        )
     integers = NumericData(indices_of(rows.y), rows.count)
     model = fit_extended(integers, rows.n, rng, kind=entry.model, steps=entry.steps, samples=entry.samples)
     # The fit saw only integers, so the model is built again with the interval.
@@ -43,9 +48,10 @@ def run(workspace: Workspace, experiment: str) -> None:
     value_range = about_datasets["value_range"]
     models_folder = workspace.folder("models", experiment)
 
+    settings = [entry.model_dump(), device_inputs(workspace).get("train-iqp")]
     for dataset in about_datasets["seeds"]:
         seed = dataset["seed"]
-        saved_file = saved_model_path(workspace, "train", experiment, [dataset, value_range, entry.model_dump()])
+        saved_file = saved_model_path(workspace, "train", experiment, [dataset, value_range, *settings])
         if not saved_file.exists():
             save_model(saved_file, _fit_seed(workspace, experiment, seed, value_range))
         save_model(models_folder.file(seed, "model.json"), load_model_of(saved_file, IQP, ExtendedIQP))

@@ -28,6 +28,7 @@ from bornline.workspace.tracking.store import locked_store
 
 SMALL = {
     "experiments.sizes": [],
+    "experiments.chips": {},
     "seeds": [0],
     "sample.shots": 2000,
     "baselines.shots": 2000,

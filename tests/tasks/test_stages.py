@@ -35,13 +35,14 @@ def test_interrupted_baselines_go_on_from_the_next_model(tmp_path, monkeypatch):
     assert len(list(root.glob("data/baselines/1x2x2/*/*.parquet"))) == 4
 
 
-def test_a_size_too_wide_to_simulate_keeps_its_fidelity_and_its_proxy(tmp_path):
+def test_a_size_too_wide_to_simulate_is_scored_by_rounding_and_by_its_proxy(tmp_path):
     values = {"seeds": [0], "generate.max_width": 2, "sample.clifford": True, "sample.true_angles": True}
     root = workspace_with(tmp_path, values)
     for stage in ("generate", "train", "sample", "baselines", "score"):
         run_stage(root, stage, "2x2x12")
     rows = {row.key: row for row in summarise(read_records(root / "data/scores/2x2x12.json"))}
-    assert set(rows["idqnn"].metrics) == {"fidelity"}
+    assert set(rows["idqnn"].metrics) == {"xeb", "linear_xeb", "fidelity"}
+    assert rows["idqnn"].label == "IDQNN, by rounding (simulated)"
     assert 0.5 < rows["clifford_noisy"].metrics["xeb"].value < rows["clifford"].metrics["xeb"].value == 1
     assert "generate.max_width" in rows["truth_noisy"].skipped
     assert any("too wide to generate" in remark for remark in remarks(list(rows.values())))

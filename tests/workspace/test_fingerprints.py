@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[2]
 EVERY_KIND = TINY | {
     "experiments.examples": {"gaussian": {"qubits": 3, "steps": 3}},
     "experiments.measured": {"lab": {"samples": "shots.csv", "ideal": "ideal.csv"}},
+    "experiments.chips": {"grid": {"device": "noisy", "qubits": 2, "depth": 2}},
     "experiments.circuits": ["2x1"],
     "experiments.compressions": {"field": {"file": "field.txt", "times": [0.5]}},
     "experiments.studies": {"swaps": {"qubits": [4], "restarts": 2}},

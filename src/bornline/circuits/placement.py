@@ -7,11 +7,15 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import cirq
 
-from bornline.circuits.chip import Chip
+from bornline.circuits.chip import Calibration, Chip, name_of, qubit_named
+from bornline.core.graph import Edge
+from bornline.core.noise import GateErrors
+from bornline.runtime.errors import printable, short_list
 
 _MAX_STEPS = 200_000  # the search then stops, and returns the best placement so far
 
@@ -24,6 +28,83 @@ def place(circuit: cirq.Circuit, chip: Chip) -> dict[cirq.Qid, cirq.Qid] | None:
     if chip.couplers is None:
         return dict(zip(logical, chip.qubits, strict=False))
     return _PlacementSearch(circuit, chip).run()
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a model's circuit runs on a chip.
+
+    Attributes:
+        qubits: The physical qubit for each logical one.
+        pairs: The pairs of logical qubits that have two-qubit gates, with the lower qubit first.
+        notes: Warnings, as sentences.
+    """
+
+    qubits: tuple[cirq.Qid, ...]
+    pairs: tuple[Edge, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(name_of, self.qubits))
+
+    def errors_from(self, calibration: Calibration) -> GateErrors:
+        """Return the error rates of the circuit's gates and readouts."""
+        return calibration.on(self.qubits, self.pairs)
+
+    def apply(self, circuit: cirq.Circuit) -> cirq.Circuit:
+        """Move a circuit from line qubits to the physical ones."""
+        return circuit.transform_qubits(dict(zip(cirq.LineQubit.range(len(self.qubits)), self.qubits, strict=True)))
+
+
+def missing_parts(names: Sequence[str], pairs: Iterable[Edge], chip: Chip) -> str:
+    """Say which of the named qubits, and of the couplers between pairs of them, cannot be used. Empty if all can."""
+    qubits = [qubit_named(name) for name in names]
+    shown = [printable(name) for name in names]
+    dead = set(chip.dead_qubits)
+    usable = set(chip.qubits)
+    faults = {
+        "dead qubits": [name for name, qubit in zip(shown, qubits, strict=True) if qubit in dead],
+        "unknown qubits": [name for name, qubit in zip(shown, qubits, strict=True) if qubit not in dead | usable],
+        "dead or missing couplers": [
+            f"{shown[a]}–{shown[b]}"
+            for a, b in sorted(set(pairs))
+            if {qubits[a], qubits[b]} <= usable and frozenset([qubits[a], qubits[b]]) not in (chip.couplers or ())
+        ],
+    }
+    return "; ".join(f"{kind}: {short_list(parts, 8)}" for kind, parts in faults.items() if parts)
+
+
+def place_gates(
+    qubits: int, gates: Sequence[Edge], one_qubit_gates: int, chip: Chip, remembered: Sequence[str] | None
+) -> Placement | None:
+    """Place a model on a chip, or return None if no placement was found that needs no swaps.
+
+    Args:
+        qubits: The number of logical qubits. Each is measured once.
+        gates: The two qubits of each two-qubit gate.
+        one_qubit_gates: The number of one-qubit gates on each qubit.
+        chip: The chip.
+        remembered: The names of the qubits that the model was made for, if any. They are used if they all still work.
+    """
+    pairs = tuple(sorted({(min(gate), max(gate)) for gate in gates}))
+    notes: tuple[str, ...] = ()
+    if remembered and chip.couplers is not None:
+        missing = missing_parts(remembered, pairs, chip)
+        if not missing:
+            return Placement(tuple(map(qubit_named, remembered)), pairs)
+        notes = (f"The model was placed again, because its own qubits cannot all be used ({missing}).",)
+    if qubits > len(chip.qubits) or (chip.couplers is not None and len(pairs) > len(chip.couplers)):
+        return None
+
+    logical = cirq.LineQubit.range(qubits)
+    outline = cirq.Circuit(
+        [cirq.Moment(cirq.X.on_each(logical))] * one_qubit_gates,
+        [cirq.CZ(logical[a], logical[b]) for a, b in gates],
+        cirq.measure(*logical),
+    )
+    found = place(outline, chip)
+    return None if found is None else Placement(tuple(found[qubit] for qubit in logical), pairs, notes)
 
 
 def _coupler_errors(chip: Chip) -> dict[int, dict[int, float]]:

@@ -53,7 +53,7 @@ class RoutedCircuit(NamedTuple):
 
     Attributes:
         form: "direct", or "routed" if swaps were added.
-        circuit: The CZ and one-qubit gates.
+        circuit: The gates.
         starts: The physical qubit that holds each of the original qubits before the circuit.
         ends: The physical qubit that holds each of them afterwards.
     """
@@ -62,6 +62,16 @@ class RoutedCircuit(NamedTuple):
     circuit: cirq.Circuit
     starts: list[cirq.Qid]
     ends: list[cirq.Qid]
+
+
+def add_swaps(circuit: cirq.Circuit, n: int, chip: Chip, name: str) -> RoutedCircuit:
+    """Move a circuit from line qubits 0 to n − 1 onto a good region of the chip, and add the SWAP gates it needs."""
+    region = _best_region(chip, n)
+    if not region:
+        raise InputError(f"{name} has no {n} connected qubits. Choose another device, or a smaller model.")
+    with_swaps, start_of, moved_to = cirq.RouteCQC(region).route_circuit(circuit)
+    starts = [start_of[qubit] for qubit in cirq.LineQubit.range(n)]
+    return RoutedCircuit("routed", with_swaps.unfreeze(), starts, [moved_to[qubit] for qubit in starts])
 
 
 def route(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> RoutedCircuit:
@@ -73,13 +83,8 @@ def route(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -
     if placement:
         physical = [placement[qubit] for qubit in logical]
         return RoutedCircuit("direct", circuit.transform_qubits(placement), physical, physical)
-    region = _best_region(chip, n)
-    if not region:
-        raise InputError(f"{name} has no {n} connected qubits. Choose another device, or a smaller model.")
-    with_swaps, start_of, moved_to = cirq.RouteCQC(region).route_circuit(with_idle_qubits)
-    starts = [start_of[qubit] for qubit in logical]
-    ends = [moved_to[qubit] for qubit in starts]
-    return RoutedCircuit("routed", native_circuit(with_swaps.all_operations()), starts, ends)
+    routed = add_swaps(with_idle_qubits, n, chip, name)
+    return routed._replace(circuit=native_circuit(routed.circuit.all_operations()))
 
 
 def readout_operations(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
@@ -94,4 +99,10 @@ def readout_operations(qubits: Sequence[cirq.Qid]) -> cirq.Circuit:
 def routed_circuit(operations: Iterable[cirq.Operation], n: int, chip: Chip, name: str) -> SweptCircuit:
     """Return a job's circuit: the gates, routed onto the chip as by `route`, and then a measurement of all n qubits."""
     form, circuit, _, ends = route(operations, n, chip, name)
-    return SweptCircuit(form, circuit + readout_operations(ends), {"m": list(range(n))}, dict.fromkeys(range(n), 0))
+    return with_readout(form, circuit, ends)
+
+
+def with_readout(form: str, circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> SweptCircuit:
+    """Return a job's circuit: gates on physical qubits, and then a measurement of `qubits`, in that order."""
+    sites = list(range(len(qubits)))
+    return SweptCircuit(form, circuit + readout_operations(qubits), {"m": sites}, dict.fromkeys(sites, 0))

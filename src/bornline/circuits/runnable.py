@@ -1,4 +1,4 @@
-"""The protocol between a device that runs circuits and whatever it is asked to run."""
+"""The protocols between a device that runs circuits and whatever it is asked to run."""
 
 from __future__ import annotations
 
@@ -10,9 +10,14 @@ from bornline.runtime.errors import TooLargeError
 from bornline.runtime.resources import memory_limit
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from bornline.circuits.chip import Chip
+    from bornline.circuits.placement import Placement
     from bornline.circuits.swept import SweptCircuit
+    from bornline.core.noise import ErrorRates
     from bornline.core.protocols import Model
+    from bornline.core.samples import Samples
     from bornline.runtime.arrays import Bits
 
 MAX_GATES = 100_000  # in the circuit of one job
@@ -58,6 +63,20 @@ class Runnable(Protocol):
         """
 
 
+@runtime_checkable
+class Rehearsable(Protocol):
+    """A quantum model that bornline's own simulator can sample with the error of each gate of a chip."""
+
+    def placement_on(self, chip: Chip, device_name: str, inputs: Bits) -> Placement:
+        """Return where the circuits for all these inputs run, or raise InputError if they cannot."""
+
+    def add_noise(self, exact: Samples, noise: ErrorRates, rng: np.random.Generator) -> Samples:
+        """Return the noiseless samples `exact` as a device with these errors would give them."""
+
+    def chance_of_no_error(self, noise: ErrorRates, x: Bits) -> float:
+        """Return the probability that a shot at the input x has no error in any gate or readout."""
+
+
 def definition_from_file(model: Model, ignored: tuple[str, ...]) -> dict[str, Any]:
     """Return a job definition that holds a hash of the model's file, without the keys that change no shot."""
     content = {key: value for key, value in model.to_json().items() if key not in ignored}
@@ -75,5 +94,5 @@ def check_simulated_qubits(processor: Processor, qubits: int) -> None:
     if processor.local and qubits > max_simulated_qubits():
         raise TooLargeError(
             f"{processor.name} would simulate {qubits} qubits, and {max_simulated_qubits()} fit the memory limit. "
-            "Use the exact or noisy device, or raise BORNLINE_MEMORY_GIB."
+            "Use the exact, noisy or calibrated device, or raise BORNLINE_MEMORY_GIB."
         )

@@ -24,6 +24,7 @@ class SweptCircuit:
         measured: The sites that each measurement key reads.
         offsets: For each site that has a symbol, a number of half turns that is always added to it.
         choices: Pairs of sites whose two random bits are 00, 10 or 11, with equal probability.
+        notes: Warnings about where it was placed, as sentences.
     """
 
     form: str
@@ -31,6 +32,7 @@ class SweptCircuit:
     measured: dict[str, list[int]]
     offsets: dict[int, int]
     choices: tuple[tuple[int, int], ...] = ()
+    notes: tuple[str, ...] = ()
 
     def exponents(self, theta: Floats) -> dict[str, float]:
         """Return each symbol's value if its random bit is 0, in half turns.

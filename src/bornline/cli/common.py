@@ -108,11 +108,12 @@ def reading_options(args: Args) -> dict[str, Any]:
     return {"bits": args.bits, "bit_order": args.bit_order}
 
 
-def add_graph(parser: argparse.ArgumentParser) -> None:
-    """Add --graph and --lattice, of which exactly one must be given."""
+def add_graph(parser: argparse.ArgumentParser) -> argparse._ActionsContainer:
+    """Add --graph and --lattice, of which exactly one must be given, and return their group."""
     choice = parser.add_mutually_exclusive_group(required=True)
     choice.add_argument("--graph", type=Path, metavar="FILE", help="a model or graph as JSON, or an edge list")
     choice.add_argument("--lattice", metavar="RxCxD", help="R×C physical qubits, D layers deep")
+    return choice
 
 
 def graph_of(args: Args) -> Graph:

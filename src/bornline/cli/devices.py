@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bornline.cli import common
 from bornline.cli.common import Args
 from bornline.core.noise_settings import ERROR_RATES
-from bornline.devices.names import device_patterns, is_remote
+from bornline.devices.names import device_patterns, is_remote, with_calibrated_prefix
 from bornline.devices.settings import TIMEOUT
 from bornline.runtime.errors import InputError
 
@@ -36,9 +36,43 @@ def add_device(parser: argparse.ArgumentParser, default: str | None, circuits_he
     device.add_argument(
         "--jobs", type=Path, metavar="DIR", help="where jobs and raw shots are recorded (default for a service: jobs/)"
     )
+    _add_error_rates(parser)
+
+
+def add_calibration(
+    parser: argparse.ArgumentParser, help: str, group: argparse._ActionsContainer | None = None
+) -> None:
+    """Add --device, to `group` if one is given, for a command that takes no shots and needs only a chip's errors."""
+    (group or parser).add_argument("--device", type=with_calibrated_prefix, metavar="NAME", help=help)
+    use_only_calibration(parser)
+
+
+def use_only_calibration(parser: argparse.ArgumentParser) -> None:
+    """Add what `device_of` needs, beside the device's name, for a command that takes no shots."""
+    parser.set_defaults(shallow=False, no_decoupling=False, circuits=None, budget=None, timeout=None, jobs=None)
+    _add_error_rates(parser)
+
+
+def _add_error_rates(parser: argparse.ArgumentParser) -> None:
     noise = parser.add_argument_group("the noisy device")
     for rate in ERROR_RATES:
         common.add_setting(noise, rate, f"--{rate.name.replace('_', '-')}-error", default=None, metavar="P")
+
+
+def _error_rates(args: Args) -> dict[str, float]:
+    """Return the error rates that the flags give, or raise InputError if the device cannot use them."""
+    rates = {rate.name: getattr(args, rate.name) for rate in ERROR_RATES if getattr(args, rate.name) is not None}
+    if (rates or args.shallow) and args.device != "noisy":
+        raise InputError("Error rates and --shallow belong to the noisy device. Add --device noisy.")
+    return rates
+
+
+def device_if_named(args: Args) -> Device | None:
+    """Do what `device_of` does, for a command whose --device is optional."""
+    if args.device is None:
+        _error_rates(args)
+        return None
+    return device_of(args)
 
 
 def device_of(args: Args) -> Device:
@@ -48,9 +82,7 @@ def device_of(args: Args) -> Device:
     from bornline.devices.device import Device
 
     device = Device(args.device, jobs=Path("jobs") if is_remote(args.device) else None)
-    rates = {rate.name: getattr(args, rate.name) for rate in ERROR_RATES if getattr(args, rate.name) is not None}
-    if (rates or args.shallow) and args.device != "noisy":
-        raise InputError("Error rates and --shallow belong to the noisy device. Add --device noisy.")
+    rates = _error_rates(args)
     if args.device == "exact":
         return device
     from bornline.workspace.devices import workspace_device
@@ -71,3 +103,11 @@ def device_of(args: Args) -> Device:
         budget=min((limit for limit in (args.budget, device.budget) if limit is not None), default=None),
         timeout=args.timeout or device.timeout,
     )
+
+
+def notes_on_chip(device: Device) -> list[str]:
+    """Read the device's chip, if it has one, and return any warnings about it."""
+    from bornline.devices.chips import own_chip
+
+    chip = own_chip(device)
+    return list(chip.notes) if chip else []

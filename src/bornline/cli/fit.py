@@ -64,7 +64,13 @@ def _run_fit_idqnn(args: Args) -> None:
     errors = [error for error in details.stderr if error is not None]
     if errors:
         lines.append(f"Standard errors: median {statistics.median(errors):.2g} rad, largest {max(errors):.2g} rad.")
-    if details.readout_error:
+    if details.readout_rates:
+        up, down = zip(*details.readout_rates, strict=True)
+        lines.append(
+            f"Corrected for a readout error of {details.readout_error:.2%} on average: {min(up):.2%} to {max(up):.2%} "
+            f"for a 0, and {min(down):.2%} to {max(down):.2%} for a 1."
+        )
+    elif details.readout_error:
         lines.append(f"Corrected for a readout error of {details.readout_error:.2%}.")
     result = {"output": str(args.output), "n": model.n, "theta": model.theta.tolist(), **vars(details)}
     common.show(args, result, lines, details.notes)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
+from bornline.cli.devices import add_calibration, device_if_named, notes_on_chip
 from bornline.models.iqp import settings
 from bornline.runtime.errors import InputError
 
@@ -42,6 +43,7 @@ def _register_iqp(families: Commands) -> None:
         metavar="S",
         help=f"{settings.SIGMAS.description}; repeat the flag for each (default: {settings.SIGMAS.if_unset})",
     )
+    add_calibration(parser, "use only this device's couplers, and train through its errors; noisy is a square grid")
     common.add_setting(parser, settings.ORDER, metavar="K")
     common.add_setting(parser, settings.IQP_STEPS, type=common.whole_number(1, _MAX_STEPS))
     common.add_setting(parser, settings.VALIDATION, type=common.probability, metavar="FRACTION")
@@ -119,15 +121,22 @@ def iqp(args: Args) -> None:
     rows, notes = read_labelled(args.data, **common.reading_options(args))
     checkpoint = args.checkpoint or args.output.with_name(args.output.name + ".checkpoint")
     options = {"sigmas": args.sigma, "order": args.order, "steps": args.steps, "validation": args.validation}
+    device = device_if_named(args)
+    chip_notes = notes_on_chip(device) if device else []  # first, so that a fault in a chip's file is not the data's
     with prefix_errors(args.data):
-        model = fit_iqp(rows, rng_for(args.seed, "iqp"), checkpoint=checkpoint, **options)
+        model = fit_iqp(rows, rng_for(args.seed, "iqp"), checkpoint=checkpoint, device=device, **options)
     fit = model.fit or {}
     lines = [
         f"Fitted {len(model.theta):,} gates on up to {model.order} of {model.n:,} qubits to {fit['rows']:,} rows.",
         f"MMD² on {fit['validation_rows']:,} validation rows: {fit['validation_mmd2']:.3g}, as the mean over "
         f"σ = {', '.join(f'{sigma:g}' for sigma in fit['sigmas'])}.",
     ]
-    _save_and_show(args, model, args.seed, lines, notes, order=model.order)
+    place: dict[str, Any] = {}
+    if model.graph:
+        place = {"edges": len(model.graph.edges), "qubits": model.graph.qubits, "width": model.frontier_width}
+        errors = "include its errors" if fit["through_noise"] else "leave out its errors, which are not known"
+        lines.append(f"It uses {place['edges']:,} couplers of {args.device}. The training and that MMD² {errors}.")
+    _save_and_show(args, model, args.seed, lines, [*notes, *chip_notes], order=model.order, **place)
 
 
 def _read_bipartite_graph(args: Args) -> Graph | None:

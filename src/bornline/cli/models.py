@@ -1,4 +1,4 @@
-"""The commands that make an IDQNN or write a model's circuit: `export`, `compile`, `clifford`, `generate` and `graph`.
+"""The commands that make an IDQNN or write a model's circuit: `export`, `compile`, `clifford` and `generate`.
 
 Each has one function that declares its arguments, and one that runs it. The docstring of the second is the command's
 help text. The library is imported inside the functions, so that `--help` stays fast.
@@ -33,7 +33,6 @@ def register(commands: Commands) -> None:
     _register_generate(commands)
     _register_compile(commands)
     _register_clifford(commands)
-    _register_graph(commands)
 
 
 def _register_export(commands: Commands) -> None:
@@ -226,33 +225,3 @@ def _run_generate(args: Args) -> None:
     line = f"Wrote {written:,} simulated rows to {args.output}, and their model to {args.truth} (seed {seed})."
     notes = [f"{left_out:,} rows were left out. {reason_to_skip_zeros}"] if reason_to_skip_zeros else []
     common.show(args, result, [line], notes)
-
-
-def _register_graph(commands: Commands) -> None:
-    parser = common.add_command(commands, "graph", _run_graph, "bornline graph --lattice 17x4x12 -o graph.json")
-    common.add_graph(parser)
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="also write the graph to this file (.json)")
-    common.add_json(parser)
-
-
-def _run_graph(args: Args) -> None:
-    """Report what an IDQNN on a graph costs to simulate at x = 0.
-
-    The cost is set by the frontier width, which is the number of qubits that the exact simulator holds at once.
-    """
-    from bornline.formats.graphs import write_graph
-    from bornline.models.idqnn.kernel.engine import state_bytes
-    from bornline.models.idqnn.model import frontier_width
-    from bornline.runtime.resources import size_text
-
-    if args.output:
-        common.check_target(args.output, [".json"], args.graph)
-    graph = common.graph_of(args)
-    width = frontier_width(graph)
-    if args.output:
-        write_graph(args.output, graph)
-    lines = [
-        f"{graph.n:,} sites, {len(graph.edges):,} edges, {graph.wires:,} wires.",
-        f"At x = 0 the frontier has width {width}, and needs at least {size_text(state_bytes(width))}.",
-    ]
-    common.show(args, {"n": graph.n, "edges": len(graph.edges), "wires": graph.wires, "width": width}, lines)

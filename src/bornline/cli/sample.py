@@ -8,7 +8,7 @@ from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_device, device_of
 from bornline.core.noise_settings import SHALLOW
-from bornline.devices.settings import CIRCUITS
+from bornline.devices.settings import CIRCUITS, XEB_ERROR
 from bornline.runtime.errors import InputError
 
 
@@ -38,8 +38,14 @@ def _register_sample(commands: Commands) -> None:
     common.add_json(parser)
     add_device(parser, "exact", f"{CIRCUITS.description} (default: {CIRCUITS.default})")
     parser.add_argument(
-        "--dry-run", action="store_true", help="show the qubits, depth, jobs, shots and fidelity, and send nothing"
+        "--rounded",
+        action="store_true",
+        help="give each of an IDQNN's circuits fresh Clifford angles, so that `score` finds its XEB at any width",
     )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show the qubits, jobs, predicted XEB and shots needed, and send nothing"
+    )
+    common.add_setting(parser, XEB_ERROR)
     parser.add_argument("--no-decoupling", action="store_true", help="put no X pulses on idle qubits")
     parser.add_argument("--shallow", action="store_true", help=f"on the noisy device, {SHALLOW.description}")
 
@@ -57,6 +63,7 @@ def sample(args: Args) -> None:
 
     Jobs sent to a service are recorded first. The same command again collects them, and never pays twice.
     """
+    from bornline.core.rounding import ASSUMPTION
     from bornline.core.sampling import checked_inputs
     from bornline.formats.files import prefix_errors
     from bornline.formats.models import load_model
@@ -76,14 +83,18 @@ def sample(args: Args) -> None:
             inputs = checked_inputs(model, read_inputs(args.inputs))
     else:
         inputs = checked_inputs(model, args.x, "--x")
-    plan = device.plan(model, args.shots, inputs, seed=seed)
     if args.dry_run:
+        plan = device.dry_run(model, args.shots, inputs, seed=seed, rounded=args.rounded, xeb_error=args.xeb_error)
         common.show(args, vars(plan) | {"budget": device.budget}, plan.lines(), plan.notes)
         device.check_budget(plan)
         return
+    plan = device.plan(model, args.shots, inputs, seed=seed, rounded=args.rounded)
     provenance = device.provenance(plan, seed)
-    shots = write_shots(args.output, model, device.stream(model, args.shots, inputs, seed=seed), provenance)
+    batches = device.stream(model, args.shots, inputs, seed=seed, rounded=args.rounded)
+    shots = write_shots(args.output, model, batches, provenance)
     lines = [f"Wrote {shots:,} shots of {model.n:,} bits to {args.output} ({plan.label}; seed {seed})."]
+    if args.rounded:
+        lines.append(f"They are of {plan.circuits:,} circuits with rounded angles, for `bornline score`. {ASSUMPTION}")
     if plan.jobs and not plan.new_shots:
         lines.append(f"They are those of the jobs on record in {device.jobs}. For fresh shots, give another --seed.")
     result = {"output": str(args.output), "shots": shots, "n": model.n, **provenance}

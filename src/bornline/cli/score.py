@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
+from bornline.cli.devices import add_calibration, device_if_named
 from bornline.runtime.errors import InputError
+from bornline.scoring.settings import METHOD, SHOTS
 
 if TYPE_CHECKING:
     from bornline.core.protocols import Model
+    from bornline.devices.device import Device
     from bornline.scoring.report import ScoreReport
 
 
@@ -41,9 +44,9 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--shots",
         type=common.whole_number(2, 10**7),
-        default=20_000,
+        default=SHOTS,
         metavar="N",
-        help="number of shots to draw, if a model is scored (default: %(default)s)",
+        help="number of shots to draw if a model is scored, or least number of roundings (default: %(default)s)",
     )
     parser.add_argument(
         "--seed",
@@ -51,6 +54,8 @@ def register(commands: Commands) -> None:
         default=0,
         help="seed for any shots that scoring draws (default: 0)",
     )
+    common.add_setting(parser, METHOD)
+    add_calibration(parser, "score a model with the errors of this device; no shot is taken on it")
     common.add_reading(parser)
     common.add_json(parser)
 
@@ -60,18 +65,25 @@ def score(args: Args) -> None:
 
     Against an ideal, samples get xeb (1 for the ideal sampler, 0 for the uniform one) and linear_xeb, with standard
     errors. A model is sampled at x = 0, and against an ideal model also gets its KL divergence and fidelity.
+    An IDQNN that is too wide for that is scored by randomised rounding, and so are shots from `sample --rounded`.
     Against data, both get mmd2. An IQP model is not sampled for it, so it may have any number of qubits.
     """
     from bornline.formats.samples import read_provenance
 
     if args.ideal and (args.sigma or args.chunks):
         raise InputError("--sigma and --chunks belong to MMD². Give --data in place of --ideal, or drop them.")
+    if args.data and args.method:
+        raise InputError("--method belongs to the XEB. Give --ideal in place of --data, or drop it.")
     model = common.model_in(args.samples)
+    device = device_if_named(args)
+    if device and model is None:
+        raise InputError(f"{args.samples} holds shots, which already have their device's errors. Drop --device.")
     if args.data:
-        report, extra_json, extra_lines = _against_data(args, model)
+        report, extra_json, extra_lines = _against_data(args, model, device)
     else:
-        report, extra_json, extra_lines = _against_ideal(args, model), {}, []
-    provenance = {"device": "exact", "simulated": True} if model else read_provenance(args.samples)
+        report = _against_ideal(args, model, device)
+        extra_json, extra_lines = {"method": report.method}, []
+    provenance = {"device": args.device or "exact", "simulated": True} if model else read_provenance(args.samples)
     origin = {key: provenance[key] for key in ("device", "simulated") if key in provenance}
     lines = [*report.lines(), *extra_lines]
     if "device" in origin:
@@ -79,7 +91,7 @@ def score(args: Args) -> None:
     common.show(args, report.to_json() | extra_json | origin, lines, report.notes)
 
 
-def _against_ideal(args: Args, model: Model | None) -> ScoreReport:
+def _against_ideal(args: Args, model: Model | None, device: Device | None) -> ScoreReport:
     """Score the model, or the file of samples if there is no model, against --ideal."""
     from bornline.formats.ideals import read_ideal
     from bornline.runtime.seeds import rng_for
@@ -90,23 +102,32 @@ def _against_ideal(args: Args, model: Model | None) -> ScoreReport:
     ideal = read_ideal(args.ideal)
     if model is None:
         return score_file(
-            args.samples, ideal, rng, f"{args.samples} against {args.ideal}", **common.reading_options(args)
+            args.samples,
+            ideal,
+            rng,
+            f"{args.samples} against {args.ideal}",
+            args.method,
+            **common.reading_options(args),
         )
     if model.n != ideal.n:
         raise InputError(
             f"{args.samples} has {model.n} bits, but {args.ideal} has {ideal.n}. Check that they belong together."
         )
-    return score_model(model, ideal, args.shots, rng)
+    return score_model(model, ideal, args.shots, rng, device, args.method)
 
 
-def _against_data(args: Args, model: Model | None) -> tuple[ScoreReport, dict[str, Any], list[str]]:
+def _against_data(
+    args: Args, model: Model | None, device: Device | None
+) -> tuple[ScoreReport, dict[str, Any], list[str]]:
     """Score the model or the samples against --data. Return the report, and further JSON keys and lines to print."""
+    from bornline.core.batches import join_batches
     from bornline.core.samples import Samples
     from bornline.formats.binary import read_labelled
     from bornline.formats.files import prefix_errors
     from bornline.models.baselines.uniform import Uniform
     from bornline.runtime.seeds import rng_for
     from bornline.scoring.mmd import bandwidths, mean_mmd2
+    from bornline.scoring.models import simulated_shots
     from bornline.scoring.report import ScoreReport
 
     source: Model | Samples
@@ -114,6 +135,9 @@ def _against_data(args: Args, model: Model | None) -> tuple[ScoreReport, dict[st
         data, notes = read_labelled(args.data, **common.reading_options(args))
         source = model
         report = ScoreReport(notes=list(notes))
+        if device and (noise := device.errors_for(model)) is not None:
+            source = join_batches(simulated_shots(model, noise, args.shots, rng_for(args.seed, "shots")))
+            report.shots = source.shots
     else:  # --bit-order then describes the samples, and not the data
         data, notes = read_labelled(args.data, bits=args.bits)
         source, sample_notes = read_labelled(args.samples, **common.reading_options(args))

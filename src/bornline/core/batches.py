@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from bornline.core.bits import as_inputs, collapse_broadcast
-from bornline.core.samples import Rows, Samples, SamplesLike, as_samples
+from bornline.core.samples import RoundedAngles, Rows, Samples, SamplesLike, as_samples
 from bornline.runtime.errors import InputError
 from bornline.runtime.resources import batch_rows, batch_slices
 
@@ -77,4 +77,14 @@ def join_batches(rows: Rows) -> Samples:
     count = np.concatenate([part.count for part in parts]) if any(part.counted for part in parts) else None
     groups = [part.group for part in parts if part.group is not None]
     group = np.concatenate(groups) if groups else None
-    return Samples(y, x, count, group=group, independent=all(part.independent for part in parts))
+    independent = all(part.independent for part in parts)
+    return Samples(y, x, count, group=group, independent=independent, rounded=_join_rounded_angles(parts))
+
+
+def _join_rounded_angles(parts: list[Samples]) -> RoundedAngles | None:
+    rounded = [part.rounded for part in parts if part.rounded is not None]
+    if not rounded:
+        return None
+    if len(rounded) < len(parts) or not all(angles.has_angles(rounded[0].theta) for angles in rounded):
+        raise InputError("Shots of rounded circuits can be joined only with other roundings of the same model.")
+    return RoundedAngles(np.concatenate([angles.turns for angles in rounded]), rounded[0].theta)

@@ -74,14 +74,15 @@ def _bit_columns(frame: pd.DataFrame) -> Bits:
 
 
 def sample_columns(frame: pd.DataFrame) -> dict[str, NDArray[Any]]:
-    """Return the arrays y, x, count and group, as far as the DataFrame has them. See `Samples.from_dataframe`."""
+    """Return an array for each known column that the DataFrame has. See `Samples.from_dataframe`."""
     labels = [name for name in ("count", "group") if name in frame.columns]
     output = next((name for name in _OUTPUT_COLUMNS if name in frame.columns), None)
     if output is None:
         arrays = {"y": _bit_columns(frame.drop(columns=labels))}
     else:
-        check_columns(frame, [output, "x", "count", "group"])
+        check_columns(frame, [output, "x", "count", "group", "quarter_turns"])
         arrays = {"y": parse_bitstrings(frame[output], f"The column {output}")}
-        if "x" in frame.columns:
-            arrays["x"] = parse_bitstrings(frame["x"], "The column x")
+        for name in ("x", "quarter_turns"):
+            if name in frame.columns:
+                arrays[name] = parse_bitstrings(frame[name], f"The column {name}")
     return arrays | {name: frame[name].to_numpy() for name in labels}

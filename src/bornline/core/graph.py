@@ -10,9 +10,10 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,18 @@ def _checked_edge(edge: Sequence[int], n: int) -> Edge:
     return low, high
 
 
+def _checked_qubits(qubits: Iterable[str | int]) -> tuple[str, ...]:
+    """Return the names of a chip's qubits as text, or raise InputError unless they are all different."""
+    names: dict[str, None] = {}
+    for qubit in qubits:
+        if not isinstance(qubit, str | Integral) or isinstance(qubit, bool):
+            raise InputError(f'The qubit {quoted(qubit)} must be a name such as "4_5", or a whole number.')
+        if str(qubit) in names:
+            raise InputError(f"The qubit {quoted(str(qubit))} is listed twice. Each wire needs a qubit of its own.")
+        names[str(qubit)] = None
+    return tuple(names)
+
+
 @dataclass(frozen=True, init=False)
 class Graph:
     """The sites of an IDQNN, and the pairs of sites that are joined by a CZ gate.
@@ -58,13 +71,16 @@ class Graph:
     Args:
         n: The number of sites. They are numbered from 0 to n − 1.
         edges: Pairs of sites. An edge that is given twice, in either direction, counts once.
+        qubits: For a graph that was made for a chip, the name of the physical qubit that runs each wire.
 
     Attributes:
         n: The number of sites.
         edges: The distinct edges in sorted order, each with its lower site first.
+        qubits: Those names, or None. Two graphs that differ only in these are equal.
 
     Raises:
-        InputError: n is not a whole number above 0, or an edge does not join two different sites of the graph.
+        InputError: n is not a whole number above 0, an edge does not join two different sites of the graph, or the
+            sites do not form layers with one site for each of the qubits.
         TooLargeError: There are more than 100,000 sites.
 
     Examples:
@@ -75,11 +91,28 @@ class Graph:
 
     n: int
     edges: tuple[tuple[int, int], ...]
+    qubits: tuple[str, ...] | None = field(compare=False)
 
-    def __init__(self, n: int, edges: Iterable[Sequence[int]]) -> None:
+    def __init__(self, n: int, edges: Iterable[Sequence[int]], qubits: Iterable[str | int] | None = None) -> None:
         _check_site_count(n)
         distinct_edges = {_checked_edge(edge, n) for edge in edges}
-        vars(self).update(n=int(n), edges=tuple(sorted(distinct_edges)))  # a frozen dataclass forbids assignment
+        names = None if qubits is None else _checked_qubits(qubits)
+        # A frozen dataclass forbids assignment.
+        vars(self).update(n=int(n), edges=tuple(sorted(distinct_edges)), qubits=names)
+        if names is not None and not (names and self._has_layers_of(len(names))):
+            raise InputError(
+                f"The graph names {len(names):,} qubits, but its {self.n:,} sites do not form layers of that size. "
+                "Name one qubit for each wire, or none."
+            )
+
+    def _has_layers_of(self, size: int) -> bool:
+        """Whether each site i is joined to site i + size, if there is one, and all other edges stay within a layer."""
+        if self.n % size:
+            return False
+        low, high = np.array(self.edges, np.int64).reshape(-1, 2).T
+        joins_next_layer = high - low == size
+        stays_in_layer = low // size == high // size
+        return bool(joins_next_layer.sum() == self.n - size and (joins_next_layer | stays_in_layer).all())
 
     def __repr__(self) -> str:
         return f"Graph({self.n} sites, {len(self.edges)} edges)"
@@ -109,18 +142,24 @@ class Graph:
     def wires(self) -> int:
         """The number of qubits in the deep circuit, or n if the graph has no layers.
 
-        It is the smallest m such that the sites fall into consecutive layers of m, each site i before the last layer
-        is joined to site i + m, and all other edges stay within a layer.
+        Unless the graph names its qubits, it is the smallest m such that the sites fall into consecutive layers of m,
+        each site i before the last layer is joined to site i + m, and all other edges stay within a layer.
         """
-        low, high = np.array(self.edges, np.int64).reshape(-1, 2).T
-        for layer_size in range(1, self.n):
-            if self.n % layer_size:
-                continue
-            joins_next_layer = high - low == layer_size
-            stays_in_layer = low // layer_size == high // layer_size
-            if joins_next_layer.sum() == self.n - layer_size and (joins_next_layer | stays_in_layer).all():
-                return layer_size
-        return self.n
+        if self.qubits:
+            return len(self.qubits)
+        return next(size for size in range(1, self.n + 1) if self._has_layers_of(size))
+
+
+def graph_to_json(graph: Graph) -> dict[str, Any]:
+    """Return the keys that describe a graph in a file: `n`, `edges`, and `qubits` if it has those."""
+    content = {"n": graph.n, "edges": graph.edges}
+    return content | ({"qubits": graph.qubits} if graph.qubits else {})
+
+
+def graph_from_json(content: dict[str, Any]) -> Graph:
+    """Make a graph from those keys. Some people's files give `qubits` as a number, which names none."""
+    qubits = content.get("qubits")
+    return Graph(content["n"], content["edges"], qubits if isinstance(qubits, list | tuple) else None)
 
 
 def _split_into_rounds(edges: Iterable[Edge]) -> list[list[Edge]]:

@@ -1,18 +1,23 @@
-"""The error rates of the `noisy` device. Each quantum model applies them to its own circuit, in `add_noise`."""
+"""Error rates: one for each kind of gate, as on the `noisy` device, or one for each gate, as on a chip.
+
+Each quantum model applies them to its own circuit, in `add_noise`.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from bornline.core.noise_settings import ERROR_RATES, ONE_QUBIT, READOUT, SHALLOW, TWO_QUBIT
 from bornline.core.samples import as_samples
+from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    import numpy as np
-
-    from bornline.core.graph import Graph
+    from bornline.core.graph import Edge, Graph
     from bornline.core.samples import Samples, SamplesLike
 
 
@@ -73,3 +78,33 @@ class Noise:
 
 
 NOISELESS = Noise(one_qubit=0, two_qubit=0, readout=0)
+
+
+@dataclass(frozen=True, eq=False)
+class GateErrors:
+    """The error rate of each gate and each readout of one circuit, whose qubits are numbered from 0.
+
+    Attributes:
+        one_qubit: For each qubit, the probability of a random Pauli error after a one-qubit gate.
+        two_qubit: For each pair that has a gate, with its lower qubit first, that probability after a CZ or a CNOT.
+        readout: For each qubit, the probability that a measured bit is flipped.
+    """
+
+    one_qubit: Floats
+    two_qubit: Mapping[Edge, float]
+    readout: Floats
+
+    @classmethod
+    def of(cls, noise: Noise | GateErrors, qubits: int, pairs: Iterable[Edge]) -> GateErrors:
+        """Give the rates of the `noisy` device to each of these qubits and pairs. A chip's rates stay as they are."""
+        if isinstance(noise, GateErrors):
+            return noise
+        two_qubit = {(min(pair), max(pair)): noise.two_qubit for pair in pairs}
+        return cls(np.full(qubits, float(noise.one_qubit)), two_qubit, np.full(qubits, float(noise.readout)))
+
+    def of_pairs(self, pairs: Iterable[Edge]) -> Floats:
+        """Return the rate of a two-qubit gate on each of these pairs, whose qubits may be in either order."""
+        return np.array([self.two_qubit[min(pair), max(pair)] for pair in pairs], np.float64)
+
+
+ErrorRates = Noise | GateErrors

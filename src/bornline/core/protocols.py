@@ -97,7 +97,7 @@ class UnconditionalModel(Model, Protocol):
 
 @runtime_checkable
 class StateVectorModel(Model, Protocol):
-    """A model that is sampled on this computer from its whole state vector."""
+    """A model that is sampled on this computer from a state vector whose size is the same for every shot."""
 
     def check_fits_in_memory(self) -> None:
         """Raise TooLargeError if the state vector would pass the memory limit."""

@@ -22,7 +22,7 @@ from bornline.core.bits import (
     zeros,
 )
 from bornline.core.frames import is_dataframe, parse_bitstrings, sample_columns
-from bornline.runtime.arrays import Bits, Ints
+from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import InputError, quoted
 
 if TYPE_CHECKING:
@@ -40,6 +40,28 @@ def _as_whole_numbers(value: ArrayLike, name: str, rows: int) -> Ints:
     return array.astype(np.int64, copy=False)
 
 
+@dataclass(frozen=True, eq=False)
+class RoundedAngles:
+    """The angles that each row of some shots ran with, if a model's own were rounded at random to 0 or π/2.
+
+    Attributes:
+        turns: A 1 for each angle that was π/2, with the shape (rows, n).
+        theta: The model's own n angles, or None if they are not known.
+    """
+
+    turns: Bits
+    theta: Floats | None
+
+    def __getitem__(self, rows: slice | np.ndarray) -> RoundedAngles:
+        return RoundedAngles(self.turns[rows], self.theta)
+
+    def has_angles(self, theta: Floats | None) -> bool:
+        """Whether these are roundings of exactly those angles, or both are unknown."""
+        if self.theta is None or theta is None:
+            return self.theta is theta
+        return np.array_equal(self.theta, theta)
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Samples:
     """A table of measured outputs y, and the inputs x that gave them.
@@ -52,6 +74,7 @@ class Samples:
         count: The number of shots that each row stands for. By default it is 1.
         group: A whole number per row, if rows with the same number are correlated, as the shots of one circuit are.
         independent: Whether the rows are known to be independent draws, so that scores need not look for groups.
+        rounded: The angles that each row ran with, if `Device.sample` was asked for rounded circuits.
 
     Attributes:
         y: The outputs, with the shape (rows, n).
@@ -60,6 +83,7 @@ class Samples:
         group: The label of each row's group, or None.
         independent: Whether the rows are known to be independent draws.
         counted: Whether `count` was given.
+        rounded: Those angles, or None. Rounded shots are not samples of the model, and serve only for its XEB.
 
     Raises:
         InputError: y or x holds anything but bits, a count or a label is not a whole number, or the shapes differ.
@@ -77,6 +101,7 @@ class Samples:
     group: Ints | None
     independent: bool
     counted: bool
+    rounded: RoundedAngles | None
 
     def __init__(
         self,
@@ -86,12 +111,15 @@ class Samples:
         *,
         group: ArrayLike | None = None,
         independent: bool = False,
+        rounded: RoundedAngles | None = None,
     ) -> None:
         y = as_bits(y, "y")
         rows, n = y.shape
         x = zeros(n, rows) if x is None else as_inputs(x, n)
         if len(x) not in (1, rows):
             raise InputError(f"x has {len(x):,} rows and y has {rows:,}. Give one x, or one for each y.")
+        if rounded is not None and rounded.turns.shape != y.shape:
+            raise InputError(f"The quarter turns have the shape {rounded.turns.shape}, and y has {y.shape}.")
         vars(self).update(  # a frozen dataclass forbids assignment
             y=y,
             x=np.broadcast_to(x, (rows, x.shape[1])),
@@ -99,6 +127,7 @@ class Samples:
             group=None if group is None else _as_whole_numbers(group, "group", rows),
             independent=independent,
             counted=count is not None,
+            rounded=rounded,
         )
 
     @classmethod
@@ -122,13 +151,15 @@ class Samples:
             Samples(10 shots of 3 bits)
         """
         columns = sample_columns(frame)
-        return cls(columns["y"], columns.get("x"), columns.get("count"), group=columns.get("group"))
+        rounded = RoundedAngles(columns["quarter_turns"], None) if "quarter_turns" in columns else None
+        return cls(columns["y"], columns.get("x"), columns.get("count"), group=columns.get("group"), rounded=rounded)
 
     def to_dataframe(self) -> pd.DataFrame:
         """Convert the rows to a pandas DataFrame.
 
         Returns:
             The columns `x` and `y`, as bitstrings with qubit 0 leftmost, and `count` and `group` if they were given.
+            Rounded shots also have `quarter_turns`.
 
         Examples:
             >>> from bornline import Samples
@@ -144,6 +175,8 @@ class Samples:
             columns["count"] = self.count
         if self.group is not None:
             columns["group"] = self.group
+        if self.rounded is not None:
+            columns["quarter_turns"] = bitstrings(self.rounded.turns)
         return pd.DataFrame(columns)
 
     @property
@@ -166,13 +199,14 @@ class Samples:
         """Pickle compactly, for sending to other processes: eight bits per byte, and a shared x only once."""
         packed = [(np.packbits(bits, axis=1), bits.shape[1]) for bits in (self.y, collapse_broadcast(self.x))]
         count = self.count if self.counted else None
-        return _unpickle_samples, (packed, count, self.group, self.independent)
+        return _unpickle_samples, (packed, count, self.group, self.independent, self.rounded)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Samples:
         x = self.x[:1] if is_broadcast(self.x) and len(self) else self.x[rows]
         group = None if self.group is None else self.group[rows]
         count = self.count[rows] if self.counted else None
-        return Samples(self.y[rows], x, count, group=group, independent=self.independent)
+        rounded = None if self.rounded is None else self.rounded[rows]
+        return Samples(self.y[rows], x, count, group=group, independent=self.independent, rounded=rounded)
 
     def recounted(self, count: Ints) -> Samples:
         """Give the same rows new counts.
@@ -183,7 +217,8 @@ class Samples:
         Returns:
             The rows whose new count is above 0.
         """
-        return Samples(self.y, self.x, count, group=self.group, independent=self.independent)[count > 0]
+        every_row = Samples(self.y, self.x, count, group=self.group, independent=self.independent, rounded=self.rounded)
+        return every_row[count > 0]
 
     def without_inputs(self, name: str) -> Samples:
         """Check that every input x is all zeros, for a method that uses only the outputs.
@@ -195,8 +230,9 @@ class Samples:
             These same samples.
 
         Raises:
-            InputError: An input has a 1 in it.
+            InputError: An input has a 1 in it, or the shots are of rounded circuits.
         """
+        check_not_rounded(self)
         if self.x.any():
             raise InputError(f"The {name} have inputs x with a 1 in them, and this takes outputs alone. Drop x.")
         return self
@@ -223,18 +259,35 @@ class Samples:
 
         Returns:
             Each distinct pair (x, y) once, in sorted order, with its total count. Any groups are dropped.
+
+        Raises:
+            InputError: The shots are of rounded circuits.
         """
+        check_not_rounded(self)
         first_rows, labels = number_distinct_rows(np.hstack([self.x, self.y]))
         total_count = np.bincount(labels, weights=self.count).astype(np.int64)
         return Samples(self.y[first_rows], self.x[first_rows], total_count)
 
 
+def check_not_rounded(samples: Samples) -> None:
+    """Raise InputError if the rows are shots of rounded circuits, for a method that needs a model's own samples."""
+    if samples.rounded is not None:
+        raise InputError(
+            "The shots are of rounded circuits, and not of the model itself. They give only its XEB, by rounding, "
+            "against an IDQNN on the same graph."
+        )
+
+
 def _unpickle_samples(
-    packed: list[tuple[Bits, int]], count: Ints | None, group: Ints | None, independent: bool
+    packed: list[tuple[Bits, int]],
+    count: Ints | None,
+    group: Ints | None,
+    independent: bool,
+    rounded: RoundedAngles | None,
 ) -> Samples:
     """Rebuild the samples from what `Samples.__reduce__` returned."""
     y, x = (np.unpackbits(bits, axis=1, count=width) for bits, width in packed)
-    return Samples(y, x, count, group=group, independent=independent)
+    return Samples(y, x, count, group=group, independent=independent, rounded=rounded)
 
 
 SamplesLike: TypeAlias = "Samples | pd.DataFrame | NDArray[Any]"  # a whole table

@@ -1,7 +1,7 @@
 """`Device`, which samples a model in the same way on every simulator and quantum processor.
 
-The devices "exact" and "noisy" draw their shots directly from the model. All others run circuits as jobs. The modules
-for jobs import Cirq, which takes seconds, so they are imported only when they are needed.
+The devices "exact", "noisy" and "calibrated" draw their shots directly from the model. All others run circuits as jobs.
+The modules for jobs and chips import Cirq, which takes seconds, so they are imported only when they are needed.
 """
 
 from __future__ import annotations
@@ -9,27 +9,35 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from bornline.circuits.runnable import Runnable
+from bornline.circuits.runnable import Rehearsable, Runnable
 from bornline.core.batches import join_batches
-from bornline.core.noise import Noise
+from bornline.core.noise import ErrorRates, Noise
 from bornline.core.protocols import Model, QuantumModel, StateVectorModel, UnconditionalModel
-from bornline.core.registry import load_connector
+from bornline.core.rounding import Roundable
 from bornline.core.samples import Samples
-from bornline.core.sampling import checked_inputs, sample_batches
-from bornline.devices.names import check_name, device_entry, is_remote, takes_jobs
+from bornline.core.sampling import checked_inputs
+from bornline.devices.connect import connect_to
+from bornline.devices.direct import draw_rounded_shots, draw_shots
+from bornline.devices.dry_run import UnlimitedProcessor, add_prediction
+from bornline.devices.names import (
+    check_name,
+    is_calibrated,
+    takes_jobs,
+    with_calibrated_prefix,
+)
 from bornline.devices.plan import SamplingPlan
-from bornline.devices.settings import BUDGET, CIRCUITS, DECOUPLE, TIMEOUT
+from bornline.devices.prediction import chance_of_no_error
+from bornline.devices.settings import BUDGET, CIRCUITS, DECOUPLE, TIMEOUT, XEB_ERROR
 from bornline.formats.files import PathLike
 from bornline.runtime.arrays import Bits
-from bornline.runtime.errors import DeviceError, InputError, quoted
-from bornline.runtime.seeds import rng_for
+from bornline.runtime.errors import InputError, TooLargeError
 
 if TYPE_CHECKING:
     import cirq
@@ -38,25 +46,14 @@ if TYPE_CHECKING:
     from bornline.devices.jobs import Placements, Request
 
 
-_MAX_CONNECT_SECONDS = 60
-
-
-def _connect(name: str) -> Backend:
-    """Return the backend for a device's name, such as "ionq:simulator"."""
-    entry = device_entry(name)
-    connect = load_connector(entry)
-    backend: Backend = connect(name.partition(":")[2]) if entry.target else connect()
-    backend.name = name  # jobs and budgets are recorded under the name that the user wrote
-    return backend
-
-
 @dataclass(frozen=True)
 class Device:
     """A simulator or a quantum processor, together with the settings for using it.
 
     Attributes:
-        target: "exact", "noisy", "qsim", "qvm:NAME", "google:PROCESSOR", "ionq:TARGET", the name of a device that
-            another package adds, or any `cirq.Sampler`.
+        target: "exact", "noisy", "calibrated:CHIP", "qsim", "qvm:NAME", "google:PROCESSOR", "ionq:TARGET", the name
+            of a device that another package adds, or any `cirq.Sampler`. CHIP is a name such as "willow_pink" or
+            "ibm_boston", or the path of a chip's .json file.
         noise: The error rates of the device "noisy".
         circuits: The number of circuits, each with its own random bits, among which one input's shots are divided.
         decouple: Whether to put X pulses on idle qubits, to protect them from dephasing.
@@ -90,31 +87,14 @@ class Device:
         if self.circuits < 1 or not self.timeout > 0 or (self.budget or 0) < 0:
             raise InputError("A device needs circuits and timeout above 0, and a budget of 0 or more.")
 
+    @property
+    def name(self) -> str:
+        """What messages call the device: its target, or the class of its sampler."""
+        return self.target if isinstance(self.target, str) else type(self.target).__name__
+
     @cached_property
     def _backend(self) -> Backend:
-        import cirq
-
-        from bornline.circuits.chip import Chip
-        from bornline.devices.backend import Backend, RefusedError, SamplerBackend
-        from bornline.devices.runner import Retry, without_secrets
-
-        target = self.target
-        if isinstance(target, Backend):
-            return target
-        if isinstance(target, str):
-            try:
-                if is_remote(target):
-                    return Retry(target, min(self.timeout, _MAX_CONNECT_SECONDS)).call(lambda: _connect(target))
-                return _connect(target)
-            except RefusedError as error:
-                raise DeviceError(
-                    f"{target} refused a request: {without_secrets(error)}. Check the name and the credentials."
-                ) from None
-        if not isinstance(target, cirq.Sampler):
-            raise InputError(f"A device is a name or a cirq.Sampler, not {quoted(target)}.")
-        simulated = isinstance(target, cirq.SimulatesSamples)
-        chip = Chip.of(self.constraints or cirq.UNCONSTRAINED_DEVICE)
-        return SamplerBackend(type(target).__name__, lambda _: target, chip, simulated=simulated)
+        return connect_to(self.target, self.constraints, self.timeout)
 
     @cached_property
     def _placements(self) -> Placements:
@@ -122,7 +102,11 @@ class Device:
 
         return Placements(self._backend, self.decouple)
 
-    def _checked_inputs(self, model: Model, shots: int, x: ArrayLike | None) -> Bits:
+    def _draws_directly(self, model: Model) -> bool:
+        """Whether bornline's own simulator draws this model's shots, so that there are no jobs."""
+        return not takes_jobs(self.target) or (is_calibrated(self.target) and isinstance(model, Rehearsable))
+
+    def _checked_inputs(self, model: Model, shots: int, x: ArrayLike | None, rounded: bool) -> Bits:
         """Raise InputError unless this device can sample the model, and return x as an array of inputs."""
         if self.target != "exact" and not isinstance(model, QuantumModel):
             raise InputError("A classical model has no circuit, so only the device 'exact' can sample it.")
@@ -131,9 +115,42 @@ class Device:
         inputs = checked_inputs(model, x)
         if isinstance(model, UnconditionalModel):
             model.check_no_input(inputs)
-        if isinstance(model, StateVectorModel) and not takes_jobs(self.target):
-            model.check_fits_in_memory()
+        if rounded and not (isinstance(model, Roundable) and len(inputs) == 1 and not inputs.any()):
+            raise InputError("Only an IDQNN has rounded circuits, and only at the one input x = 0.")
         return inputs
+
+    def _check_fits_in_memory(self, model: Model, shots: int) -> None:
+        if not self._draws_directly(model):
+            from bornline.devices.jobs import check_rows_fit
+
+            check_rows_fit(shots, model.n)
+        elif isinstance(model, StateVectorModel):
+            model.check_fits_in_memory()
+
+    def errors_for(self, model: Model, x: ArrayLike | None = None) -> ErrorRates | None:
+        """Look up the error rates that a model's gates would have on this device. No shot is taken.
+
+        Args:
+            model: A quantum model.
+            x: One input, or one row per input. By default it is all zeros.
+
+        Returns:
+            The rates, for `model.add_noise`. They are None on the devices "exact" and "qsim", which make no errors.
+
+        Raises:
+            InputError: The device has no calibration, or cannot run the model.
+        """
+        if self.target in ("exact", "qsim"):
+            return None
+        inputs = self._checked_inputs(model, 1, x, rounded=False)
+        if self.target == "noisy":
+            return self.noise
+        calibration = self._backend.chip.errors
+        if calibration is None or not isinstance(model, Rehearsable):
+            raise InputError(
+                f"The errors of {self.name} are not known for this model. Sample it there, and score the shots."
+            )
+        return self._placements.fixed(model, inputs).errors_from(calibration)
 
     @contextmanager
     def _jobs_folder(self) -> Iterator[Path]:
@@ -144,14 +161,44 @@ class Device:
         with tempfile.TemporaryDirectory() as name:
             yield Path(name)
 
-    def _request(self, runnable: Runnable, inputs: Bits, shots: int, seed: int, root: Path) -> Request:
+    def _request(
+        self, runnable: Runnable, inputs: Bits, shots: int, seed: int, root: Path, rounded: bool, placements: Placements
+    ) -> Request:
         from bornline.devices.jobs import Request
 
+        rounding = runnable.rounding() if rounded and isinstance(runnable, Roundable) else None
         return Request(
-            runnable, self._backend, inputs, shots, self.circuits, seed, self.decouple, root, self._placements
+            runnable, self._backend, inputs, shots, self.circuits, seed, self.decouple, root, placements, rounding
         )
 
-    def plan(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> SamplingPlan:
+    def _plan(
+        self, model: Model, inputs: Bits, shots: int, seed: int, rounded: bool, *, any_size: bool
+    ) -> SamplingPlan:
+        if not any_size:
+            self._check_fits_in_memory(model, len(inputs) * shots)
+        if not self._draws_directly(model):
+            from bornline.devices.jobs import Placements
+
+            placements = self._placements
+            if any_size:
+                placements = Placements(UnlimitedProcessor(self._backend.name, self._backend.chip), self.decouple)
+            with self._jobs_folder() as root:
+                return self._request(_as_runnable(model), inputs, shots, seed, root, rounded, placements).plan()
+
+        circuits = min(shots, self.circuits) if rounded else 0
+        plan = SamplingPlan(self.name, True, len(inputs) * shots, circuits=circuits, rounded=rounded)
+        if not (is_calibrated(self.target) and isinstance(model, Rehearsable)):
+            return plan
+        placement = self._placements.fixed(model, inputs)
+        errors = self.errors_for(model, inputs)
+        assert errors is not None
+        fidelity = chance_of_no_error(model, errors, inputs)
+        notes = (*self._backend.chip.notes, *placement.notes)
+        return replace(plan, qubits=placement.names, predicted_fidelity=fidelity, notes=notes)
+
+    def plan(
+        self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0, rounded: bool = False
+    ) -> SamplingPlan:
         """Work out what `sample` would do with the same arguments. Nothing is sent or written.
 
         Args:
@@ -159,6 +206,7 @@ class Device:
             shots: The number of shots for each input.
             x: One input, or one row per input. By default it is all zeros.
             seed: The seed that `sample` would get. It determines which recorded jobs can be used again.
+            rounded: Whether each circuit is to have rounded angles.
 
         Returns:
             The qubits, depth, jobs and shots that it would take, and the predicted fidelity.
@@ -166,11 +214,42 @@ class Device:
         Raises:
             InputError: The device cannot run this model, or x does not suit it.
         """
-        inputs = self._checked_inputs(model, shots, x)
-        if not takes_jobs(self.target):
-            return SamplingPlan(str(self.target), True, len(inputs) * shots)
-        with self._jobs_folder() as root:
-            return self._request(_as_runnable(model), inputs, shots, seed, root).plan()
+        return self._plan(model, self._checked_inputs(model, shots, x, rounded), shots, seed, rounded, any_size=False)
+
+    def dry_run(
+        self,
+        model: Model,
+        shots: int,
+        x: ArrayLike | None = None,
+        *,
+        seed: int = 0,
+        rounded: bool = False,
+        xeb_error: float = XEB_ERROR.default,
+    ) -> SamplingPlan:
+        """Plan as `plan` does, but also for a model that is too large to simulate, and predict the shots' XEB.
+
+        Args:
+            model: The model to sample.
+            shots: The number of shots for each input.
+            x: One input, or one row per input. By default it is all zeros.
+            seed: The seed that `sample` would get.
+            rounded: Whether each circuit is to have rounded angles.
+            xeb_error: The standard error of the XEB for which to count the shots that are needed.
+
+        Returns:
+            The plan, with its prediction. A note says so if `sample` would pass a limit of this computer.
+
+        Raises:
+            InputError: The device cannot run this model, or x does not suit it.
+        """
+        XEB_ERROR.check(xeb_error)
+        inputs = self._checked_inputs(model, shots, x, rounded)
+        try:
+            plan = self._plan(model, inputs, shots, seed, rounded, any_size=False)
+        except TooLargeError as error:
+            plan = self._plan(model, inputs, shots, seed, rounded, any_size=True)
+            plan = replace(plan, notes=(*plan.notes, f"This could not be sampled here. {str(error).splitlines()[0]}"))
+        return add_prediction(plan, self, model, inputs, xeb_error)
 
     def provenance(self, plan: SamplingPlan, seed: int) -> dict[str, Any]:
         """Describe where shots came from, so that this can be stored with them.
@@ -183,8 +262,12 @@ class Device:
             JSON values for the `provenance` argument of `write_samples`.
         """
         origin = {"device": plan.device, "simulated": plan.simulated, "seed": seed}
+        if plan.rounded:
+            origin["rounded"] = True
         if plan.forms:
-            return origin | {"forms": plan.forms, "qubits": plan.qubits, "predicted_fidelity": plan.predicted_fidelity}
+            origin["forms"] = plan.forms
+        if plan.forms or plan.qubits:
+            return origin | {"qubits": plan.qubits, "predicted_fidelity": plan.predicted_fidelity}
         if self.target == "noisy":
             return origin | {"noise": vars(self.noise)}
         return origin
@@ -204,32 +287,36 @@ class Device:
                 f"the budget of {self.budget:,}. Nothing was sent. Ask for fewer shots, or raise the budget."
             )
 
-    def stream(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Iterator[Samples]:
+    def stream(
+        self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0, rounded: bool = False
+    ) -> Iterator[Samples]:
         """Draw the same shots as `sample`, in batches.
 
-        On the devices "exact" and "noisy", this needs little memory for any number of shots.
+        On the devices "exact", "noisy" and "calibrated", this needs little memory for any number of shots.
 
         Args:
             model: The model to sample.
             shots: The number of shots for each input.
             x: One input, or one row per input. By default it is all zeros.
             seed: Determines every random choice.
+            rounded: Whether to round an IDQNN's angles at random to 0 or π/2, afresh for each circuit. The shots then
+                record those angles, and `xeb` gives the model's own score from them, at any frontier width.
 
         Yields:
             The shots, one batch at a time.
         """
-        inputs = self._checked_inputs(model, shots, x)
-        if takes_jobs(self.target):
-            yield run_jobs(self, _as_runnable(model), inputs, shots, seed)
-            return
-        noise_rng = rng_for(seed, "noise")
-        for batch in sample_batches(model, inputs, shots, rng_for(seed, "sample")):
-            if self.target == "noisy" and isinstance(model, QuantumModel):
-                yield model.add_noise(batch, self.noise, noise_rng)
-            else:
-                yield batch
+        inputs = self._checked_inputs(model, shots, x, rounded)
+        self._check_fits_in_memory(model, len(inputs) * shots)
+        if not self._draws_directly(model):
+            yield run_jobs(self, _as_runnable(model), inputs, shots, seed, rounded=rounded)
+        elif rounded and isinstance(model, Roundable):
+            yield from draw_rounded_shots(model, self.errors_for(model), shots, self.circuits, seed)
+        else:
+            yield from draw_shots(model, self.errors_for(model, inputs), inputs, shots, seed)
 
-    def sample(self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0) -> Samples:
+    def sample(
+        self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0, rounded: bool = False
+    ) -> Samples:
         """Draw shots from a model.
 
         Calling it again with the same arguments and the same `jobs` folder collects the same jobs, and sends only
@@ -240,6 +327,8 @@ class Device:
             shots: The number of shots for each input.
             x: One input, or one row per input. By default it is all zeros.
             seed: Determines every random choice.
+            rounded: Whether to round an IDQNN's angles at random to 0 or π/2, afresh for each circuit. The shots then
+                record those angles, and `xeb` gives the model's own score from them, at any frontier width.
 
         Returns:
             One row per shot. There are fewer rows than asked for if a service returned fewer.
@@ -248,7 +337,7 @@ class Device:
             InputError: The device cannot run this model, or the shots would pass the budget.
             DeviceError: A job failed, or the service refused a request or did not answer within the timeout.
         """
-        return join_batches(self.stream(model, shots, x, seed=seed))
+        return join_batches(self.stream(model, shots, x, seed=seed, rounded=rounded))
 
 
 def _as_runnable(model: Model) -> Runnable:
@@ -257,13 +346,17 @@ def _as_runnable(model: Model) -> Runnable:
     return model
 
 
-def run_jobs(device: Device, runnable: Runnable, inputs: Bits, shots: int, seed: int) -> Samples:
+def run_jobs(
+    device: Device, runnable: Runnable, inputs: Bits, shots: int, seed: int, *, rounded: bool = False
+) -> Samples:
     """Sample on a device that runs jobs. Check the budget first, and record every job before it is sent."""
     from filelock import FileLock
 
+    from bornline.devices.jobs import check_rows_fit
     from bornline.devices.ledger import device_folder
     from bornline.devices.runner import JobRunner
 
+    check_rows_fit(len(inputs) * shots, runnable.n)
     backend = device._backend
     if device.jobs is None and not backend.local:
         raise InputError(f"{backend.name} may charge for shots, so give `jobs`, a folder in which to record them.")
@@ -272,11 +365,21 @@ def run_jobs(device: Device, runnable: Runnable, inputs: Bits, shots: int, seed:
             # Without the lock, two processes could each fit the budget, and together pass it.
             root.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(f"{device_folder(root, backend.name)}.lock"))
-        request = device._request(runnable, inputs, shots, seed, root)
+        request = device._request(runnable, inputs, shots, seed, root, rounded, device._placements)
         device.check_budget(request.plan())
         request.record()
         JobRunner(backend, device.timeout).run(request.jobs_to_run)
         return request.rows()
+
+
+def as_device(device: Device | str) -> Device:
+    """Return the device, or the one of this name. A chip's name alone stands for its simulator."""
+    return Device(with_calibrated_prefix(device)) if isinstance(device, str) else device
+
+
+def backend_of(device: Device) -> Backend:
+    """Return the backend of a device that has one. This connects to its service, if it has one."""
+    return device._backend
 
 
 def is_simulated(device: Device) -> bool:

@@ -5,6 +5,12 @@ from bornline.core.registry import DeviceEntry
 ENTRIES = (
     DeviceEntry("exact", "bornline's own simulator, with no errors", None),
     DeviceEntry("noisy", "the same simulator, with Pauli errors and readout errors", None),
+    DeviceEntry(
+        "calibrated",
+        "the same simulator, with the couplers of a real chip and the error of each of its gates",
+        "bornline.devices.calibrated:connect",
+        target="CHIP",
+    ),
     DeviceEntry("qsim", "Google's simulator qsim, with no errors", "bornline.devices.qsim:connect"),
     DeviceEntry(
         "qvm",

@@ -64,8 +64,14 @@ def _with_calibration(chip: Chip, calibration: Any) -> Chip:
         if two_qubit:
             note = f"The calibration has no CZ errors, so placement and prediction use those of the {gate} gate."
             notes = () if "cz" in gate else (note,)
-            return replace(chip, errors=Calibration(one_qubit, two_qubit, readout), notes=notes)
+            return replace(chip.with_errors(Calibration(one_qubit, two_qubit, readout)), notes=notes)
     return chip
+
+
+def stored_chip(processor_id: str) -> Chip:
+    """Return the chip of one of Google's virtual devices, without building its simulator."""
+    chip = Chip.of(cirq_google.engine.create_device_from_processor_id(processor_id))
+    return _with_calibration(chip, cirq_google.engine.load_median_device_calibration(processor_id))
 
 
 @contextmanager

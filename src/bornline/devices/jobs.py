@@ -17,10 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from bornline.circuits.runnable import Runnable
+from bornline.circuits.placement import Placement
+from bornline.circuits.runnable import Processor, Rehearsable, Runnable
 from bornline.circuits.swept import SweptCircuit
 from bornline.core.batches import join_batches
 from bornline.core.bits import bitstrings, number_distinct_rows
+from bornline.core.rounding import Rounding
 from bornline.core.samples import Samples
 from bornline.devices.backend import Backend, JobLimits
 from bornline.devices.ledger import Job, device_folder, shots_spent
@@ -59,7 +61,7 @@ def _random_bits(circuits: int, n: int, swept: SweptCircuit, rng: np.random.Gene
     return bits
 
 
-def _check_rows_fit(shots: int, n: int) -> None:
+def check_rows_fit(shots: int, n: int) -> None:
     """Raise TooLargeError if gathering this many shots of n bits would pass the memory limit."""
     needed_bytes = 4 * shots * (n + 8)  # about four copies of each row, with its label
     if needed_bytes > memory_limit():
@@ -76,10 +78,17 @@ def _qubit_names(swept: SweptCircuit) -> list[str]:
 class Placements:
     """Circuits that are placed on one device's qubits. Placing is slow, so those of the latest model are kept."""
 
-    def __init__(self, backend: Backend, decouple: bool) -> None:
-        self._backend = backend
+    def __init__(self, processor: Processor, decouple: bool) -> None:
+        self._processor = processor
         self._decouple = decouple
+        self._latest: tuple[Rehearsable, Bits, Placement] | None = None
         self._by_model: dict[str, dict[bytes, tuple[SweptCircuit, dict[str, float]]]] = {}
+
+    def fixed(self, model: Rehearsable, inputs: Bits) -> Placement:
+        """Return one placement of the model for all the inputs."""
+        if self._latest is None or self._latest[0] is not model or not np.array_equal(self._latest[1], inputs):
+            self._latest = model, inputs.copy(), model.placement_on(self._processor.chip, self._processor.name, inputs)
+        return self._latest[2]
 
     def of(self, model: Runnable, x: Bits) -> tuple[SweptCircuit, dict[str, float]]:
         """Return the model's placed circuit for the input x, and each symbol's value if its random bit is 0."""
@@ -87,7 +96,7 @@ class Placements:
         by_input = self._by_model.get(definition, {})
         self._by_model = {definition: by_input}
         if x.tobytes() not in by_input:
-            by_input[x.tobytes()] = model.place_on(self._backend, x, decouple=self._decouple)
+            by_input[x.tobytes()] = model.place_on(self._processor, x, decouple=self._decouple)
         return by_input[x.tobytes()]
 
 
@@ -104,6 +113,7 @@ class Request:
         decouple: Whether idle qubits get X pulses.
         root: The folder in which jobs are recorded.
         placements: Places the model's circuits on the device's qubits.
+        rounding: If each circuit is to have rounded angles, what draws them.
 
     Attributes:
         folder: The folder of this request's jobs. Its name is a hash of everything that determines the shots.
@@ -120,9 +130,10 @@ class Request:
         decouple: bool,
         root: Path,
         placements: Placements,
+        rounding: Rounding | None = None,
     ) -> None:
-        _check_rows_fit(len(inputs) * shots, model.n)
         self._model = model
+        self._rounding = rounding
         self._backend = backend
         self._seed = seed
         self._root = root
@@ -136,6 +147,8 @@ class Request:
             "seed": seed,
             "decouple": decouple,
         }
+        if rounding:
+            self._definition["rounded"] = True
         digest = hashlib.sha256(json.dumps(self._definition).encode()).hexdigest()
         self.folder = device_folder(root, backend.name) / digest[:16]
         self._file = self.folder / "request.json"
@@ -164,11 +177,16 @@ class Request:
             raise TooLargeError(f"That would be more than {_MAX_JOBS:,} jobs. Use fewer inputs or circuits.")
         (x_text,) = bitstrings(x[None])
         bits = _random_bits(circuits, self._model.n, swept, rng_for(self._seed, "bits", x_text))
+        turns = None
+        if self._rounding:
+            turns = bitstrings(self._rounding.draw_turns(circuits, rng_for(self._seed, "rounding")))
+            exponents = swept.exponents(np.zeros(self._model.n))
         self._circuits.append(swept)
         qubits = _qubit_names(swept)
         for index, (span, repetitions) in enumerate(_split_into_jobs(shots, circuits, self._limits)):
             path = self.folder / f"job-{len(self._jobs):05d}.json"
             current = Job(path, x_text, bitstrings(bits[span]), repetitions, swept.measured, exponents, qubits)
+            current.quarter_turns = turns[span] if turns else None
             if index == 0 and swept.measured:
                 backend.validate(swept.circuit, current.points())
             record = Job.read(path) if path.exists() else current
@@ -206,7 +224,8 @@ class Request:
             new_shots=sum(job.shots for job in jobs if not (job.collected or job.in_flight)),
             spent=shots_spent(self._root, backend.name),
             predicted_fidelity=fidelity,
-            notes=backend.chip.notes,
+            notes=(*backend.chip.notes, *dict.fromkeys(note for swept in self._circuits for note in swept.notes)),
+            rounded=self._rounding is not None,
         )
 
     def rows(self) -> Samples:
@@ -215,12 +234,12 @@ class Request:
         parts = []
         circuits_so_far = 0
         for planned in self._jobs:
-            part = planned.record.rows(first_group=circuits_so_far)
+            part = planned.record.rows(circuits_so_far, self._rounding.theta if self._rounding else None)
             circuits_so_far += len(planned.record.bits)
             if self._model.has_random_circuits:
                 # A site whose input bit is 1 gives a fair coin and needs no qubit, so each shot tosses its own.
                 coins = rng.integers(2, size=part.y.shape, dtype=np.uint8) & part.x
-                parts.append(Samples(part.y ^ coins, part.x, group=part.group))
+                parts.append(Samples(part.y ^ coins, part.x, group=part.group, rounded=part.rounded))
             else:
                 parts.append(Samples(part.y, part.x, independent=True))
         rows = join_batches(parts)

@@ -15,13 +15,19 @@ from typing import Any, Literal
 import numpy as np
 
 from bornline.core.bits import as_bits
-from bornline.core.samples import Samples
+from bornline.core.samples import RoundedAngles, Samples
 from bornline.formats.documents import read_versioned, versioned, write_json
 from bornline.formats.samples import read_samples, write_samples
-from bornline.runtime.arrays import Bits
+from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError
 
 State = Literal["sending", "sent", "collected", "refused", "failed"]
+
+_ROUNDED_VERSION = 2  # of the file of a job of rounded circuits; any other job has version 1
+
+
+def _as_array(rows: list[str]) -> Bits:
+    return np.vstack([as_bits(row, "bits") for row in rows])
 
 
 @dataclass
@@ -41,6 +47,7 @@ class Job:
         qubits: The names of the physical qubits.
         attempts: For each attempt, the `id` that we chose and its `state`. Later it gets the service's own id, as
             `handle`, or the `reason` why it failed.
+        quarter_turns: For a job of rounded circuits, a bitstring for each. A 1 adds 0.5 to that site's symbol.
     """
 
     path: Path
@@ -51,17 +58,20 @@ class Job:
     exponents: dict[str, float]
     qubits: list[str]
     attempts: list[dict[str, str]] = field(default_factory=list)
+    quarter_turns: list[str] | None = None
 
     @classmethod
     def read(cls, path: Path) -> Job:
-        content = read_versioned(path, "job")
+        content = read_versioned(path, "job", _ROUNDED_VERSION)
+        content.setdefault("quarter_turns", None)
         try:
             return cls(path, **{name: content[name] for name in cls.__dataclass_fields__ if name != "path"})
         except KeyError as error:
             raise InputError(f"{path}: the key {error} is missing. Restore the file; it records paid work.") from None
 
     def save(self) -> None:
-        write_json(self.path, versioned("job", {name: value for name, value in vars(self).items() if name != "path"}))
+        content = {name: value for name, value in vars(self).items() if name != "path" and value is not None}
+        write_json(self.path, versioned("job", content, _ROUNDED_VERSION if self.quarter_turns else 1))
 
     @property
     def shots(self) -> int:
@@ -82,13 +92,12 @@ class Job:
         """Whether the latest attempt may still be queued, running or waiting to be collected."""
         return bool(self.attempts) and self.attempts[-1]["state"] not in ("refused", "failed") and not self.collected
 
-    def _bit_array(self) -> Bits:
-        return np.vstack([as_bits(row, "bits") for row in self.bits])
-
     def points(self) -> list[dict[str, float]]:
         """Return the value of every symbol in each circuit, as an exponent from −1 to 1."""
         sites = [int(symbol.removeprefix("z")) for symbol in self.exponents]
-        values = self._bit_array()[:, sites] + np.array(list(self.exponents.values()))
+        values = _as_array(self.bits)[:, sites] + np.array(list(self.exponents.values()))
+        if self.quarter_turns:
+            values += _as_array(self.quarter_turns)[:, sites] / 2
         wrapped = (values + 1) % 2 - 1
         return [dict(zip(self.exponents, row, strict=True)) for row in wrapped.tolist()]
 
@@ -107,12 +116,13 @@ class Job:
         write_samples(self.path.with_suffix(".parquet"), raw, provenance=provenance)
         self.mark("collected")
 
-    def rows(self, first_group: int) -> Samples:
+    def rows(self, first_group: int, theta: Floats | None = None) -> Samples:
         """Return the shots as whole rows: each is its circuit's random bits, XORed with the bits that were measured.
 
-        The shots of one circuit form a group. The groups are numbered from `first_group`.
+        The shots of one circuit form a group. The groups are numbered from `first_group`. If the circuits are rounded,
+        `theta` has the angles that were rounded.
         """
-        random_bits = self._bit_array()
+        random_bits = _as_array(self.bits)
         measured_sites = [site for sites in self.measured.values() for site in sites]
         if measured_sites:
             raw = read_samples(self.path.with_suffix(".parquet"))
@@ -122,7 +132,8 @@ class Job:
         else:
             circuit_of_shot = np.repeat(np.arange(len(random_bits)), self.repetitions)
             y = random_bits[circuit_of_shot]
-        return Samples(y, self.x, group=first_group + circuit_of_shot)
+        rounded = RoundedAngles(_as_array(self.quarter_turns)[circuit_of_shot], theta) if self.quarter_turns else None
+        return Samples(y, self.x, group=first_group + circuit_of_shot, rounded=rounded)
 
 
 def device_folder(root: Path, device: str) -> Path:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from bornline.core.estimate import Estimate
+from bornline.core.rounding import ASSUMPTION
 from bornline.runtime.errors import short_list
+
+_NO_CALIBRATION = "absent: there is no calibration"
 
 
 @dataclass(frozen=True)
 class SamplingPlan:
-    """What `Device.sample` would do, as `Device.plan` returns it.
+    """What `Device.sample` would do, as `Device.plan` and `Device.dry_run` return it.
 
     If there are several inputs, the qubits, the depth and the fidelity are those of the largest or the worst circuit.
 
@@ -27,6 +31,13 @@ class SamplingPlan:
         spent: The number of shots recorded as sent to this device, for all requests so far.
         predicted_fidelity: The probability of no error, according to the calibration. None if there is no calibration.
         notes: Warnings, as sentences.
+        rounded: Whether each circuit has its own rounded angles.
+        xeb_error: In a dry run, the standard error of the XEB that the next fields aim at. Otherwise they are all None.
+        predicted_xeb: The XEB that the shots should get against the model itself. None if the errors are not known.
+        predicted_xeb_stderr: The statistical error of that prediction, which leaves out that of the calibration.
+        method: How it was predicted: by "rounding", or roughly as the "chance of no error".
+        shots_needed: The number of shots that gives the XEB that standard error, or None if that is not known.
+        circuits_needed: For rounded circuits, the number among which those shots must be divided.
     """
 
     device: str
@@ -41,6 +52,13 @@ class SamplingPlan:
     spent: int = 0
     predicted_fidelity: float | None = None
     notes: tuple[str, ...] = ()
+    rounded: bool = False
+    xeb_error: float | None = None
+    predicted_xeb: float | None = None
+    predicted_xeb_stderr: float | None = None
+    method: str | None = None
+    shots_needed: int | None = None
+    circuits_needed: int | None = None
 
     @property
     def label(self) -> str:
@@ -68,21 +86,42 @@ class SamplingPlan:
             Lines of text, each with a name and a value.
         """
         rows = {"device": self.label, "shots": f"{self.shots:,}"}
+        qubits = f"{len(self.qubits)}: {short_list(self.qubits, 16)}"
+        fidelity = _NO_CALIBRATION
+        if self.predicted_fidelity is not None:
+            fidelity = f"{self.predicted_fidelity:.3g}, predicted from calibration"
         if self.forms:
-            fidelity = "absent: there is no calibration"
-            if self.predicted_fidelity is not None:
-                fidelity = f"{self.predicted_fidelity:.3g}, predicted from calibration"
             rows |= {
                 "shots": f"{self.shots:,}, of which {self.new_shots:,} are still to send; {self.spent:,} spent so far",
-                "circuit": " or ".join(self.forms),
-                "qubits": f"{len(self.qubits)}: {short_list(self.qubits, 16)}",
+                "circuit": " or ".join(self.forms) + (", with rounded angles" if self.rounded else ""),
+                "qubits": qubits,
                 "depth": f"{self.depth:,} moments",
                 "jobs": f"{self.jobs:,}, with {self.circuits:,} circuits in all",
                 "fidelity": fidelity,
             }
         else:
             rows["jobs"] = "none: the shots are drawn here, with no circuit"
-        return [f"{name:<10}{text}" for name, text in rows.items()]
+            if self.qubits:
+                rows |= {"qubits": qubits, "fidelity": fidelity}
+        return [f"{name:<10}{text}" for name, text in (rows | self._prediction_rows()).items()]
+
+    def _prediction_rows(self) -> dict[str, str]:
+        if self.xeb_error is None:
+            return {}
+        if self.predicted_xeb is None:
+            return {"xeb": "absent: the device's errors are not known, or the model's output is uniform"}
+        needed = "absent: a few rare shots would carry most of the score"
+        if self.shots_needed is not None:
+            circuits = f" in {self.circuits_needed:,} circuits" if self.circuits_needed else ""
+            needed = f"{self.shots_needed:,} shots{circuits}, for a standard error of {self.xeb_error:g}"
+        if self.method == "rounding":
+            xeb = Estimate(self.predicted_xeb, self.predicted_xeb_stderr)
+            return {"xeb": f"{xeb}, predicted by rounding", "needed": needed, "assumes": ASSUMPTION}
+        return {
+            "xeb": f"{self.predicted_xeb:.3g}, predicted roughly as the {self.method}",
+            "needed": needed,
+            "assumes": "The probabilities are spread as a deep random circuit's are. A peaked model scores otherwise.",
+        }
 
 
 Plan = SamplingPlan  # an older name, which stays valid

@@ -14,3 +14,7 @@ BUDGET = Setting[int | None](
     "budget", None, "maximum number of shots ever to send to one device", value_type=int, minimum=0, if_unset="no limit"
 )
 TIMEOUT = Setting("timeout", 3600, "seconds to wait for a service's next finished job", minimum=1, maximum=10**12)
+
+XEB_ERROR = Setting(
+    "xeb_error", 0.01, "standard error of the XEB for which a dry run counts the shots", above=0, maximum=1
+)

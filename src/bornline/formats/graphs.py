@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from bornline.core.graph import Graph
+from bornline.core.graph import Graph, graph_from_json, graph_to_json
 from bornline.formats.cells import parse_number
 from bornline.formats.documents import check_version, read_json, versioned, write_json
 from bornline.formats.files import PathLike, check_output, extension, prefix_errors
@@ -65,7 +65,13 @@ def read_graph(path: PathLike) -> Graph:
             check_version(content, _FORMAT_VERSION, path)
         if not isinstance(content["edges"], list):
             raise InputError(f"edges is {quoted(content['edges'])}. It must be a list such as [[0, 1], [1, 2]].")
-        return Graph(content["n"], content["edges"])
+        return graph_from_json(content)
+
+
+def is_graph_file(path: PathLike) -> bool:
+    """Whether a file holds a graph alone, if it holds either that or a model."""
+    content = read_json(path) if extension(path) == ".json" else None
+    return not isinstance(content, dict) or content.get("kind", "graph") == "graph"
 
 
 def _highest_site(edges: list[Any]) -> Any:
@@ -94,6 +100,6 @@ def _read_edge_table(path: PathLike) -> list[list[int]]:
 
 
 def write_graph(path: PathLike, graph: Graph) -> None:
-    """Write a graph to a .json file with the keys `n` and `edges`, whole or not at all."""
+    """Write a graph to a .json file with the keys `n`, `edges` and perhaps `qubits`, whole or not at all."""
     check_output(path, [".json"])
-    write_json(path, versioned("graph", {"n": graph.n, "edges": graph.edges}, _FORMAT_VERSION))
+    write_json(path, versioned("graph", graph_to_json(graph), _FORMAT_VERSION))

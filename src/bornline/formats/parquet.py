@@ -29,7 +29,8 @@ from bornline.runtime.resources import batch_rows
 if TYPE_CHECKING:
     from bornline.formats.tables import Block, TableColumns
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only the shots of rounded circuits need version 2, which an older reader must not take for samples
+ROUNDED_FROM = "rounded_from"  # the key of the metadata that has the angles that were rounded
 
 _METADATA_KEY = b"bornline"
 _BUFFER_BYTES = 1 << 20
@@ -242,7 +243,7 @@ def write_parquet(path: Path, blocks: Iterable[Mapping[str, np.ndarray]], kind: 
         for block in blocks:
             batch = pa.RecordBatch.from_arrays([_to_arrow(values) for values in block.values()], list(block.keys()))
             if writer is None:
-                metadata_json = json.dumps(versioned(kind, metadata, FORMAT_VERSION))
+                metadata_json = json.dumps(versioned(kind, metadata, FORMAT_VERSION if ROUNDED_FROM in metadata else 1))
                 writer = pq.ParquetWriter(
                     path,
                     batch.schema.with_metadata({_METADATA_KEY: metadata_json}),

@@ -1,7 +1,8 @@
 """Reading and writing files of samples.
 
 A table of samples has the column y, which holds the measured bitstrings. Three more columns are optional: x holds the
-inputs, count the shots that each row stands for, and group a label that the shots of one circuit share.
+inputs, count the shots that each row stands for, and group a label that the shots of one circuit share. The
+shots of rounded circuits also have quarter_turns, with a 1 for each angle that was π/2.
 """
 
 from __future__ import annotations
@@ -15,9 +16,10 @@ import numpy as np
 from bornline.core.batches import batches_of, join_batches
 from bornline.core.bits import SETTING_BITS, reverse_qubit_order
 from bornline.core.reading_settings import BIT_ORDER, BitOrder
-from bornline.core.samples import Rows, Samples
+from bornline.core.samples import RoundedAngles, Rows, Samples
 from bornline.formats.cells import Column, bare, is_bitstring, parse_number
 from bornline.formats.delimited import write_delimited
+from bornline.formats.documents import reporting_damage
 from bornline.formats.files import PathLike, atomic_write, check_output, extension, prefix_errors
 from bornline.formats.tables import TableColumns, is_parquet, read_table
 from bornline.runtime.arrays import Bits, Floats
@@ -52,7 +54,13 @@ def _guess_sample_columns(cells: list[str]) -> list[str] | None:
 
 
 _SAMPLE_COLUMNS = TableColumns(
-    names={"y": Y_HEADERS, "x": _X_HEADERS, "count": COUNT_HEADERS, "group": ("group",)},
+    names={
+        "y": Y_HEADERS,
+        "x": _X_HEADERS,
+        "count": COUNT_HEADERS,
+        "group": ("group",),
+        "quarter_turns": ("quarterturns",),
+    },
     guess=_guess_sample_columns,
     example="x,y,count (x and count are optional)",
 )
@@ -123,6 +131,7 @@ def _read_batches(
         return
 
     independent = read_provenance(path).get("independent") is True
+    theta = _read_rounded_from(path)
     n_bits = bits
     pad = bits is not None
     group_labels: dict[str, int] = {}
@@ -134,7 +143,21 @@ def _read_batches(
             x = reverse_qubit_order(x, n_bits)
         count = block["count"].whole_numbers() if "count" in block else None
         group = block["group"].label_numbers(group_labels) if "group" in block else None
-        yield Samples(y, x, count, group=group, independent=independent)
+        rounded = None
+        if "quarter_turns" in block:
+            rounded = RoundedAngles(block["quarter_turns"].bits(n_bits, pad=pad)[:, ::step], theta)
+        yield Samples(y, x, count, group=group, independent=independent, rounded=rounded)
+
+
+def _read_rounded_from(path: PathLike) -> Floats | None:
+    """Return the angles of the model whose roundings gave the shots, if the file records any. Only Parquet can."""
+    if not is_parquet(path):
+        return None
+    from bornline.formats.parquet import ROUNDED_FROM, read_metadata
+
+    angles = read_metadata(path).get(ROUNDED_FROM)
+    with reporting_damage(path):
+        return None if angles is None else np.array(angles, np.float64)
 
 
 def _input_bits(column: Column, n_output_bits: int, *, pad: bool) -> Bits:
@@ -226,11 +249,13 @@ def write_samples(
                 "value": value(batch) if value else None,
                 "count": batch.count if batch.counted else None,
                 "group": batch.group,
+                "quarter_turns": batch.rounded.turns if batch.rounded else None,
                 "log2_p": log2_p(batch) if log2_p else None,
             }
             yield {name: values for name, values in columns.items() if values is not None}
 
-    write_table(path, "samples", blocks(), first.n, {**(provenance or {}), "independent": first.independent})
+    origin = {**(provenance or {}), "independent": first.independent}
+    write_table(path, "samples", blocks(), first.n, origin, first.rounded)
     return shots
 
 
@@ -241,6 +266,11 @@ def _have_same_columns(batch: Samples, other: Samples) -> bool:
         and batch.x.shape[1] == other.x.shape[1]
         and batch.counted == other.counted
         and (batch.group is None) == (other.group is None)
+        and (
+            batch.rounded.has_angles(other.rounded.theta)
+            if batch.rounded and other.rounded
+            else batch.rounded is other.rounded
+        )
     )
 
 
@@ -251,7 +281,12 @@ def as_text(codes: Bits, first_character: str) -> np.ndarray:
 
 
 def write_table(
-    path: PathLike, kind: str, blocks: Iterable[Mapping[str, np.ndarray]], n: int, provenance: Mapping[str, Any]
+    path: PathLike,
+    kind: str,
+    blocks: Iterable[Mapping[str, np.ndarray]],
+    n: int,
+    provenance: Mapping[str, Any],
+    rounded: RoundedAngles | None = None,
 ) -> None:
     """Write a table as Parquet or as text, whole or not at all. Only Parquet stores `kind`, `n` and `provenance`.
 
@@ -261,12 +296,16 @@ def write_table(
         blocks: Batches of rows, as columns by name. A column holds numbers, byte strings, or bits of shape (rows, n).
         n: The number of bits per row in the columns of bits.
         provenance: A record of how the rows were made.
+        rounded: For shots of rounded circuits, any of their rows' angles. Parquet stores the angles that were rounded.
     """
     suffix = check_output(path, EXTENSIONS)
     with atomic_write(path) as temporary:
         if suffix == ".parquet":
             from bornline.formats import parquet
 
-            parquet.write_parquet(temporary, blocks, kind, {"n": n, "provenance": provenance})
+            metadata = {"n": n, "provenance": provenance}
+            if rounded:
+                metadata[parquet.ROUNDED_FROM] = None if rounded.theta is None else rounded.theta.tolist()
+            parquet.write_parquet(temporary, blocks, kind, metadata)
         else:
             write_delimited(temporary, blocks, "," if suffix == ".csv" else "\t")

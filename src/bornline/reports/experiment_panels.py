@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from bornline.reports import compression, iqp
+from bornline.reports import chips, compression, iqp
 from bornline.reports.panels import Panel
 from bornline.reports.studies import dynamics, extended, hardness, learning, swaps
 from bornline.scoring.records import ScoreRecord
 
-_PANELS_BY_KIND = {"data": iqp.panels, "compression": compression.panels}
+_PANELS_BY_KIND = {"data": iqp.panels, "compression": compression.panels, "chip": chips.panels}
 _PANELS_BY_STUDY = {
     "hardness": hardness.panels,
     "extended": extended.panels,
@@ -19,7 +19,7 @@ _PANELS_BY_STUDY = {
 
 
 def panels_of(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
-    """Draw the plots of one experiment from its records. IDQNN experiments have none, since they share theirs."""
+    """Draw the plots of one experiment from its records. Lattices have none, since they share theirs."""
     first = records[0]
     if first.kind == "study":
         # All other studies learn from randomised measurements, and have the same learning curves.

@@ -20,6 +20,8 @@ from bornline.reports.summary import SummaryRow
 
 _AXIS_LABELS = {"xeb": "XEB at x = 0", "kl": "KL divergence from the truth (bits)"}
 _DEVICE_LINE_STYLES = (":", "-.")  # the devices take these in turn
+
+_ROUNDING_MARKER = "P"
 _ESTIMATOR_LINE_STYLES: dict[str, Literal["-", "--", ":"]] = {"likelihood": "-", "paper": "--"}
 _MAX_ANGLE_EXPERIMENTS = 4  # with more, the plot of angle errors is hard to read
 
@@ -38,6 +40,8 @@ def _plot_series(axes: Axes, series: list[SummaryRow], metric: str, devices: lis
     """Draw one model's line through its rows, one per size. Its markers are hollow if it ran on one of `devices`."""
     first_row = series[0]
     colour, marker = style_of(first_row.model)
+    if first_row.records[0].scores.method == "rounding":
+        marker = _ROUNDING_MARKER
     axes.errorbar(
         [row.sites for row in series],
         [row.metrics[metric].value for row in series],
@@ -56,11 +60,13 @@ def _plot_series(axes: Axes, series: list[SummaryRow], metric: str, devices: lis
 
 
 def plot_against_size(axes: Axes, rows: list[SummaryRow], metric: str) -> None:
-    """Plot the metric "xeb" or "kl" at x = 0 against the number of sites, for the experiments on lattices.
+    """Plot the metric "xeb" or "kl" at x = 0 against the number of sites, for the lattices and the chips.
 
     Each model has a line through its means, with error bars, and a faint dot for each seed.
     """
-    rows = [row for row in rows if row.kind == "size" and metric in row.metrics and row.records[0].x == "zeros"]
+    rows = [
+        row for row in rows if row.kind in ("size", "chip") and metric in row.metrics and row.records[0].x == "zeros"
+    ]
     if not rows:
         show_message(axes, "No simulated size has this metric.")
         return

@@ -22,9 +22,9 @@ class SummaryRow:
 
     Attributes:
         experiment: The experiment's name, such as "3x3x12".
-        kind: The kind of experiment. For an IDQNN it is "size" (a lattice), "dataset" (the user's training rows),
-            "measured" (the user's shots) or "circuit" (a compiled random circuit). Otherwise it is "data" (an IQP
-            experiment), "compression" or "study".
+        kind: The kind of experiment. For an IDQNN it is "size" (a lattice), "chip", "dataset" (the user's training
+            rows), "measured" (the user's shots) or "circuit" (a compiled random circuit). Otherwise it is "data" (an
+            IQP experiment), "compression" or "study".
         sites: The number of sites of an IDQNN, and otherwise the number of qubits.
         model: The model's name, such as "idqnn" or "xgboost".
         label: The name to show in tables and plots, which includes the device and the input.
@@ -85,7 +85,7 @@ def _summary_row(records: list[ScoreRecord]) -> SummaryRow:
 
 
 def _sort_key(row: SummaryRow) -> tuple[int, int]:
-    if row.kind == "size":
+    if row.kind in ("size", "chip"):
         return 0, row.sites
     if row.is_idqnn:
         return 1, 0
@@ -95,7 +95,8 @@ def _sort_key(row: SummaryRow) -> tuple[int, int]:
 def summarise(records: Iterable[ScoreRecord]) -> list[SummaryRow]:
     """Average the records over their seeds, and return one row for each experiment, model, device and input.
 
-    The lattices come first, from the smallest to the largest. The other IDQNN experiments follow, and then the rest.
+    The lattices and chips come first, from the smallest to the largest. The other IDQNN experiments follow, and then
+    the rest.
     """
     groups: dict[tuple[str, str], list[ScoreRecord]] = defaultdict(list)
     for record in records:

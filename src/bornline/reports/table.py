@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from tabulate import tabulate
 
+from bornline.core.rounding import ASSUMPTION
 from bornline.reports.summary import SummaryRow
 from bornline.runtime.errors import printable, short_list
 
@@ -105,6 +106,8 @@ def _remarks_on_row(row: SummaryRow, shown_metrics: list[str]) -> Iterator[str]:
     # In an IDQNN experiment only the learned IDQNN can have a fidelity, so its absence elsewhere needs no remark.
     expects_fidelity = row.key == "idqnn" or not row.is_idqnn
     for record in row.records:
+        if record.scores.method == "rounding":
+            yield ASSUMPTION
         for note in record.scores.notes:
             yield f"{row.label}: {note}"
         absent = record.scores.absent

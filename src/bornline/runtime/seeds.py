@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from bornline.runtime.arrays import Ints
+from bornline.runtime.arrays import Floats, Ints
 
 
 def rng_for(seed: int, *identity: str | int) -> np.random.Generator:
@@ -40,3 +40,13 @@ def sample_error_positions(rows: int, places: int, rate: float, rng: np.random.G
         chunks.append(chunks[-1][-1] + np.cumsum(gaps))
     positions = np.concatenate(chunks)[1:]
     return np.divmod(positions[positions < cells], max(1, places))
+
+
+def sample_uneven_errors(rows: int, rates: Floats, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """Choose cells as `sample_error_positions` does, but with a probability of its own for each place."""
+    highest = float(rates.max(initial=0))
+    row, place = sample_error_positions(rows, len(rates), highest, rng)
+    if (rates == highest).all():
+        return row, place
+    is_kept = rng.random(len(row)) * highest < rates[place]
+    return row[is_kept], place[is_kept]

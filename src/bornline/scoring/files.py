@@ -11,7 +11,7 @@ import numpy as np
 from bornline.core.batches import batches_of
 from bornline.core.ideals import Ideal
 from bornline.core.protocols import CostlyModel, Model
-from bornline.core.samples import Samples
+from bornline.core.samples import Samples, check_not_rounded
 from bornline.formats.files import PathLike, prefix_errors
 from bornline.formats.samples import read_provenance, stream_samples, write_samples
 from bornline.runtime.arrays import Floats
@@ -19,18 +19,34 @@ from bornline.runtime.errors import InputError
 from bornline.runtime.progress import progress
 from bornline.scoring.report import ScoreReport
 from bornline.scoring.running import evaluate_batches
+from bornline.scoring.settings import Method
 from bornline.scoring.xeb import score_samples
 
 
 def score_file(
-    path: PathLike, ideal: Ideal, rng: np.random.Generator, error_prefix: str, **reading: Any
+    path: PathLike,
+    ideal: Ideal,
+    rng: np.random.Generator,
+    error_prefix: str,
+    method: Method | None = None,
+    **reading: Any,
 ) -> ScoreReport:
     """Return the XEB scores of a file's shots. `reading` has the options of `stream_samples`.
 
-    An error's message starts with `error_prefix`, unless it already starts with the file's name.
+    The shots decide the method, and it is an error if `method` names the other. An error's message starts with
+    `error_prefix`, unless it already starts with the file's name.
     """
+
+    def batches() -> Iterator[Samples]:
+        for batch in stream_samples(path, **reading):
+            if method == "exact":
+                check_not_rounded(batch)
+            elif method == "rounding" and batch.rounded is None:
+                raise InputError("Rounding needs the shots of rounded circuits, from `bornline sample --rounded`.")
+            yield batch
+
     try:
-        return ScoreReport.of(score_samples(stream_samples(path, **reading), ideal, rng))
+        return ScoreReport.of(score_samples(batches(), ideal, rng))
     except InputError as error:
         if str(error).startswith(str(path)):
             raise

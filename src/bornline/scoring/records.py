@@ -13,7 +13,8 @@ from bornline.formats.files import PathLike
 from bornline.scoring.report import ScoreReport
 
 FORMAT_VERSION = 2
-IDQNN_KINDS = ("size", "dataset", "measured", "circuit")  # the kinds of experiment that version 1 could store
+_VERSION_1_KINDS = ("size", "dataset", "measured", "circuit")  # the kinds of experiment that version 1 could store
+IDQNN_KINDS = (*_VERSION_1_KINDS, "chip")
 GATE_PERCENTILES = (5, 25, 50, 75, 95)  # at which a record summarises the angles of a model's gates
 _SCORES_KEY = "card"  # where files keep a record's scores
 # Titles of the rows of a table that are not a kind of model. The registry has the others.
@@ -93,12 +94,14 @@ class ScoreRecord:
 
     @property
     def label(self) -> str:
-        """The name in tables and plots. It says so whenever a quantum device was simulated."""
+        """The name in tables and plots. It says so whenever a device was simulated, or rounding was used."""
         label = self.title or _title_of(self.model)
         if self._name_includes_device:
             label += f" on {self.device}"
         if self.x != "zeros":
             label += f", x {self.x}"
+        if self.scores.method == "rounding":
+            label += ", by rounding"
         if self.simulated:
             label += " (simulated)"
         return label
@@ -122,7 +125,7 @@ class ScoreRecord:
 def write_records(path: PathLike, records: Iterable[ScoreRecord]) -> None:
     """Write the records as JSON, marked with the oldest format version that can hold them."""
     entries = [record.to_json() for record in records]
-    version = 1 if all(entry["kind"] in IDQNN_KINDS for entry in entries) else FORMAT_VERSION
+    version = 1 if all(entry["kind"] in _VERSION_1_KINDS for entry in entries) else FORMAT_VERSION
     write_json(path, versioned("scores", {"records": entries}, version))
 
 

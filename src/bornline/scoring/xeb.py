@@ -8,6 +8,7 @@ random circuits, so it is always computed.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,13 +20,16 @@ from bornline.core.batches import even_batches
 from bornline.core.bits import as_bits, number_distinct_rows, reverse_qubit_order
 from bornline.core.estimate import Estimate, mean_of, metrics_dataframe
 from bornline.core.ideals import FixedIdeal, Ideal
-from bornline.core.protocols import CostlyModel, LayeredModel, Model
-from bornline.core.samples import Rows, Samples
+from bornline.core.protocols import CostlyModel, HasParities, LayeredModel, Model
+from bornline.core.rounding import Roundable, RoundedXeb
+from bornline.core.samples import Rows, Samples, check_not_rounded
 from bornline.core.sampling import map_shards, sample_log2_prob
+from bornline.core.walsh import CHEAP_QUBITS
 from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import InputError
 from bornline.runtime.resources import batch_rows, batch_slices
 from bornline.scoring.accumulator import XebAccumulator
+from bornline.scoring.robust import RobustScores
 from bornline.scoring.running import evaluate_batches
 
 if TYPE_CHECKING:
@@ -36,6 +40,11 @@ _REFERENCE_SHOTS = (2_000, 200_000)  # otherwise it is estimated from twice the 
 _FEW_EFFECTIVE_SHOTS = 30
 _REVERSAL_ROWS = 10_000  # at most this many rows are scored again to look for a reversed bit order
 _OVERFLOW = "It is too large for a floating-point number."
+
+_UNIFORM = "The ideal distribution is uniform, or nearly so, and every sampler scores the same against it."
+
+_UNCERTAIN = "The ideal sampler's own score is too uncertain to divide by. Score more shots, of one input."
+_DOMINATED_FRACTION = 0.02  # with fewer effective shots than this fraction of all, a few dominate the score
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,10 @@ class XebScore:
         shots: The number of shots that were scored.
         absent: For each metric that is None, the reason.
         notes: Warnings, as sentences.
+        method: "exact" if the shots' ideal probabilities were computed, or "rounding" for randomised rounding.
+        others: Against an IQP model of more than 20 qubits, or one whose XEB a few shots dominate, metrics in which
+            every shot counts equally: `mean_log2_p`, the ideal sampler's `ideal_mean_log2_p`, and `z_slope`, the slope
+            of measured against ideal ⟨Z⟩.
     """
 
     xeb: Estimate | None
@@ -55,6 +68,8 @@ class XebScore:
     shots: int
     absent: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    method: str = "exact"
+    others: dict[str, Estimate] = field(default_factory=dict)
 
     def to_dataframe(self) -> pd.DataFrame:
         """Convert the scores to a pandas DataFrame.
@@ -62,7 +77,7 @@ class XebScore:
         Returns:
             One row per metric, with the columns `value`, `stderr` and `absent`, which says why a value is missing.
         """
-        estimates = {"xeb": self.xeb, "linear_xeb": self.linear_xeb}
+        estimates = {"xeb": self.xeb, "linear_xeb": self.linear_xeb, **self.others}
         return metrics_dataframe({name: value for name, value in estimates.items() if value is not None}, self.absent)
 
 
@@ -126,9 +141,9 @@ def _reference(accumulator: XebAccumulator, ideal: Ideal, rng: np.random.Generat
     else:
         reference = _ScaledScore.of(np.array([ideal.n + log2_collision]), np.ones(1, np.int64)).as_exact()
     if reference.value <= 1e-9 * 2.0**-reference.shift:
-        return "The ideal distribution is uniform, or nearly so, and every sampler scores the same against it."
+        return _UNIFORM
     if reference.value < 3 * (reference.stderr or 0):
-        return "The ideal sampler's own score is too uncertain to divide by. Score more shots, of one input."
+        return _UNCERTAIN
     return reference
 
 
@@ -136,6 +151,8 @@ def _checked_batches(samples: Rows, ideal: Ideal) -> Iterator[Samples]:
     """Yield the samples in batches, and raise InputError if they do not suit the ideal."""
     first_input_ones = None  # the positions of the 1s in the first row's x
     for batch in even_batches(samples):
+        if not isinstance(ideal, Roundable):
+            check_not_rounded(batch)
         if isinstance(ideal, FixedIdeal):
             input_ones = np.flatnonzero(batch.x[0])
             if first_input_ones is None:
@@ -177,6 +194,12 @@ def _warnings(accumulator: XebAccumulator, ideal: Ideal) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _is_dominated(accumulator: XebAccumulator, reference: _ScaledScore | str) -> bool:
+    """Whether a few shots carry most of the score, or most of the ideal sampler's own."""
+    few = max(_FEW_EFFECTIVE_SHOTS, _DOMINATED_FRACTION * accumulator.shots)
+    return reference == _UNCERTAIN or accumulator.ratios.effective_shots() < few
+
+
 def _divide(score: _ScaledScore, reference: _ScaledScore) -> Estimate | None:
     """Return score / reference, with both of their errors, or None if it overflows."""
     ratio = score.value / reference.value
@@ -186,12 +209,24 @@ def _divide(score: _ScaledScore, reference: _ScaledScore) -> Estimate | None:
     return _unscale(ratio, stderr, score.shift - reference.shift)
 
 
+def score_of_rounding(result: RoundedXeb) -> XebScore:
+    """Convert the result of randomised rounding, and give the reason for each metric that it lacks."""
+    absent = {}
+    if result.xeb is None:
+        absent = dict.fromkeys(["xeb", "linear_xeb"], _UNIFORM)
+    elif result.linear_xeb is None:
+        absent["linear_xeb"] = "The ideal sampler's own is too large to estimate by rounding."
+    return XebScore(result.xeb, result.linear_xeb, result.shots or 0, absent, result.notes, method="rounding")
+
+
 def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> XebScore:
     """Compute the cross-entropy benchmarks of shots against an ideal distribution.
 
     The standard errors allow for correlated shots. Those are the shots with the same `group` label or, against an
     IDQNN, those that repeat its random bits more often than independent shots would.
 
+    Shots of rounded circuits are scored by randomised rounding, at any frontier width. That gives the XEB which the
+    sampled model itself would get, if the device's errors do not depend on the angles.
     Args:
         samples: The shots, as `Samples`, a DataFrame or an array. A stream of those is read once, and not stored.
         ideal: A model, a `CircuitIdeal` or a `ProbabilityTable`.
@@ -203,14 +238,23 @@ def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None =
     Raises:
         InputError: There are no shots, or they do not have the ideal's number of bits.
     """
-    accumulator = XebAccumulator(ideal)
+    rng = rng or np.random.default_rng(0)
     batches = _checked_batches(samples, ideal)
+    first = next(batches)
+    batches = itertools.chain([first], batches)
+    if first.rounded is not None and isinstance(ideal, Roundable):
+        return score_of_rounding(ideal.rounding().xeb_of_shots(batches, rng))
+
+    accumulator = XebAccumulator(ideal)
+    robust = RobustScores(ideal) if isinstance(ideal, HasParities) else None
     for batch, log2_p in evaluate_batches(ideal.log2_prob, batches, costly=isinstance(ideal, CostlyModel)):
         accumulator.add(batch, batch.n + log2_p)
+        if robust:
+            robust.add(batch, log2_p)
     accumulator.finish()
     mean = accumulator.ratios.estimate()
     score = _ScaledScore(mean.value - 2.0**-accumulator.shift, mean.stderr, accumulator.shift)
-    reference = _reference(accumulator, ideal, rng or np.random.default_rng(0))
+    reference = _reference(accumulator, ideal, rng)
 
     normalised = None if isinstance(reference, str) else _divide(score, reference)
     linear = _unscale(score.value, score.stderr, score.shift)
@@ -219,7 +263,12 @@ def score_samples(samples: Rows, ideal: Ideal, rng: np.random.Generator | None =
         absent["xeb"] = reference if isinstance(reference, str) else _OVERFLOW
     if linear is None:
         absent["linear_xeb"] = _OVERFLOW
-    return XebScore(normalised, linear, accumulator.shots, absent, _warnings(accumulator, ideal))
+    notes = _warnings(accumulator, ideal)
+    is_dominated = _is_dominated(accumulator, reference)
+    others = robust.metrics() if robust and (is_dominated or ideal.n > CHEAP_QUBITS) else {}
+    if robust and is_dominated:
+        notes += (robust.ADVICE,)
+    return XebScore(normalised, linear, accumulator.shots, absent, notes, others=others)
 
 
 def xeb(samples: Rows, ideal: Ideal, rng: np.random.Generator | None = None) -> Estimate:

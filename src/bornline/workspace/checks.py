@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from bornline.devices.names import chip_file_of
 from bornline.formats.files import write_text
 from bornline.runtime.cluster import check_cluster
 from bornline.runtime.errors import InputError
@@ -14,7 +15,7 @@ from bornline.workspace.layout import Workspace
 from bornline.workspace.params import Params
 from bornline.workspace.params_file import params_text, parse_params, parse_setting, with_values
 from bornline.workspace.presets import preset_values
-from bornline.workspace.stages import check_experiment_name
+from bornline.workspace.stages import check_experiment_name, stages_of
 from bornline.workspace.upgrade import add_missing_stages
 
 
@@ -36,12 +37,31 @@ def _check_file_exists(workspace: Workspace, params: Params, key: str, file: str
     raise InputError(message)
 
 
+def _check_chip_files(workspace: Workspace, params: Params, name: str) -> None:
+    """Raise InputError if the experiment uses a chip's file that cannot be read, or that has too few qubits for it."""
+    experiments = params.experiments
+    if "sample" not in stages_of(experiments, name):
+        return
+    is_iqp = name in experiments.iqp
+    devices = params.devices_of(experiments.iqp[name]) if is_iqp else params.sample_settings(name).devices
+    for device in filter(chip_file_of, devices):
+        from bornline.devices.chips import own_chip
+        from bornline.models.idqnn.chip_graph import chip_graph
+        from bornline.workspace.devices import named_device
+
+        if chip := experiments.chips.get(name):
+            chip_graph(named_device(workspace, device, params), chip.qubits, chip.depth)
+        else:
+            own_chip(named_device(workspace, device, params))
+
+
 def _check_input_files(workspace: Workspace, params: Params, name: str) -> None:
     """Raise InputError if a file of the experiment of this name is missing, or cannot be learned from.
 
     Each reader is imported only where it is needed, because some are slow to import.
     """
     experiments = params.experiments
+    _check_chip_files(workspace, params, name)
     if name in experiments.measured:
         measured = experiments.measured[name]
         _check_file_exists(workspace, params, f"measured.{name}.samples", measured.samples)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
+
 from bornline.core.noise import Noise
 from bornline.devices.device import Device
-from bornline.devices.names import is_remote
+from bornline.devices.names import chip_file_of, is_calibrated, is_remote
 from bornline.workspace.layout import Workspace
 from bornline.workspace.params import Params
 
@@ -22,7 +25,15 @@ def workspace_device(workspace: Workspace, name: str, params: Params | None = No
         noise=Noise(**settings.noise.model_dump()),
         circuits=settings.circuits,
         decouple=settings.decouple,
-        jobs=jobs_parent / "jobs",
+        jobs=None if is_calibrated(name) else jobs_parent / "jobs",  # a chip's file may change under the same name
         budget=settings.budget,
         timeout=settings.timeout,
     )
+
+
+def named_device(workspace: Workspace, name: str, params: Params | None = None) -> Device:
+    """Do what `workspace_device` does for a name in params.yaml, where a chip's file is relative to the workspace."""
+    file = chip_file_of(name)
+    if file and not Path(file).is_absolute() and Path.cwd() != workspace.root:
+        name = name.removesuffix(file) + os.path.relpath(workspace.root / file)
+    return workspace_device(workspace, name, params)

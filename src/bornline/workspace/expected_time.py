@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 
-from bornline.devices.names import takes_jobs
+from bornline.devices.names import is_own_simulator
 from bornline.workspace.params import Params
 from bornline.workspace.shots import shot_sets
 
@@ -30,6 +30,8 @@ _MAPPING_SITE_SECONDS = 2e-3  # emulating the fit of one site of a compiled circ
 
 _SITES_PER_QUBIT_AND_CYCLE = 6  # in the IDQNN that a random circuit is compiled to
 
+_TYPICAL_CHIP_QUBITS = 120
+
 
 def _baseline_seconds(params: Params, sites: int) -> float:
     """Return the time to train XGBoost and the transformer for one seed. Each is skipped above its `max_sites`."""
@@ -47,9 +49,8 @@ def _baseline_seconds(params: Params, sites: int) -> float:
     return seconds
 
 
-def _lattice_seconds_per_seed(params: Params, size: str) -> dict[str, float]:
-    """Return the time of each stage for one seed of an IDQNN on a lattice, whose size is written as in "3x3x12"."""
-    rows, columns, depth = map(int, size.lower().split("x"))
+def _lattice_seconds_per_seed(params: Params, rows: int, columns: int, depth: int) -> dict[str, float]:
+    """Return the time of each stage for one seed of an IDQNN on a lattice."""
     sites = rows * columns * depth
     # The frontier width is the number of qubits whose state the sampler holds at once. This is an estimate of it.
     frontier_width = min(rows * columns, depth / 4 * min(rows, columns) + 1)
@@ -81,7 +82,12 @@ def _stage_seconds(params: Params, stage: str, experiment: str) -> float:
     if stage in _FIXED_STAGE_SECONDS:
         return _FIXED_STAGE_SECONDS[stage]
     if experiment in params.experiments.sizes:
-        return len(params.seeds) * _lattice_seconds_per_seed(params, experiment).get(stage, 0.0)
+        return len(params.seeds) * _lattice_seconds_per_seed(params, *map(int, experiment.lower().split("x"))).get(
+            stage, 0
+        )
+    if chip := params.experiments.chips.get(experiment):
+        side = round((chip.qubits or _TYPICAL_CHIP_QUBITS) ** 0.5)  # as if the patch were a square
+        return len(params.seeds) * _lattice_seconds_per_seed(params, side, side, chip.depth).get(stage, 0)
     return 0
 
 
@@ -90,6 +96,7 @@ def expected_time_text(params: Params, stages: Iterable[str], jobs: int) -> str:
     seconds_by_experiment: dict[str, float] = defaultdict(float)
     for full_name in stages:
         stage, _, experiment = full_name.partition("@")
+        stage = stage.partition("-")[0]  # dvc.yaml has several stages of one kind, such as train and train-chip
         seconds_by_experiment[experiment] += _STAGE_START_SECONDS + _stage_seconds(params, stage, experiment)
     # An experiment's stages mostly wait for each other, so the run takes at least as long as its slowest experiment.
     seconds = max(sum(seconds_by_experiment.values()) / jobs, *seconds_by_experiment.values())
@@ -97,6 +104,6 @@ def expected_time_text(params: Params, stages: Iterable[str], jobs: int) -> str:
     duration = f"{max(2, minutes):.0f} minutes" if minutes < 90 else f"{minutes / 60:.0f} hours"
 
     has_own_rows = params.experiments.datasets or params.experiments.tables
-    if has_own_rows or any(takes_jobs(device) for device in params.sample.devices):
+    if has_own_rows or not all(map(is_own_simulator, params.all_devices)):
         return f"Expect roughly {duration}, and more for your own rows and for devices' jobs."
     return f"Expect roughly {duration}."

@@ -14,10 +14,10 @@ from bornline.core.sections import Bandwidth, Count, Fraction, Section, describe
 from bornline.models.iqp import settings as iqp
 from bornline.runtime.errors import quoted
 from bornline.studies.papers.settings import SearchSettings, Studies
-from bornline.workspace.fields import DeviceName, File, Name
+from bornline.workspace.fields import ChipName, DeviceName, File, Name
 
 _LAYERS_PER_CYCLE = 6  # a cycle of a random circuit is up to three rounds of CZs, and each takes two layers of an IDQNN
-_KEYS_FOR_BITS = ("sigmas", "order", "image", "bits", "bit_order")  # only the model iqp has these
+_KEYS_FOR_BITS = ("sigmas", "order", "device", "image", "bits", "bit_order")  # only the model iqp has these
 _KEYS_FOR_NUMBERS = ("qubits", "range", "samples", "column")  # only dqgm and qcbm have these
 _DEVICES = "devices to sample on, beside the exact sampler (if null: those of `sample.devices`)"
 
@@ -55,6 +55,16 @@ class DatasetExperiment(ReadingOptions):
     )
 
 
+class ChipExperiment(Section):
+    """A random IDQNN on a chip's couplers, which is learned and then sampled on that chip."""
+
+    device: ChipName = Field(description="the device whose chip to use, such as calibrated:willow_pink")
+    qubits: int | None = Field(
+        default=None, ge=1, le=MAX_SITES, description="number of physical qubits (if null: all that are connected)"
+    )
+    depth: int = Field(default=12, ge=1, le=MAX_SITES, description="number of layers")
+
+
 class MeasuredExperiment(ReadingOptions):
     """A device's samples, which are only scored."""
 
@@ -75,6 +85,10 @@ class IQPExperiment(Section):
         default=None, description=describe(iqp.SIGMAS)
     )
     order: int | None = field_for(iqp.ORDER)
+    device: ChipName | None = Field(
+        default=None,
+        description="device whose couplers and errors the model is fitted to (if null: all pairs, no errors)",
+    )
     qubits: int = field_for(iqp.QUBITS)
     range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = Field(
         default=None, description=describe(iqp.RANGE)
@@ -149,6 +163,7 @@ class Experiments(Section):
     datasets: dict[Name, DatasetExperiment]
     measured: dict[Name, MeasuredExperiment]
     circuits: list[Annotated[str, AfterValidator(_check_circuit_size)]]
+    chips: dict[Name, ChipExperiment] = {}
     examples: Annotated[dict[Name, ExampleExperiment], BeforeValidator(_fill_in_examples)] = {}
     tables: dict[Name, TableExperiment] = {}
     compressions: dict[Name, CompressionExperiment] = {}
@@ -164,6 +179,7 @@ class Experiments(Section):
         """The name of every experiment."""
         return [
             *self.sizes,
+            *self.chips,
             *self.datasets,
             *self.measured,
             *self.circuits,

@@ -10,7 +10,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from bornline.devices.names import check_name
+from bornline.devices.names import check_name, with_calibrated_prefix
 
 _EXPERIMENT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 # What a path must not have: a variable that DVC would fill in, a URL's scheme, a leading ~, or a control character.
@@ -31,4 +31,5 @@ def _check_path(text: str) -> str:
 
 Name = Annotated[str, AfterValidator(_check_experiment_name)]
 DeviceName = Annotated[str, AfterValidator(check_name)]
+ChipName = Annotated[str, AfterValidator(with_calibrated_prefix), AfterValidator(check_name)]  # or any device's name
 File = Annotated[str, AfterValidator(_check_path)]

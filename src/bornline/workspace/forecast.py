@@ -12,12 +12,14 @@ import numpy as np
 
 from bornline.core.graph import parse_lattice
 from bornline.devices.ledger import shots_spent
-from bornline.devices.names import takes_jobs
+from bornline.devices.names import is_own_simulator
 from bornline.devices.plan import SamplingPlan
 from bornline.formats.graphs import read_graph
+from bornline.models.idqnn.chip_graph import chip_graph
+from bornline.models.idqnn.inputs import why_zeros_are_too_costly
 from bornline.models.idqnn.model import IDQNN
 from bornline.runtime.errors import TooLargeError
-from bornline.workspace.devices import workspace_device
+from bornline.workspace.devices import named_device
 from bornline.workspace.expected_time import expected_time_text
 from bornline.workspace.layout import Workspace
 from bornline.workspace.params import Params
@@ -51,6 +53,10 @@ class Forecast:
         return [*lines, f"{self.time} That is for a run from nothing."]
 
 
+def _runs_jobs(device: str) -> bool:
+    return not is_own_simulator(device)
+
+
 def _idqnn_shot_sets(
     workspace: Workspace, params: Params, experiments: list[str]
 ) -> Iterator[tuple[str, IDQNN, ShotSet]]:
@@ -66,16 +72,20 @@ def _idqnn_shot_sets(
         elif name in params.experiments.sizes:
             graph = parse_lattice(name)
             has_truth = True
+        elif name in params.experiments.chips and _runs_jobs(params.experiments.chips[name].device):
+            chip = params.experiments.chips[name]
+            graph = chip_graph(named_device(workspace, chip.device, params), chip.qubits, chip.depth)
+            has_truth = True
         else:
             continue
         model = IDQNN(graph, np.ones(graph.n))
-        for shot_set in shot_sets(params.sample, has_truth=has_truth):
+        for shot_set in shot_sets(params.sample_settings(name), has_truth=has_truth):
             yield name, model, shot_set
 
 
 def _budget_note(workspace: Workspace, params: Params, device: str, shots: int) -> str:
     """Return a sentence that compares the run's shots on a device with those already spent, and with the budget."""
-    jobs_folder = Path(workspace_device(workspace, device, params).jobs or "")
+    jobs_folder = Path(named_device(workspace, device, params).jobs or "")
     spent = shots_spent(jobs_folder, device)
     note = f"All seeds together take {shots:,} shots on {device}, after the {spent:,} spent"
     budget = params.sample.budget
@@ -89,7 +99,7 @@ def forecast_run(workspace: Workspace, params: Params, experiments: list[str], j
 
     Only devices that run circuits get a plan. The built-in simulators draw their shots directly.
     """
-    devices = {name: workspace_device(workspace, name, params) for name in params.sample.devices if takes_jobs(name)}
+    devices = {name: named_device(workspace, name, params) for name in filter(_runs_jobs, params.all_devices)}
     plans = {}
     notes = []
     shots_by_device = Counter[str]()
@@ -98,8 +108,10 @@ def forecast_run(workspace: Workspace, params: Params, experiments: list[str], j
         if shot_set.device not in devices:
             continue
         x = shot_set.input_bits(model.n, params.seeds[0])
+        may_round = name in params.experiments.chips and shot_set.model != "clifford" and not x.any()
+        rounded = may_round and why_zeros_are_too_costly(model.graph, params.generate.max_width) is not None
         try:
-            plan = devices[shot_set.device].plan(model, params.sample.shots, x)
+            plan = devices[shot_set.device].plan(model, params.sample.shots, x, rounded=rounded)
         except TooLargeError as error:
             notes.append(f"{name}: {error}")
             continue
@@ -108,7 +120,7 @@ def forecast_run(workspace: Workspace, params: Params, experiments: list[str], j
 
     iqp_experiments = [name for name in experiments if name in params.experiments.iqp]
     for name in iqp_experiments:
-        for device in filter(takes_jobs, params.devices_of(params.experiments.iqp[name])):
+        for device in filter(_runs_jobs, params.devices_of(params.experiments.iqp[name])):
             notes.append(f"{name}: its circuit on {device} is known only after training. Its shots are counted.")
             shots_by_device[device] += params.sample.shots * len(params.seeds)
 

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+import json
 import os
 import secrets
-from pathlib import Path
 
 from bornline.formats.files import write_text
+from bornline.workspace.device_inputs import device_inputs
 from bornline.workspace.fingerprints import PACKAGE, environment_fingerprint
+from bornline.workspace.layout import Workspace
 
 _EXPLANATION = "These links let DVC watch bornline's code. `bornline stage link` makes them."
 
 
-def link_package(root: Path) -> None:
+def link_package(workspace: Workspace) -> None:
     """Point the workspace at the package that is running, and note what it uses from other packages.
 
-    DVC cannot watch other packages itself. It watches the file `linked`, which changes here when they have.
+    DVC cannot watch other packages itself, nor the devices' inputs. It watches the file `linked`, which changes here
+    when they have.
     """
+    root = workspace.root
     folder = root / ".installed"
     note = f"{_EXPLANATION}\nOther packages: {environment_fingerprint()}\n"
+    if inputs := device_inputs(workspace):
+        note += f"Devices: {json.dumps(inputs)}\n"
     if not (folder / "linked").exists() or (folder / "linked").read_text(errors="replace") != note:
         write_text(folder / "linked", note)
     # An editable install keeps tasks/ outside the package, so it has a link of its own.

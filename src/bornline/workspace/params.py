@@ -122,15 +122,29 @@ class Params(Section):
     report: ReportSection
 
     def devices_of(self, entry: ExampleExperiment | TableExperiment) -> list[str]:
-        """Return the devices on which an IQP experiment is sampled: its own, or else those of the section `sample`."""
-        return self.sample.devices if entry.devices is None else entry.devices
+        """Return the devices on which an IQP experiment is sampled.
+
+        They are the one that it is fitted to, if any, and its own `devices` or else those of the section `sample`.
+        """
+        listed = self.sample.devices if entry.devices is None else entry.devices
+        return list(dict.fromkeys([entry.device, *listed])) if entry.device else listed
+
+    def sample_settings(self, experiment: str) -> SampleSection:
+        """Return the section `sample` as it applies to an IDQNN experiment. One on a chip runs only on that chip."""
+        chip = self.experiments.chips.get(experiment)
+        return self.sample.model_copy(update={"devices": [chip.device]}) if chip else self.sample
+
+    @property
+    def all_devices(self) -> list[str]:
+        """Every device that the settings name."""
+        devices = [*self.sample.devices, *(chip.device for chip in self.experiments.chips.values())]
+        for entry in self.experiments.iqp.values():
+            devices += self.devices_of(entry)
+        return list(dict.fromkeys(devices))
 
     @model_validator(mode="after")
     def _check_services_have_a_budget(self) -> Self:
-        devices = list(self.sample.devices)
-        for entry in self.experiments.iqp.values():
-            devices += self.devices_of(entry)
-        for name in devices:
+        for name in self.all_devices:
             if is_remote(name) and self.sample.budget is None:
                 raise ValueError(
                     f"{name} may charge for shots. Set sample.budget to the maximum number of shots to send it."

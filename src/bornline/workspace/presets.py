@@ -19,6 +19,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
     "quick": {
         "experiments.sizes": ["1x2x2", "2x2x12"],
+        "experiments.chips": {},
         "experiments.examples": {},
         "seeds": [0],
         "generate.rows": 10_000,
@@ -27,7 +28,11 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     # Huang et al. (2025), Appendices C.2 and C.3, with the smallest of their transformers.
     "paper": {
-        "experiments.sizes": ["1x1x12", "1x2x12", "2x2x12", "2x3x12", "3x3x12", "4x4x12", "8x4x12", "17x4x12"],
+        "experiments.sizes": ["1x1x12", "1x2x12", "2x2x12", "2x3x12", "3x3x12", "4x4x12"],
+        "experiments.chips": {
+            f"willow-{qubits}": {"device": "calibrated:willow_pink", "qubits": qubits, "depth": 12}
+            for qubits in (32, 68)
+        },
         "experiments.circuits": ["67x8", "67x16", "67x24", "67x32"],
         "experiments.examples": {},
         "seeds": [0, 1, 2, 3, 4],
@@ -49,8 +54,9 @@ PRESETS: dict[str, dict[str, Any]] = {
 # The experiments and seeds of a new workspace.
 _DEFAULT_EXPERIMENTS: dict[str, Any] = {
     "experiments.sizes": ["1x2x2", "1x2x3", "1x2x4", "2x2x3", "2x2x4", "2x2x12", "3x3x12"],
+    "experiments.chips": {"willow": {"device": "calibrated:willow_pink", "qubits": 68, "depth": 12}},
     "experiments.circuits": [],
-    "experiments.examples": {"gaussian": {"model": "dqgm", "qubits": 6}, "digits": {"model": "iqp", "order": 2}},
+    "experiments.examples": {"gaussian": {"model": "dqgm", "qubits": 6}, "digits": {"model": "iqp", "device": "noisy"}},
     "seeds": [0, 1],
 }
 _SECTIONS_TO_RESET = ("generate", "train", "sample", "baselines", "score", "mapping")

@@ -17,13 +17,13 @@ import numpy as np
 
 from bornline.core.protocols import Model
 from bornline.devices.device import Device
-from bornline.devices.names import is_remote, takes_jobs
+from bornline.devices.names import is_own_simulator, is_remote
 from bornline.devices.plan import SamplingPlan
 from bornline.formats.shots import write_shots
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import TooLargeError
 from bornline.runtime.seeds import rng_for
-from bornline.workspace.devices import workspace_device
+from bornline.workspace.devices import named_device
 from bornline.workspace.layout import Workspace
 from bornline.workspace.params import SampleSection
 
@@ -79,12 +79,15 @@ def shot_sets(settings: SampleSection, *, has_truth: bool) -> list[ShotSet]:
 
 
 def _device_settings(device_name: str, device: Device, plan: SamplingPlan) -> dict[str, Any]:
-    """Return what to record about how a device ran: its circuits, or the error rates of the noisy simulator."""
+    """Return what to record about how a device ran: its circuits, its chance of no error, or its error rates."""
+    settings: dict[str, Any] = {"rounded": True, "circuits": plan.circuits} if plan.rounded else {}
     if plan.forms:
-        return {"circuits": plan.circuits, "form": plan.forms[0], "predicted_fidelity": plan.predicted_fidelity}
+        settings |= {"circuits": plan.circuits, "form": plan.forms[0]}
+    if plan.forms or plan.qubits:
+        settings["predicted_fidelity"] = plan.predicted_fidelity
     if device_name == "noisy":
-        return {f"noise.{name}": rate for name, rate in vars(device.noise).items()}
-    return {}
+        settings |= {f"noise.{name}": rate for name, rate in vars(device.noise).items()}
+    return settings
 
 
 def write_shot_set(
@@ -96,6 +99,7 @@ def write_shot_set(
     path: Path,
     *,
     zeros_too_costly: str | None = None,
+    may_round: bool = False,
     check_plan: Callable[[SamplingPlan], None] | None = None,
 ) -> dict[str, Any]:
     """Draw one set of shots, and write it to a file. A set that is too large to simulate is skipped.
@@ -108,22 +112,27 @@ def write_shot_set(
         seed: The seed of the shots.
         path: The file to write.
         zeros_too_costly: Why the built-in simulators should not sample this experiment at x = 0, if they should not.
+        may_round: Whether a device then runs rounded circuits, which can be simulated and scored at any size.
         check_plan: A function that is given the plan before anything is sent, and raises an error to refuse it.
 
     Returns:
         What to record about the set: `simulated`, `settings`, `notes`, and `skipped`, which is the reason or None.
     """
     shots = workspace.params.sample.shots
-    device = workspace_device(workspace, shot_set.device)
+    device = named_device(workspace, shot_set.device)
     outcome: dict[str, Any] = {"simulated": True, "settings": {"shots": shots}, "skipped": None, "notes": []}
-    if zeros_too_costly and not takes_jobs(shot_set.device) and shot_set.model != "clifford" and not x.any():
+    is_too_costly = bool(zeros_too_costly) and shot_set.model != "clifford" and not x.any()
+    rounded = is_too_costly and may_round and shot_set.device != "exact"
+    if is_too_costly and not rounded and is_own_simulator(shot_set.device):
         return outcome | {"skipped": zeros_too_costly}
 
     try:
-        plan = device.plan(model, shots, x, seed=seed)
+        plan = device.plan(model, shots, x, seed=seed, rounded=rounded)
         if check_plan:
             check_plan(plan)
-        written = write_shots(path, model, device.stream(model, shots, x, seed=seed), device.provenance(plan, seed))
+        written = write_shots(
+            path, model, device.stream(model, shots, x, seed=seed, rounded=rounded), device.provenance(plan, seed)
+        )
     except TooLargeError as error:
         if is_remote(shot_set.device):  # the user asked for hardware, and must learn that it cannot be used
             raise

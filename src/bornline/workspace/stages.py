@@ -1,7 +1,7 @@
 """The names of the pipeline's stages, and which of them each experiment goes through.
 
 An experiment is one entry in the section `experiments` of params.yaml. The part of that section in which it stands
-decides its stages: a size or a dataset is trained and scored, while a file of measured shots is only scored.
+decides its stages: a size, a chip or a dataset is trained and scored, while a file of measured shots is only scored.
 """
 
 from __future__ import annotations
@@ -38,6 +38,8 @@ def module_of(experiments: Experiments, stage: str, name: str) -> str:
         return stage
     if name in experiments.measured:
         return f"{stage}.measured"
+    if name in experiments.chips and stage == "generate":
+        return "generate.chip"
     return f"{stage}.iqp" if name in experiments.iqp else f"{stage}.idqnn"
 
 

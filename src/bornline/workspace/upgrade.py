@@ -20,7 +20,7 @@ from bornline.workspace.layout import Workspace
 from bornline.workspace.params_file import round_trip_yaml
 from bornline.workspace.scaffold import template_path
 
-_NEWER_GROUPS = ("examples", "tables", "compressions", "studies")  # the first release has no stages for these
+_NEWER_GROUPS = ("chips", "examples", "tables", "compressions", "studies")  # earlier releases lack stages for some
 
 
 def _template_stages_for(groups: list[str]) -> dict[str, Any]:

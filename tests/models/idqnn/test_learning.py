@@ -22,7 +22,7 @@ from bornline.models.idqnn.learn import likelihood
 from bornline.models.idqnn.learn.correlators import compute_correlators
 from bornline.models.idqnn.learn.counts import _BUDGET, Counts
 from bornline.models.idqnn.learn.tables import ReadoutModel
-from bornline.models.idqnn.model import angle_errors
+from bornline.models.idqnn.overlap import angle_errors
 from tests.support.oracles import cirq_probabilities, every_string
 from tests.support.strategies import models_and_inputs
 

@@ -21,7 +21,8 @@ import numpy as np
 
 from bornline.circuits.program import Program
 from bornline.core.graph import MAX_SITES, Graph
-from bornline.models.idqnn.model import IDQNN, angle_errors
+from bornline.models.idqnn.model import IDQNN
+from bornline.models.idqnn.overlap import angle_errors
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 

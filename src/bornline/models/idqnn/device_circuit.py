@@ -12,15 +12,17 @@ bit of y is fair and is drawn afterwards for each shot.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 
 import cirq
 import numpy as np
 import sympy
 
 from bornline.circuits.chip import Chip
-from bornline.circuits.placement import place
+from bornline.circuits.placement import Placement, missing_parts, place, place_gates
 from bornline.circuits.swept import SweptCircuit
-from bornline.core.graph import Graph, layer_rounds
+from bornline.core.graph import Edge, Graph, layer_rounds
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError
 
@@ -28,7 +30,6 @@ from bornline.runtime.errors import InputError
 _Moments = list[dict[tuple[cirq.Qid, ...], cirq.Gate]]
 
 _SYMBOL_PREFIX = "z"  # the symbol of site 7 is z7
-_DEEP_WITH_RESET = "deep with reset"
 
 
 def _hadamard_then_z(z_exponent: float | sympy.Expr) -> cirq.PhasedXZGate:
@@ -107,7 +108,7 @@ def swept_circuit(graph: Graph, x: Bits, wires: int, *, decouple: bool) -> Swept
     if wires == graph.n:
         form = "shallow"
     elif len(sites_by_key) > 1:
-        form = _DEEP_WITH_RESET
+        form = "deep with reset"
     else:
         form = "deep"
     # A symbol's value is θ/π plus this offset. The offset 1 gives H and then Rz(θ), and 2 adds the extra Z.
@@ -115,30 +116,81 @@ def swept_circuit(graph: Graph, x: Bits, wires: int, *, decouple: bool) -> Swept
     return SweptCircuit(form, circuit, sites_by_key, offsets)
 
 
-def placed_circuit(graph: Graph, x: Bits, chip: Chip, device_name: str, *, decouple: bool) -> SweptCircuit:
-    """Return the circuit for the input `x` on the chip's own qubits: the deep one if it fits, or else the shallow one.
+def _cz_wires(graph: Graph, wires: int) -> list[Edge]:
+    """Return the two wires of each CZ gate."""
+    return [(a % wires, b % wires) for a, b in graph.edges if a // wires == b // wires]
+
+
+def _needs_reset(inputs: Bits, wires: int) -> bool:
+    """Whether, for any of the inputs, a wire has an inactive site between two active ones."""
+    is_active = (inputs == 0).reshape(len(inputs), -1, wires)  # (inputs, layers, wires)
+    runs = is_active[:, 0] + (is_active[:, 1:] & ~is_active[:, :-1]).sum(axis=1)
+    return bool((runs > 1).any())
+
+
+def _possible_forms(graph: Graph, inputs: Bits, chip: Chip, reasons: list[str]) -> Iterator[tuple[str, int]]:
+    """Yield the name and the wires of each form that is worth placing. Add to `reasons` why any other is not."""
+    if graph.wires == graph.n:
+        reasons.append("the graph has no layers, and so no deep circuit")
+    elif not chip.can_reset and _needs_reset(inputs, graph.wires):
+        reasons.append("the deep circuit needs mid-circuit measurement and reset for this x, which it lacks")
+    else:
+        yield "deep", graph.wires
+    yield "shallow", graph.n
+
+
+def _why_not_placed(form: str, qubits: int, chip: Chip) -> str:
+    if qubits > len(chip.qubits):
+        return f"the {form} circuit needs {qubits:,} qubits, and it has {len(chip.qubits):,}"
+    return f"no {qubits} of its qubits were found that are coupled as the {form} circuit needs"
+
+
+def _cannot_run_error(
+    device_name: str, reasons: list[str], advice: str = "Choose another device, input or size."
+) -> InputError:
+    return InputError(f"{device_name} cannot run this model: {'; and '.join(reasons)}.\n{advice}")
+
+
+def placement_on(graph: Graph, inputs: Bits, chip: Chip, device_name: str) -> Placement:
+    """Return one placement for all the inputs: of the deep circuit if that fits, or else of the shallow one.
 
     Raises:
         InputError: The chip can run neither circuit. The message gives the reason for each.
     """
-    reasons = []
-    wires_by_form = {"deep": graph.wires, "shallow": graph.n}
-    if graph.wires == graph.n:
-        reasons.append("the graph has no layers, and so no deep circuit")
-        del wires_by_form["deep"]
-    for form, wires in wires_by_form.items():
-        swept = swept_circuit(graph, x, wires, decouple=decouple and chip.decouples)
-        qubits = len(swept.circuit.all_qubits())
-        if swept.form == _DEEP_WITH_RESET and not chip.can_reset:
-            reasons.append("the deep circuit needs mid-circuit measurement and reset for this x, which it lacks")
-            continue
-        if qubits > len(chip.qubits):
-            reasons.append(f"the {form} circuit needs {qubits:,} qubits, and it has {len(chip.qubits):,}")
-            continue
+    reasons: list[str] = []
+    for form, wires in _possible_forms(graph, inputs, chip, reasons):
+        remembered = graph.qubits if wires == graph.wires else None
+        placement = place_gates(wires, _cz_wires(graph, wires), graph.n // wires + 1, chip, remembered)
+        if placement:
+            return placement
+        reasons.append(_why_not_placed(form, wires, chip))
+
+    if graph.qubits and (missing := missing_parts(graph.qubits, _cz_wires(graph, graph.wires), chip)):
+        reasons.insert(0, f"the qubits that it was made for cannot all be used ({missing})")
+        raise _cannot_run_error(device_name, reasons, "Make a graph for this chip with `bornline graph --device`.")
+    raise _cannot_run_error(device_name, reasons)
+
+
+def placed_circuit(graph: Graph, x: Bits, chip: Chip, device_name: str, *, decouple: bool) -> SweptCircuit:
+    """Return the circuit for the input `x` on the chip's own qubits: the deep one if it fits, or else the shallow one.
+
+    A graph that was made for a chip keeps its qubits for every input. Any other is placed anew for each, since an input
+    may leave out some of its qubits.
+
+    Raises:
+        InputError: The chip can run neither circuit. The message gives the reason for each.
+    """
+    decouple = decouple and chip.decouples
+    if graph.qubits and chip.couplers is not None:
+        fixed = placement_on(graph, x[None], chip, device_name)
+        swept = swept_circuit(graph, x, len(fixed.qubits), decouple=decouple)
+        return replace(swept, circuit=fixed.apply(swept.circuit), notes=fixed.notes)
+
+    reasons: list[str] = []
+    for form, wires in _possible_forms(graph, x[None], chip, reasons):
+        swept = swept_circuit(graph, x, wires, decouple=decouple)
         placement = place(swept.circuit, chip)
         if placement is not None:
-            return SweptCircuit(swept.form, swept.circuit.transform_qubits(placement), swept.measured, swept.offsets)
-        reasons.append(f"no {qubits} of its qubits were found that are coupled as the {form} circuit needs")
-    raise InputError(
-        f"{device_name} cannot run this model: {'; and '.join(reasons)}.\nChoose another device, input or size."
-    )
+            return replace(swept, circuit=swept.circuit.transform_qubits(placement))
+        reasons.append(_why_not_placed(form, len(swept.circuit.all_qubits()), chip))
+    raise _cannot_run_error(device_name, reasons)

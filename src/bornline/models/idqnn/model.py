@@ -1,4 +1,4 @@
-"""The instantaneously deep quantum neural network (IDQNN), and functions that compare or simplify such models.
+"""The instantaneously deep quantum neural network (IDQNN).
 
 An IDQNN is a graph with one angle on each node, or *site*. A site is *active* if its bit of the input x is 0. The exact
 simulator visits the active sites one by one, and holds only some of them at a time. The maximum number held is
@@ -16,46 +16,30 @@ from numpy.typing import ArrayLike
 
 from bornline.circuits.runnable import Processor, check_simulated_qubits
 from bornline.core.bits import as_bits, collapse_broadcast
-from bornline.core.graph import Graph
-from bornline.core.noise import Noise
+from bornline.core.graph import Graph, graph_from_json, graph_to_json
+from bornline.core.noise import ErrorRates
 from bornline.core.protocols import Model
-from bornline.core.samples import Samples, SamplesLike, as_samples
+from bornline.core.samples import Samples, SamplesLike, as_samples, check_not_rounded
 from bornline.models.idqnn.clifford import (
     MAX_CLIFFORD_SITES,
     CliffordDistribution,
     clifford_distribution,
     quarter_turns,
 )
+from bornline.models.idqnn.fit_details import FitDetails, fit_details_from_json, fit_details_to_json
 from bornline.models.idqnn.kernel import engine
-from bornline.models.idqnn.noise import add_noise
+from bornline.models.idqnn.noise import CircuitErrors
+from bornline.models.idqnn.overlap import fidelity
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, quoted
 
 if TYPE_CHECKING:
     import cirq
 
+    from bornline.circuits.chip import Chip
+    from bornline.circuits.placement import Placement
     from bornline.circuits.swept import SweptCircuit
-
-
-@dataclass(frozen=True)
-class FitDetails:
-    """How an IDQNN was fitted, and how well the data determine its angles.
-
-    Attributes:
-        estimator: The estimator that was used, "likelihood" or "paper".
-        shots: The number of training shots.
-        stderr: The standard error of each angle in radians, or None where the data say nothing about the angle.
-        undetermined: The sites whose angle, or its sign, the data do not determine.
-        notes: Warnings, as sentences.
-        readout_error: The probability of a flipped bit that the fit corrected for.
-    """
-
-    estimator: str
-    shots: int
-    stderr: tuple[float | None, ...]
-    undetermined: tuple[int, ...]
-    notes: tuple[str, ...]
-    readout_error: float = 0.0
+    from bornline.core.rounding import Rounding
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -173,10 +157,11 @@ class IDQNN:
             log2 p(y|x) for each row. It is −∞ if the output is impossible.
 
         Raises:
-            InputError: The rows do not have n bits.
+            InputError: The rows do not have n bits, or are shots of rounded circuits.
             TooLargeError: Simulating one of the inputs would pass the memory limit.
         """
         rows = as_samples(samples)
+        check_not_rounded(rows)
         y = as_bits(rows.y, "y", self.n)
         x = as_bits(rows.x, "x", self.n)
         clifford = self._as_clifford(x)
@@ -231,7 +216,7 @@ class IDQNN:
 
         return shallow_circuit(self, x)
 
-    def add_noise(self, exact: SamplesLike, noise: Noise, rng: np.random.Generator) -> Samples:
+    def add_noise(self, exact: SamplesLike, noise: ErrorRates, rng: np.random.Generator) -> Samples:
         """Add a device's gate and readout errors to noiseless samples of this model.
 
         Args:
@@ -242,15 +227,31 @@ class IDQNN:
         Returns:
             The samples as a device with these error rates would have returned them.
         """
-        return add_noise(as_samples(exact), self.graph, noise, rng)
+        return CircuitErrors(self.graph, noise).add_to(as_samples(exact), rng)
+
+    def chance_of_no_error(self, noise: ErrorRates, x: Bits) -> float:
+        """Return the probability that a shot at the one input x has no error in any gate or readout."""
+        return CircuitErrors(self.graph, noise).chance_of_none(x)
+
+    def rounding(self) -> Rounding:
+        """Return the object with which devices and scores use randomised rounding for this model."""
+        from bornline.models.idqnn.rounding.method import IDQNNRounding
+
+        return IDQNNRounding(self)
+
+    def placement_on(self, chip: Chip, device_name: str, inputs: Bits) -> Placement:
+        """Return the physical qubits that run the circuits of all these inputs, or raise InputError if none can."""
+        from bornline.models.idqnn.device_circuit import placement_on
+
+        return placement_on(self.graph, inputs, chip, device_name)
 
     def job_definition(self) -> dict[str, Any]:
         """Describe the model to a device, which uses the description to find the jobs that it has already run.
 
         Returns:
-            Everything that determines the distribution of the model's shots: its graph and its angles.
+            Everything that determines the distribution of the model's shots: its graph, its qubits and its angles.
         """
-        return {"n": self.n, "edges": self.graph.edges, "theta": self.theta.tolist()}
+        return graph_to_json(self.graph) | {"theta": self.theta.tolist()}
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
         """Build the circuit that a processor runs for this model. Devices call this method.
@@ -292,12 +293,11 @@ class IDQNN:
         content = {
             "kind": "idqnn",
             "format_version": self.format_version,
-            "n": self.n,
-            "edges": self.graph.edges,
+            **graph_to_json(self.graph),
             "theta": self.theta.tolist(),
         }
         if self.fit is not None:
-            content["fit"] = vars(self.fit)
+            content["fit"] = fit_details_to_json(self.fit)
         return content
 
     @classmethod
@@ -319,19 +319,8 @@ class IDQNN:
         for site, angle in enumerate(theta):
             if type(angle) not in (int, float):
                 raise InputError(f"theta[{site}] is {quoted(angle)}. Write it as a number of radians.")
-        fit = _fit_details_from_json(content["fit"]) if content.get("fit") else None
-        return cls(Graph(content["n"], content["edges"]), theta, fit)
-
-
-def _fit_details_from_json(content: dict[str, Any]) -> FitDetails:
-    return FitDetails(
-        stderr=tuple(content["stderr"]),
-        undetermined=tuple(content["undetermined"]),
-        notes=tuple(content["notes"]),
-        estimator=content["estimator"],
-        shots=content["shots"],
-        readout_error=content.get("readout_error", 0.0),
-    )
+        fit = fit_details_from_json(content["fit"]) if content.get("fit") else None
+        return cls(graph_from_json(content), theta, fit)
 
 
 def frontier_width(graph: Graph, x: ArrayLike | None = None) -> int:
@@ -354,47 +343,3 @@ def frontier_width(graph: Graph, x: ArrayLike | None = None) -> int:
     """
     one_x = np.zeros(graph.n, np.uint8) if x is None else as_bits(x, "x", graph.n)[0].copy()
     return engine.width_for_input(graph, one_x)
-
-
-def angle_errors(model: IDQNN, truth: IDQNN) -> Floats:
-    """Return `model.theta − truth.theta`, wrapped to the range from −π to π.
-
-    Negating all the angles of a connected piece of the graph changes no probability, so that does not count as an
-    error. Each piece of `model` is given the overall sign that brings it closer to `truth`.
-    """
-    if model.graph != truth.graph:
-        raise InputError(f"The models have different graphs, {model.graph} and {truth.graph}.")
-    errors_as_given = np.angle(np.exp(1j * (model.theta - truth.theta)))
-    errors_if_negated = np.angle(np.exp(1j * (-model.theta - truth.theta)))
-    pieces = truth.graph.pieces
-
-    def log_overlap_per_piece(errors: Floats) -> Floats:
-        return np.asarray(np.bincount(pieces, np.log(np.cos(errors / 2))))
-
-    keeps_sign = log_overlap_per_piece(errors_as_given) >= log_overlap_per_piece(errors_if_negated)
-    return np.asarray(np.where(keeps_sign[pieces], errors_as_given, errors_if_negated))
-
-
-def fidelity(model: IDQNN, truth: IDQNN) -> float:
-    """Compute the squared overlap of two IDQNNs' states, Π cos²(Δθ/2). It needs no samples, so it works at any size.
-
-    Negating all the angles of a connected piece of the graph changes no probability, so the better sign is used.
-
-    Args:
-        model: The learned model.
-        truth: The model to compare it with, on the same graph.
-
-    Returns:
-        A number from 0 to 1. For every input, the total variation distance between the two models' outputs is at most
-        √(1 − fidelity).
-
-    Raises:
-        InputError: The models have different graphs.
-
-    Examples:
-        >>> from bornline import IDQNN, fidelity, lattice
-        >>> graph = lattice(1, 2, depth=1)
-        >>> round(fidelity(IDQNN(graph, [0.3, 1.2]), IDQNN(graph, [0.5, 1.2])), 3)
-        0.99
-    """
-    return float(np.prod(np.cos(angle_errors(model, truth) / 2) ** 2))

@@ -19,10 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bornline.core.graph import Graph, layer_rounds
-from bornline.core.noise import Noise
+from bornline.core.noise import ErrorRates, GateErrors, Noise
 from bornline.core.samples import Samples
-from bornline.runtime.arrays import Bits, Ints
-from bornline.runtime.seeds import sample_error_positions
+from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.runtime.seeds import sample_uneven_errors
 
 # A Pauli operator on one qubit is two bits: one for its Z part, and one for its X part. Y has both.
 _Z_PART = 1
@@ -36,30 +36,79 @@ class _GateTable(NamedTuple):
     flipped_by_x: Ints  # (gates, qubits per gate, longest list): the bits of y that an X there flips, padded with n
 
 
-def add_noise(samples: Samples, graph: Graph, noise: Noise, rng: np.random.Generator) -> Samples:
-    """Return the rows as a device with these error rates would have returned them. Each row must be one shot."""
-    n = graph.n
-    wires = n if noise.shallow else graph.wires
-    x = samples.x
-    flips = np.zeros((len(x), n + 1), np.uint8)  # the last column takes the flips of the padding, and is dropped
-
-    one_qubit_gates, cz_gates = _gate_tables(graph, wires)
-    _add_gate_errors(flips, x, one_qubit_gates, noise.one_qubit, rng)
-    _add_gate_errors(flips, x, cz_gates, noise.two_qubit, rng)
-
-    # A measured bit is wrong after either a readout error, or an X or Y error on the H before it, but not after both.
-    p_gate_flip = 2 / 3 * noise.one_qubit
-    p_wrong_bit = p_gate_flip + noise.readout - 2 * p_gate_flip * noise.readout
-    rows, sites = sample_error_positions(len(x), n, p_wrong_bit, rng)
-    next_sites = sites + wires  # a site is measured if it is the last on its wire, or if the next one is inactive
-    is_measured = (next_sites >= n) | (x[rows, np.minimum(next_sites, n - 1)] == 1)
-    flips[rows[is_measured], sites[is_measured]] ^= 1
-    return Samples(samples.y ^ flips[:, :n], x, independent=samples.independent)
+def _wires_of(graph: Graph, noise: ErrorRates) -> int:
+    """Return the number of qubits of the circuit that has these errors: the deep one, or the shallow one."""
+    if isinstance(noise, Noise):
+        return graph.n if noise.shallow else graph.wires
+    return len(noise.readout)
 
 
-def _add_gate_errors(flips: Bits, x: Bits, table: _GateTable, rate: float, rng: np.random.Generator) -> None:
-    """Draw a random Pauli error after each gate with the probability `rate`, and XOR its effect into `flips`."""
-    rows, gates = sample_error_positions(len(x), len(table.sites), rate, rng)
+class CircuitErrors:
+    """The errors of the circuit of an IDQNN on `graph`. They do not depend on its angles."""
+
+    def __init__(self, graph: Graph, noise: ErrorRates) -> None:
+        wires = _wires_of(graph, noise)
+        one_qubit_gates, cz_gates = _gate_tables(graph, wires)
+        cz_qubits = (cz_gates.sites % wires).tolist()
+        rates = GateErrors.of(noise, wires, cz_qubits)
+        qubit_of_site = np.arange(graph.n) % wires
+
+        self._n = graph.n
+        self._wires = wires
+        self._one_qubit = rates.one_qubit[qubit_of_site]
+        self._readout = rates.readout[qubit_of_site]
+        self._gates = [(one_qubit_gates, self._one_qubit), (cz_gates, rates.of_pairs(cz_qubits))]
+        # A measured bit is wrong after either a readout error, or an X or Y error on the H before it, but not both.
+        p_gate_flip = 2 / 3 * self._one_qubit
+        self._wrong_bit = p_gate_flip + self._readout - 2 * p_gate_flip * self._readout
+
+    def _is_measured(self, x: Bits, rows: Ints | int, sites: Ints) -> np.ndarray:
+        """Whether each site is the last on its wire, or comes before one that is inactive in its row of x."""
+        next_sites = sites + self._wires
+        return np.asarray((next_sites >= self._n) | (x[rows, np.minimum(next_sites, self._n - 1)] == 1))
+
+    def add_to(self, samples: Samples, rng: np.random.Generator) -> Samples:
+        """Return the rows as the noisy circuit would have returned them. Each row must be one shot."""
+        x = samples.x
+        flips = np.zeros((len(x), self._n + 1), np.uint8)  # the last column takes the padding's flips, and is dropped
+        for table, rates in self._gates:
+            _add_gate_errors(flips, x, table, rates, rng)
+        rows, sites = sample_uneven_errors(len(x), self._wrong_bit, rng)
+        is_measured = self._is_measured(x, rows, sites)
+        flips[rows[is_measured], sites[is_measured]] ^= 1
+        return Samples(samples.y ^ flips[:, :-1], x, independent=samples.independent)
+
+    def chance_of_none(self, x: Bits) -> float:
+        """Return the probability that a shot at the one input x has no error at all."""
+        is_measured = self._is_measured(x[None], 0, np.arange(self._n)) & (x == 0)
+        rates = [rates[~x[table.sites].any(axis=1)] for table, rates in self._gates]
+        return float(np.prod(1 - np.concatenate([*rates, self._one_qubit[is_measured], self._readout[is_measured]])))
+
+    def parity_factors(self, sets: Bits) -> Floats:
+        """Return the factor by which the errors shrink the mean parity of each set of bits of y, at x = 0.
+
+        `sets` has one row of n bits per set. An error that flips the parity with probability p gives a factor 1 − 2p.
+        """
+        in_set = np.vstack([sets.T, np.zeros(len(sets), np.uint8)])  # (n + 1, sets), with a row for the padding
+        last_layer = slice(self._n - self._wires, self._n)
+        factors = products(1 - 2 * self._wrong_bit[last_layer], in_set[last_layer])
+        for table, rates in self._gates:
+            x_flips_parity = np.bitwise_xor.reduce(in_set[table.flipped_by_x], axis=2)  # (gates, qubits, sets)
+            can_flip_parity = (x_flips_parity | in_set[table.sites]).any(axis=1)
+            # If any of a gate's errors flips the parity, then half of all its Paulis do, counting the identity.
+            paulis = 4 ** table.sites.shape[1]
+            factors *= products(1 - rates * paulis / (paulis - 1), can_flip_parity)
+        return factors
+
+
+def products(factors: Floats, is_chosen: np.ndarray) -> Floats:
+    """Return the product of the chosen factors, for each column of `is_chosen`, which has one row per factor."""
+    return np.asarray(np.prod(np.broadcast_to(factors[:, None], is_chosen.shape), axis=0, where=is_chosen != 0))
+
+
+def _add_gate_errors(flips: Bits, x: Bits, table: _GateTable, rates: Floats, rng: np.random.Generator) -> None:
+    """Draw a random Pauli error after each gate, at that gate's rate, and XOR its effect into `flips`."""
+    rows, gates = sample_uneven_errors(len(x), rates, rng)
     is_applied = ~x[rows[:, None], table.sites[gates]].any(axis=1)  # a gate on an inactive site is left out
     rows = rows[is_applied]
     gates = gates[is_applied]

@@ -40,6 +40,6 @@ READOUT_ERROR: Setting[float | None] = Setting(
     value_type=float,
     minimum=0,
     below=MAX_READOUT_ERROR,
-    if_unset="estimated from the rows",
+    if_unset="estimated from the rows, for each qubit and each direction",
 )
 ALLOW_MISFIT = Setting("allow_misfit", False, "fit a model even if the rows contradict the graph")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -11,14 +10,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bornline.circuits.runnable import MAX_GATES, Processor, definition_from_file, max_simulated_qubits
+from bornline.circuits.runnable import Processor, definition_from_file, max_simulated_qubits
 from bornline.core import walsh
 from bornline.core.bits import as_bits
 from bornline.core.estimate import Estimate, Estimates
 from bornline.core.ideals import log2_of
-from bornline.core.noise import Noise
+from bornline.core.noise import ErrorRates
 from bornline.core.paulis import Hamiltonian
-from bornline.core.samples import Samples, SamplesLike, as_samples
+from bornline.core.samples import Samples, SamplesLike, as_samples, check_not_rounded
 from bornline.models.iqp.circuit import PhaseCircuit
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, TooLargeError
@@ -26,7 +25,10 @@ from bornline.runtime.errors import InputError, TooLargeError
 if TYPE_CHECKING:
     import cirq
 
+    from bornline.circuits.chip import Chip
+    from bornline.circuits.placement import Placement
     from bornline.circuits.swept import SweptCircuit
+    from bornline.models.iqp.frontier import FrontierSimulator
 
 
 class BornMachine(ABC):
@@ -52,6 +54,16 @@ class BornMachine(ABC):
     def expectations(self, strings: Iterable[Sequence[int]], rng: np.random.Generator | None = None) -> Estimates:
         """Return ⟨Z_a⟩, the mean of the product of Z over a, for each set a of qubits in `strings`."""
 
+    @property
+    def _frontier(self) -> FrontierSimulator | None:
+        """The simulator to use in place of the state vector, if the model's gates are sparse enough to have one."""
+        return None
+
+    @property
+    def _chip_qubits(self) -> tuple[str, ...] | None:
+        """The name of each bit's physical qubit, if the model was made for a chip."""
+        return None
+
     def energy(self, ising: Hamiltonian, rng: np.random.Generator | None = None) -> Estimate:
         """Compute the mean energy of the model's samples, without drawing any.
 
@@ -75,7 +87,7 @@ class BornMachine(ABC):
     @cached_property
     def distribution(self) -> Floats:
         """The probability of every bitstring, in the order of their binary values."""
-        self.check_fits_in_memory()
+        walsh.check_state_vector_fits(self.n)
         return self._distribution()
 
     @cached_property
@@ -92,11 +104,14 @@ class BornMachine(ABC):
     no_input = check_no_input  # an older name, which stays valid
 
     def check_fits_in_memory(self) -> None:
-        """Raise TooLargeError if the state vector would pass the memory limit."""
-        walsh.check_state_vector_fits(self.n)
+        """Raise TooLargeError if simulating the model would pass the memory limit."""
+        if self._frontier:
+            self._frontier.check_fits_in_memory()
+        else:
+            walsh.check_state_vector_fits(self.n)
 
     def sample(self, x: ArrayLike, rng: np.random.Generator) -> Samples:
-        """Draw samples from the state vector, without errors.
+        """Draw samples by exact simulation, without errors.
 
         Args:
             x: One row of zeros per shot, as from `zeros(n, shots)`. The model takes no other input.
@@ -106,9 +121,12 @@ class BornMachine(ABC):
             One row per shot.
 
         Raises:
-            TooLargeError: The state vector would pass the memory limit.
+            TooLargeError: The simulation would pass the memory limit.
         """
-        points = rng.random(len(self.check_no_input(x))) * self._cumulative[-1]
+        shots = len(self.check_no_input(x))
+        if self._frontier:
+            return Samples(self._frontier.sample(shots, rng), independent=True)
+        points = rng.random(shots) * self._cumulative[-1]
         return Samples(walsh.bits_of(np.searchsorted(self._cumulative, points, "right"), self.n), independent=True)
 
     def log2_prob(self, samples: SamplesLike) -> Floats:
@@ -121,11 +139,14 @@ class BornMachine(ABC):
             log2 p(y) for each row.
 
         Raises:
-            TooLargeError: The state vector would pass the memory limit.
+            TooLargeError: The simulation would pass the memory limit.
         """
         samples = as_samples(samples)
         y = as_bits(samples.y, "y", self.n)
         self.check_no_input(samples.x)
+        check_not_rounded(samples)
+        if self._frontier:
+            return self._frontier.log2_prob(y)
         return log2_of(self.distribution[walsh.indices_of(y)])
 
     def mmd2_to(self, data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
@@ -151,11 +172,25 @@ class BornMachine(ABC):
         circuit.append(cirq.Moment(cirq.measure(*cirq.LineQubit.range(self.n), key="y")))
         return circuit
 
-    def add_noise(self, exact: Samples, noise: Noise, rng: np.random.Generator) -> Samples:
+    def add_noise(self, exact: Samples, noise: ErrorRates, rng: np.random.Generator) -> Samples:
         """Return the noiseless samples `exact` as a device with the error rates `noise` would have given them."""
-        from bornline.models.iqp.noise import with_errors
+        from bornline.models.iqp.noise import with_errors, with_errors_by_frontier
 
+        if self._frontier:
+            return with_errors_by_frontier(self.phase_circuit(), self._frontier, exact, noise, rng)
         return with_errors(self.phase_circuit(), exact, noise, rng)
+
+    def chance_of_no_error(self, noise: ErrorRates, x: Bits) -> float:
+        """Return the probability that a shot has no error in any gate or readout."""
+        from bornline.models.iqp.errors import NoisyGates
+
+        return NoisyGates.of(self.phase_circuit(), noise).chance_of_no_error()
+
+    def placement_on(self, chip: Chip, device_name: str, inputs: Bits) -> Placement:
+        """Return the physical qubits that run the circuit, with swaps where needed."""
+        from bornline.models.iqp.placement import placement_on
+
+        return placement_on(self.phase_circuit(), self._chip_qubits, chip, device_name)
 
     def job_definition(self) -> dict[str, Any]:
         """Return everything that determines the model's shots. A device finds the jobs that it already ran by this."""
@@ -163,25 +198,14 @@ class BornMachine(ABC):
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
         """Return the circuit on the processor's qubits, with swaps where needed, and the value of each symbol."""
-        from bornline.circuits.routing import routed_circuit
+        from bornline.models.iqp.placement import job_circuit
 
         if processor.local and self.n > max_simulated_qubits():
             raise TooLargeError(
                 f"{self.n:,} qubits are too many for {processor.name} to simulate: {max_simulated_qubits()} fit the "
                 "memory limit.\n`bornline export` writes the circuit, and a quantum processor can run it."
             )
-        if self.n > len(processor.chip.qubits):
-            raise InputError(
-                f"The model has {self.n:,} qubits, and {processor.name} has {len(processor.chip.qubits):,}. "
-                "`bornline export` writes its circuit, for another device."
-            )
-        circuit = self.phase_circuit()
-        gates_past_limit = itertools.islice(circuit.gates(), MAX_GATES, None)
-        if next(gates_past_limit, None) is not None:
-            raise TooLargeError(
-                f"The circuit has more than {MAX_GATES:,} gates, the limit for a job. Use a lower order."
-            )
-        swept = routed_circuit(circuit.operations(), self.n, processor.chip, processor.name)
+        swept = job_circuit(self.phase_circuit(), self._chip_qubits, processor.chip, processor.name)
         return swept, swept.exponents(np.zeros(self.n))
 
 

@@ -87,12 +87,24 @@ def _rotation_gates(gates: ZStrings, first_index: int) -> Iterator[NativeGate]:
         yield from _cnots_from(current_mask, target)
 
 
+def _separate_rotation_gates(gates: ZStrings, first_index: int) -> Iterator[NativeGate]:
+    """Yield the diagonal gates in the order given, each with its own CNOTs before and after its Rz."""
+    for index, qubits in enumerate(gates.lists(), start=first_index):
+        *controls, target = sorted(qubits)
+        cnots = [NativeGate(CNOT, target, control) for control in controls]
+        yield from (*cnots, NativeGate(ROTATION, target, index), *cnots)
+
+
 @dataclass(frozen=True)
 class PhaseCircuit:
-    """A Hadamard on each of n qubits, then the steps, and then a measurement of every qubit."""
+    """A Hadamard on each of n qubits, then the steps, and then a measurement of every qubit.
+
+    With `keeps_order`, the diagonal gates run in the order given. Otherwise they are sorted so as to share CNOTs.
+    """
 
     n: int
     steps: Sequence[PhaseStep]
+    keeps_order: bool = False
 
     @property
     def angles(self) -> Floats:
@@ -103,8 +115,9 @@ class PhaseCircuit:
         """Yield the circuit as H, Rz and CNOT gates."""
         yield from (NativeGate(HADAMARD, qubit) for qubit in range(self.n))
         first_index = 0
+        rotation_gates = _separate_rotation_gates if self.keeps_order else _rotation_gates
         for step in self.steps:
-            yield from _rotation_gates(step.gates, first_index)
+            yield from rotation_gates(step.gates, first_index)
             yield from (NativeGate(HADAMARD, qubit) for qubit in step.hadamard_qubits)
             first_index += len(step.gates)
 

@@ -7,12 +7,14 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bornline.core.colouring import colour_edges
 from bornline.core.estimate import Estimate, Estimates
+from bornline.core.graph import Graph, graph_from_json, graph_to_json
 from bornline.core.samples import Samples
 from bornline.core.walsh import CHEAP_QUBITS, walsh_hadamard
 from bornline.core.z_strings import ZStrings
@@ -24,7 +26,12 @@ from bornline.models.iqp.settings import MAX_ORDER, MAX_STATE_VECTOR_QUBITS
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 
+if TYPE_CHECKING:
+    from bornline.models.iqp.frontier import FrontierSimulator
+
 MAX_QUBITS = 4096
+_SPARSE_VERSION = 2  # of the file of a model with a graph; any other model has version 1
+_MAX_PAIRS_PER_QUBIT = 32  # a graph of frontier width w has at most w edges per qubit, so a denser one is too wide
 _MAX_LISTED_ANGLES = 2000  # a file stores more angles than this as compressed bytes, and not as a list
 _REPEATS = 8  # independent estimates of a gradient, whose spread gives its error
 
@@ -71,12 +78,31 @@ def angles_of(matrix: NDArray[Any], order: int = 2) -> NDArray[Any]:
     return np.concatenate(parts[:order])
 
 
+def gates_on(graph: Graph) -> ZStrings:
+    """Return the gates of a sparse model: one on each qubit, and then one on each edge."""
+    return ZStrings.of([*([qubit] for qubit in range(graph.n)), *graph.edges], graph.n)
+
+
+def sparse_matrix_of(theta: NDArray[Any], graph: Graph) -> NDArray[Any]:
+    """Do what `matrix_of` does, for the angles of a sparse model."""
+    matrix = np.diag(theta[: graph.n])
+    a, b = np.array(graph.edges, np.int64).reshape(-1, 2).T
+    matrix[a, b] = matrix[b, a] = theta[graph.n :]
+    return matrix
+
+
+def sparse_angles_of(matrix: NDArray[Any], graph: Graph) -> NDArray[Any]:
+    """Return the diagonal of a symmetric matrix of angles, and then its entry for each edge."""
+    a, b = np.array(graph.edges, np.int64).reshape(-1, 2).T
+    return np.concatenate([np.diagonal(matrix), matrix[a, b]])
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class IQP(BornMachine):
     """An instantaneous quantum polynomial-time (IQP) model: it measures the state H·exp(i Σ θ_g Z_g)·H|0…0⟩.
 
-    There is a gate g on every set of up to `order` qubits, and Z_g is the product of Z over that set. Train a model
-    with `fit_iqp`.
+    There is a gate g on every set of up to `order` qubits, and Z_g is the product of Z over that set. A sparse model
+    has a graph, and has two-qubit gates only on its edges. Train a model with `fit_iqp`.
 
     Attributes:
         n: The number of qubits, which is also the number of bits in a row.
@@ -84,31 +110,73 @@ class IQP(BornMachine):
         theta: The angle of each gate. Gates are sorted by size, and those of one size lexicographically. An angle of 0
             leaves its gate out.
         fit: For a trained model, details of the training, such as its loss curves. Otherwise None.
+        graph: For a sparse model, the pairs of qubits that have a gate, and any chip's qubits that it was made for. Its
+            order is 2, and `theta` has an angle for each qubit and then for each of `graph.edges`. Otherwise None.
 
     Raises:
         InputError: The number of angles is wrong, or the order is above 6.
         TooLargeError: There are more than 4,096 qubits, or more than 20 with an order above 2.
     """
 
-    format_version: ClassVar[int] = 1
+    format_version: ClassVar[int] = _SPARSE_VERSION
 
     n: int
     order: int
     theta: Floats
     fit: dict[str, Any] | None
+    graph: Graph | None
 
-    def __init__(self, n: int, order: int, theta: ArrayLike, fit: dict[str, Any] | None = None) -> None:
-        theta = checked_angles(theta, "theta", (gate_count(n, order),))
-        vars(self).update(n=int(n), order=int(order), theta=theta, fit=fit)  # a frozen dataclass forbids assignment
+    def __init__(
+        self, n: int, order: int, theta: ArrayLike, fit: dict[str, Any] | None = None, *, graph: Graph | None = None
+    ) -> None:
+        gates = gate_count(n, order)
+        if graph is not None:
+            if order != 2 or graph.n != n or len(graph.qubits or range(n)) != n:
+                raise InputError(
+                    f"A sparse model of {n:,} qubits needs the order 2, and a graph on all of those qubits."
+                )
+            gates = n + len(graph.edges)
+        theta = checked_angles(theta, "theta", (gates,))
+        vars(self).update(n=int(n), order=int(order), theta=theta, fit=fit, graph=graph)  # the dataclass is frozen
 
     def __repr__(self) -> str:
+        if self.graph:
+            return f"IQP({self.n} qubits, gates on {len(self.graph.edges)} pairs)"
         return f"IQP({self.n} qubits, gates on up to {self.order})"
 
+    def _gates(self) -> ZStrings:
+        return gates_on(self.graph) if self.graph else gates_of(self.n, self.order)
+
+    @property
+    def _chip_qubits(self) -> tuple[str, ...] | None:
+        return self.graph.qubits if self.graph else None
+
+    @cached_property
+    def _frontier(self) -> FrontierSimulator | None:
+        is_sparse = self.order <= 2 and np.count_nonzero(self.theta[self.n :]) <= _MAX_PAIRS_PER_QUBIT * self.n
+        if not (self.graph or (is_sparse and self.n > CHEAP_QUBITS)):
+            return None
+        from bornline.models.iqp.frontier import FrontierSimulator
+
+        simulator = FrontierSimulator(self.n, self.phase_circuit().steps[0])
+        return simulator if self.graph or simulator.width < self.n - 2 else None
+
+    @property
+    def frontier_width(self) -> int | None:
+        """The number of qubits that the exact simulator holds at once, or None if it needs the whole state vector."""
+        return self._frontier.width if self._frontier else None
+
     def phase_circuit(self) -> PhaseCircuit:
-        return PhaseCircuit(self.n, [PhaseStep.of(gates_of(self.n, self.order), -2 * self.theta, range(self.n))])
+        gates, theta = self._gates(), self.theta
+        if self.graph:  # gates of one colour share no qubit, so the depth is a few layers at any size
+            gate_of = {edge: self.n + index for index, edge in enumerate(self.graph.edges)}
+            by_colour = [gate_of[edge] for edges in colour_edges(self.graph.edges) for edge in edges]
+            order = np.array([*range(self.n), *by_colour])
+            gates, theta = gates.take(order), theta[order]
+        return PhaseCircuit(self.n, [PhaseStep.of(gates, -2 * theta, range(self.n))], keeps_order=bool(self.graph))
 
     def _state(self) -> DenseState:
-        return DenseState(gates_of(self.n, self.order).masks(self.n), self.theta, self.n)
+        return DenseState(self._gates().masks(self.n), self.theta, self.n)
 
     def _distribution(self) -> Floats:
         return self._state().distribution
@@ -117,7 +185,7 @@ class IQP(BornMachine):
     def _couplings(self) -> Any:
         from bornline.models.iqp.pairs import Couplings
 
-        return Couplings(matrix_of(self.theta, self.n))
+        return Couplings(sparse_matrix_of(self.theta, self.graph) if self.graph else matrix_of(self.theta, self.n))
 
     def _dense_is_cheaper(self, strings: ZStrings) -> bool:
         """Whether these Z strings need the state vector, or are faster to compute with it than without."""
@@ -177,7 +245,8 @@ class IQP(BornMachine):
 
         def gradient(chosen: NDArray[np.bool_], draws: int) -> Floats:
             terms = EvaluatedTerms(self._couplings, strings.take(np.flatnonzero(chosen)), draws, generator)
-            return angles_of(terms.gradient((factors[chosen] / terms.counts)[terms.string_of]), self.order)
+            matrix = terms.gradient((factors[chosen] / terms.counts)[terms.string_of])
+            return sparse_angles_of(matrix, self.graph) if self.graph else angles_of(matrix, self.order)
 
         is_exact = EvaluatedTerms.terms_needed(strings) <= max(2, draws)
         exact = gradient(is_exact, max(2, draws))
@@ -195,11 +264,11 @@ class IQP(BornMachine):
 
     def to_json(self) -> dict[str, Any]:
         """Return the content of the model's file, as JSON values."""
-        is_listed = len(self.theta) <= _MAX_LISTED_ANGLES
+        is_listed = bool(self.graph) or len(self.theta) <= _MAX_LISTED_ANGLES
         content = {
             "kind": "iqp",
-            "format_version": self.format_version,
-            "n": self.n,
+            "format_version": _SPARSE_VERSION if self.graph else 1,
+            **(graph_to_json(self.graph) if self.graph else {"n": self.n}),
             "order": self.order,
             "theta": self.theta.tolist() if is_listed else blobs.encode(self.theta.astype("<f8").tobytes()),
         }
@@ -209,6 +278,11 @@ class IQP(BornMachine):
     def from_json(cls, content: dict[str, Any]) -> IQP:
         """Make a model from what `to_json` returned, or raise InputError if the content is not valid."""
         n, order, theta = content["n"], content["order"], content["theta"]
+        if content.get("format_version") == _SPARSE_VERSION and "edges" in content:
+            graph = graph_from_json(content)
+            if list(map(tuple, content["edges"])) != list(graph.edges):  # or else the angles would go to other edges
+                raise InputError("edges must list each pair once, in sorted order, with its lower qubit first.")
+            return cls(n, order, theta, content.get("fit"), graph=graph)
         if isinstance(theta, str):
             theta = np.frombuffer(blobs.decode(theta, 8 * gate_count(n, order)), "<f8")
         return cls(n, order, theta, content.get("fit"))

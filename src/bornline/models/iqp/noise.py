@@ -1,9 +1,8 @@
-"""Sampling an IQP circuit with random Pauli errors, as the device "noisy" does.
+"""Sampling an IQP circuit with random Pauli errors, as the devices "noisy" and "calibrated" do.
 
-Every gate except Rz is a Clifford gate, so a shot's errors can be pushed to the end of the circuit as one Pauli
-operator. On the way, an X that meets an Rz reverses that rotation. At the end, an X flips a measured bit. What is left
-is the ideal circuit with some angles negated. Simulating that takes one Walsh-Hadamard transform per layer of diagonal
-gates, however many gates the layer has.
+A shot's errors negate some angles and flip some bits of the output (see `errors`). So a noisy shot is an exact one of a
+slightly different circuit. From a state vector, that takes one Walsh-Hadamard transform per layer of diagonal gates,
+however many gates the layer has.
 
 Qubit q is the bit n − 1 − q of an index or a mask. Angles are in turns, that is, in units of 2π.
 """
@@ -15,15 +14,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.core.noise import Noise
+from bornline.core.noise import ErrorRates
 from bornline.core.samples import Samples
 from bornline.core.walsh import bits_of, indices_of
 from bornline.core.z_strings import ZStrings
-from bornline.models.iqp.circuit import CNOT, HADAMARD, PhaseCircuit
-from bornline.runtime.arrays import Floats, Ints
+from bornline.models.iqp.circuit import PhaseCircuit
+from bornline.models.iqp.errors import NoisyGates, draw_errors, draw_errors_of_shots
+from bornline.models.iqp.frontier import FrontierSimulator
+from bornline.runtime.arrays import Ints
 from bornline.runtime.jit import compiled, vectorised
 from bornline.runtime.progress import progress
-from bornline.runtime.resources import batch_slices, memory_limit, thread_map
+from bornline.runtime.resources import batch_rows, batch_slices, memory_limit, thread_map
 
 Vector = NDArray[np.float32]
 
@@ -33,38 +34,6 @@ _SINE_SERIES = tuple(np.float32(term) for term in (-1 / 39916800, 1 / 362880, -1
 _COSINE_SERIES = tuple(
     np.float32(term) for term in (1 / 479001600, -1 / 3628800, 1 / 40320, -1 / 720, 1 / 24, -1 / 2, 1)
 )
-
-
-@compiled
-def _draw_errors(gates: Ints, n: int, rates: Floats, rng: np.random.Generator, signs: Vector) -> int:
-    """Draw one shot's errors. Write each rotation's sign into `signs`, and return the mask of the flipped outcomes.
-
-    Each row of `gates` is a `NativeGate`. `rates` has the error rates of one-qubit gates, of CNOTs and of the readout.
-    """
-    x, z = 0, 0  # masks of the qubits on which the error so far has an X, and a Z
-    for kind, qubit, other in gates:
-        position = n - 1 - qubit
-        if kind == CNOT:
-            control = n - 1 - other
-            x ^= (x >> control & 1) << position
-            z ^= (z >> position & 1) << control
-        elif kind == HADAMARD:
-            differ = (x ^ z) & (1 << position)  # H exchanges X and Z
-            x, z = x ^ differ, z ^ differ
-        else:
-            signs[other] = 1 - 2 * (x >> position & 1)
-        rate = rates[1 if kind == CNOT else 0]
-        draw = rng.random()
-        if draw < rate:  # the same random number also chooses the error, which has an X bit and a Z bit per qubit
-            pauli = 1 + int(draw / rate * (15 if kind == CNOT else 3))
-            x ^= (pauli & 1) << position
-            z ^= (pauli >> 1 & 1) << position
-            if kind == CNOT:
-                x ^= (pauli >> 2 & 1) << (n - 1 - other)
-                z ^= (pauli >> 3) << (n - 1 - other)
-    for position in range(n):
-        x ^= int(rng.random() < rates[2]) << position
-    return x
 
 
 @vectorised
@@ -145,40 +114,57 @@ def _simulate_shot(steps: Ints, masks: Ints, turns: Vector, n: int, rng: np.rand
 
 
 @compiled
-def _add_errors(
-    shots: Ints, gates: Ints, steps: Ints, masks: Ints, turns: Vector, n: int, rates: Floats, rng: Any
-) -> None:
+def _add_errors(shots: Ints, gates: NoisyGates, steps: Ints, masks: Ints, turns: Vector, n: int, rng: Any) -> None:
     """Replace exact shots, given as integers, with noisy ones.
 
     A shot is simulated again only if a rotation is reversed.
     """
     signs = np.ones(len(turns), np.float32)
+    flips = np.empty(n, np.uint8)
     buffers = np.empty((4, 1 << n), np.float32)
     for shot in range(len(shots)):
-        flips = _draw_errors(gates, n, rates, rng, signs)
+        draw_errors(gates, rng, signs, flips)
         if (signs < 0).any():
             shots[shot] = _simulate_shot(steps, masks, signs * turns, n, rng, buffers)
-        shots[shot] ^= flips
+        for qubit in range(n):
+            shots[shot] ^= int(flips[qubit]) << (n - 1 - qubit)
 
 
-def with_errors(circuit: PhaseCircuit, exact: Samples, noise: Noise, rng: np.random.Generator) -> Samples:
+def with_errors(circuit: PhaseCircuit, exact: Samples, noise: ErrorRates, rng: np.random.Generator) -> Samples:
     """Return as many noisy shots of the circuit as there are `exact` ones, which are reused where that is valid."""
     n = circuit.n
-    gates = np.array(list(circuit.gates()))
+    gates = NoisyGates.of(circuit, noise)
     step_ends = np.cumsum([len(step.gates) for step in circuit.steps])
     hadamard_masks = ZStrings.of([step.hadamard_qubits for step in circuit.steps], n).masks(n)
     steps = np.column_stack([[0, *step_ends[:-1]], step_ends, hadamard_masks])
     masks = np.concatenate([step.gates.masks(n) for step in circuit.steps])
     turns = ((-circuit.angles / (4 * np.pi) + 0.5) % 1 - 0.5).astype(np.float32)
-    rates = np.array([noise.one_qubit, noise.two_qubit, noise.readout], float)
     shots = indices_of(exact.y)
     spans = list(batch_slices(len(shots), _SHOTS_PER_TASK))
     with progress("Noisy shots", len(shots)) as advance:
 
         def run(task: tuple[slice, np.random.Generator]) -> None:
             span, task_rng = task
-            _add_errors(shots[span], gates, steps, masks, turns, n, rates, task_rng)
+            _add_errors(shots[span], gates, steps, masks, turns, n, task_rng)
             advance(len(shots[span]))
 
         thread_map(run, zip(spans, rng.spawn(len(spans)), strict=True), max_threads=memory_limit() // (32 << n))
     return Samples(bits_of(shots, n), independent=True)
+
+
+def with_errors_by_frontier(
+    circuit: PhaseCircuit, simulator: FrontierSimulator, exact: Samples, noise: ErrorRates, rng: np.random.Generator
+) -> Samples:
+    """Do what `with_errors` does, for a circuit that has this simulator. Errors add nothing to the frontier's width."""
+    gates = NoisyGates.of(circuit, noise)
+    rotations = len(circuit.angles)
+    y = exact.y.copy()
+    for span in batch_slices(len(y), batch_rows(circuit.n + rotations)):
+        shots = y[span]
+        signs = np.empty((len(shots), rotations), np.float32)
+        flips = np.empty_like(shots)
+        draw_errors_of_shots(gates, rng, signs, flips)
+        is_changed = (signs < 0).any(axis=1)
+        shots[is_changed] = simulator.sample(int(is_changed.sum()), rng, signs[is_changed])
+        shots ^= flips
+    return Samples(y, independent=True)

@@ -18,11 +18,12 @@ from bornline.core.estimate import Estimate, metrics_dataframe
 from bornline.core.protocols import Model, QuantumModel
 from bornline.core.samples import Samples
 from bornline.core.sampling import sample_batches
-from bornline.core.walsh import bits_of
+from bornline.core.walsh import CHEAP_QUBITS, bits_of
 from bornline.core.z_strings import ZStrings
-from bornline.models.idqnn.model import IDQNN
+from bornline.models.idqnn.model import IDQNN, frontier_width
 from bornline.models.iqp.born_machine import BornMachine
 from bornline.models.iqp.circuit import PhaseCircuit, PhaseStep
+from bornline.models.iqp.model import IQP
 from bornline.runtime.errors import TooLargeError
 from bornline.scoring.report import ScoreReport
 from bornline.studies.hardness.contraction import TensorNetwork, contraction_cost
@@ -47,9 +48,13 @@ _MEANINGS = {
     "cross_entropy_difference": "1 for Porter-Thomas, 0.577 if uniform, more if peaked",
 }
 _MAX_LISTED_BITS = 14  # up to this size every bitstring of a model is scored, and beyond it a sample
+
+_NEGLIGIBLE_STDERR = 1e-9
 # Limits on the log2 of the number of operations.
 _LAPTOP_COST = 40  # minutes on a laptop
 _SUPERCOMPUTER_COST = 70  # roughly what a supercomputer can do
+
+_NARROW_WIDTH = 20  # up to this frontier width, the exact simulator draws a shot in well under a second
 
 
 @dataclass(frozen=True)
@@ -93,10 +98,20 @@ class Diagnosis:
 
     def __str__(self) -> str:
         def text(metric: Estimate) -> str:
-            return str(metric) if metric.stderr else f"{metric.value:.4g}"
+            return str(metric) if (metric.stderr or 0) > _NEGLIGIBLE_STDERR else f"{metric.value:.4g}"
 
         lines = [f"{name:<26}{text(metric):<18}{_MEANINGS[name]}" for name, metric in self.metrics.items()]
         return "\n".join([*lines, *(f"{name:<26}absent. {why}" for name, why in self.absent.items()), "", self.verdict])
+
+
+def _narrow_frontier(subject: Model | Program) -> int | None:
+    """Return the frontier width of a model that is sampled over a narrow frontier, or None for any other subject."""
+    width = None
+    if isinstance(subject, IQP):
+        width = subject.frontier_width
+    elif isinstance(subject, IDQNN) and subject.n > CHEAP_QUBITS:
+        width = frontier_width(subject.graph)
+    return width if width is not None and width <= _NARROW_WIDTH else None
 
 
 def _spread_of(subject: Model | Program, shots: int, rng: np.random.Generator) -> ProbabilitySpread:
@@ -105,7 +120,7 @@ def _spread_of(subject: Model | Program, shots: int, rng: np.random.Generator) -
         from bornline.circuits.ideal import CircuitIdeal
 
         return ProbabilitySpread.of(CircuitIdeal(subject).distribution())
-    if isinstance(subject, BornMachine):
+    if isinstance(subject, BornMachine) and not (subject.n > CHEAP_QUBITS and _narrow_frontier(subject)):
         return ProbabilitySpread.of(subject.distribution)
     n = subject.n
 
@@ -133,7 +148,7 @@ def _network_of(subject: Model | Program) -> TensorNetwork | None:
     return None if isinstance(subject, Model) else TensorNetwork.of_operations(subject.gates.all_operations())
 
 
-def _verdict(metrics: dict[str, Estimate], n: int) -> str:
+def _verdict(metrics: dict[str, Estimate], n: int, narrow_width: int | None) -> str:
     if "log2_contraction_cost" not in metrics:
         return "Easy: a classical model is sampled directly."
     cost = metrics["log2_contraction_cost"].value
@@ -144,6 +159,11 @@ def _verdict(metrics: dict[str, Estimate], n: int) -> str:
     else:
         difficulty = "Possibly hard"
     sentences = [f"{difficulty}: one amplitude takes about 2^{cost:.0f} operations."]
+    if narrow_width is not None:
+        sentences = [
+            f"Easy to simulate: its frontier is narrow, so an ordinary computer samples all {n:,} bits exactly, and "
+            f"holds only {narrow_width} qubits at once. Its shots can test a chip, but cannot show a quantum advantage."
+        ]
     if "anticoncentration" in metrics:
         log2_strings = n + metrics["log2_sparse_share"].value
         if metrics["porter_thomas_distance"].value < 0.1:
@@ -203,4 +223,4 @@ def diagnose(
             "log2_sparse_share": Estimate(float(log2_sparse_share), 0.0 if is_exact else None),
             "cross_entropy_difference": spread.cross_entropy_difference(),
         }
-    return Diagnosis(n, report.metrics, report.absent, _verdict(report.metrics, n))
+    return Diagnosis(n, report.metrics, report.absent, _verdict(report.metrics, n, _narrow_frontier(subject)))

@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bornline.core.rounding import ASSUMPTION
 from bornline.scoring.records import ScoreRecord
 from bornline.workspace.layout import Workspace, sha256
 from bornline.workspace.tracking.store import IDENTITY_TAG, MlflowExperiment
@@ -42,6 +43,10 @@ def _run_tags(record: ScoreRecord, parent_id: str) -> dict[str, str]:
     """Return all tags of a record's run, among them the hashes of its files and any notes on its scores."""
     tags = search_tags(record) | {IDENTITY_TAG: _identity(record), "mlflow.parentRunId": parent_id}
     tags |= {f"sha256.{name}": digest for name, digest in record.hashes.items()}
+    if "xeb" in record.scores.metrics:
+        tags["method"] = record.scores.method
+    if record.scores.method == "rounding":
+        tags["assumption"] = ASSUMPTION
     absences = [f"{name} is absent. {reason}" for name, reason in record.scores.absent.items()]
     notes = [*record.scores.notes, *absences]
     if notes:

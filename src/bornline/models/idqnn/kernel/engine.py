@@ -48,15 +48,15 @@ def state_bytes(width: int) -> int:
     return _BYTES_PER_AMPLITUDE << width
 
 
-def _max_width_in_memory() -> int:
+def max_width_in_memory() -> int:
     """Return the largest frontier width whose state fits within the memory limit."""
     max_amplitudes = memory_limit() // _BYTES_PER_AMPLITUDE
     return min(MAX_SEARCH_WIDTH, max_amplitudes.bit_length() - 1)
 
 
-def width_for_input(graph: Graph, x: Bits) -> int:
-    """Return the frontier width that a job with very many rows would use for the single input `x`."""
-    return best_order(graph, x, math.inf, _max_width_in_memory()).width
+def width_for_input(graph: Graph, x: Bits, rows: float = math.inf) -> int:
+    """Return the frontier width that a job would use for this number of rows of the single input `x`."""
+    return best_order(graph, x, rows, max_width_in_memory()).width
 
 
 def draw_randomness(n: int, rows: int, rng: np.random.Generator) -> tuple[Bits, Ints]:
@@ -122,7 +122,7 @@ def _run_all_rows(graph: Graph, x: Bits, call: KernelCall) -> None:
 
 def _order_within_memory(graph: Graph, x: Bits, rows: int) -> VisitOrder:
     """Return the best order for `rows` rows with the input `x`, or raise TooLargeError if its state does not fit."""
-    max_width = _max_width_in_memory()
+    max_width = max_width_in_memory()
     order = best_order(graph, x, max(rows, LANES), max_width)
     if order.width > max_width:
         input_text = f"an input with {len(order.sites):,} zeros" if x.any() else "x = 0"
@@ -130,7 +130,7 @@ def _order_within_memory(graph: Graph, x: Bits, rows: int) -> VisitOrder:
             f"Simulating these {graph.n:,} sites at {input_text} takes a frontier of width {order.width}, which "
             f"needs {size_text(state_bytes(order.width))}; the limit is {size_text(memory_limit())}.\n"
             "Use inputs with more ones, export the circuit for a quantum processor, or raise the limit "
-            "with BORNLINE_MEMORY_GIB."
+            "with BORNLINE_MEMORY_GIB. Shots from `bornline sample --rounded` give the XEB at any width."
         )
     return order
 

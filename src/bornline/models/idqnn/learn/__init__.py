@@ -8,6 +8,7 @@ more.
 - `counts` counts the outcomes of the small components, into the arrays of `tables`.
 - `estimators` turns the counts into angles. It uses `optimise` and `signs` to find them, and `uncertainty` for their
   errors. `likelihood` and `correlators` hold the formulas.
+- `readout` refines them with each qubit's own readout errors, using `readout_likelihood` and `readout_prior`.
 - `checks` tests whether the rows agree with the graph.
 - `emulate` draws the counts directly, for models that are too large to sample many rows from.
 """

@@ -21,7 +21,7 @@ from scipy.special import rel_entr
 from bornline.models.idqnn.learn.correlators import Correlators, compute_correlators
 from bornline.models.idqnn.learn.counts import Counts
 from bornline.models.idqnn.learn.estimators import AngleEstimate
-from bornline.models.idqnn.learn.tables import ComponentTable
+from bornline.models.idqnn.learn.tables import ComponentTable, QubitReadout
 from bornline.models.idqnn.settings import MAX_READOUT_ERROR
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import short_list
@@ -100,29 +100,33 @@ def _mean_sign(zeros: Floats, ones: Floats) -> Floats:
     return np.asarray((zeros - ones) / (zeros + ones).clip(min=1))
 
 
-def _fair_bit_tests(bit_counts: Floats, describe: Callable[[int, str], str]) -> _MeanTests:
+def _fair_bit_tests(bit_counts: Floats, bias: Floats, describe: Callable[[int, str], str]) -> _MeanTests:
     """Test that each row of `bit_counts`, of shape (tests, 2), counts the 0s and 1s of a fair bit.
 
-    `describe` takes the index of a test and its percentage of 1s.
+    `bias` is the mean of (−1)^bit that readout errors give it. `describe` takes the index of a test and its percentage
+    of 1s.
     """
     means = _mean_sign(bit_counts[:, 0], bit_counts[:, 1])
 
     def describe_test(index: int) -> str:
         return describe(index, _percent_ones(means[index]))
 
-    return _MeanTests(bit_counts.sum(axis=1), means, np.zeros_like(means), _FAIR_BIT_TOLERANCE, describe_test)
+    return _MeanTests(bit_counts.sum(axis=1), means, bias, _FAIR_BIT_TOLERANCE, describe_test)
 
 
-def _inactive_site_tests(counts: Counts) -> _MeanTests:
+def _inactive_site_tests(counts: Counts, readout: QubitReadout) -> _MeanTests:
     """Test that every inactive site gives a fair bit."""
 
     def describe(site: int, percent: str) -> str:
         return f"site {site} gives 1 in {percent} of the shots where its x is 1, and must give 50%"
 
-    return _fair_bit_tests(counts.site_counts.inactive, describe)
+    inactive = counts.site_counts.inactive
+    measured = inactive if readout.wires == counts.graph.n else counts.site_counts.inactive_measured
+    _, bias = readout.of_sites(np.arange(counts.graph.n))
+    return _fair_bit_tests(inactive, bias * measured.sum(axis=1) / inactive.sum(axis=1).clip(min=1), describe)
 
 
-def _false_edge_tests(counts: Counts) -> _MeanTests:
+def _false_edge_tests(counts: Counts, readout: QubitReadout) -> _MeanTests:
     """Test that a site with exactly one active neighbour gives a fair bit, as it must if that edge is real."""
     starts, neighbours = counts.graph.adjacency
 
@@ -133,7 +137,10 @@ def _false_edge_tests(counts: Counts) -> _MeanTests:
             "and an edge between them makes that 50%"
         )
 
-    return _fair_bit_tests(counts.site_counts.one_neighbour, describe)
+    sites = np.repeat(np.arange(counts.graph.n), np.diff(starts))
+    _, bias = readout.of_sites(sites)
+    is_measured = neighbours != sites + readout.wires
+    return _fair_bit_tests(counts.site_counts.one_neighbour, bias * is_measured, describe)
 
 
 def _missing_edge_tests(counts: Counts) -> _MeanTests:
@@ -212,16 +219,28 @@ def _single_parity_tests(table: ComponentTable, correlators: Correlators) -> _Me
     return _MeanTests(correlators.shots, correlators.observed, correlators.predicted, _PARITY_TOLERANCE, describe)
 
 
+def _add_readout_errors(correlators: Correlators, table: ComponentTable, readout: QubitReadout) -> None:
+    """Change the predicted mean parities in place to those after the readout errors, one measured bit at a time."""
+    predicted = correlators.predicted
+    measured = correlators.subset & readout.measured_masks[correlators.component]
+    for bit in range(_MAX_TESTED_SIZE):
+        entries = np.flatnonzero(measured >> bit & 1)
+        scale, bias = readout.of_sites(table.sites[correlators.component[entries], bit])
+        # A component's subsets are listed in order, so the one without this bit is 2^bit entries earlier.
+        without_bit = np.where(correlators.subset[entries] == 1 << bit, 1, predicted[entries - (1 << bit)])
+        predicted[entries] = scale * predicted[entries] + bias * without_bit
+
+
 def _all_tests(counts: Counts, angles: AngleEstimate) -> Iterator[_MeanTests]:
     """Yield each kind of test: first those that need only the graph, and then those that need the angles too."""
-    yield _inactive_site_tests(counts)
-    yield _false_edge_tests(counts)
+    shared = angles.readout
+    readout = angles.by_qubit or QubitReadout(np.full((2, 1), shared.error), shared.measured_masks, counts.graph.n)
+    yield _inactive_site_tests(counts, readout)
+    yield _false_edge_tests(counts, readout)
     yield _missing_edge_tests(counts)
 
     correlators = compute_correlators(counts.components, angles.theta, _MAX_TESTED_SIZE)
-    # A readout error ε multiplies a mean parity by 1 − 2ε for each of its bits that is measured.
-    measured_bits = np.bitwise_count(correlators.subset & angles.readout.measured_masks[correlators.component])
-    correlators.predicted[:] *= (1 - 2 * angles.readout.error) ** measured_bits
+    _add_readout_errors(correlators, counts.components, readout)
     yield _parity_strength_tests(counts.components, correlators, counts.graph.n)
     yield _single_parity_tests(counts.components, correlators)
 

@@ -65,6 +65,7 @@ def _empty_site_counts(graph: Graph) -> SiteCounts:
     window = min(n, _MAX_SITE_PAIRS // n)
     return SiteCounts(
         inactive=np.zeros((n, 2)),
+        inactive_measured=np.zeros((n, 2)),
         one_neighbour=np.zeros((2 * len(graph.edges), 2)),
         isolated=np.zeros((n, 2)),
         isolated_with_one=np.zeros((n, 2, window)),
@@ -100,7 +101,9 @@ class Counts:
         shots = rows.count.copy()
         status = np.empty(rows.n, np.uint8)
         sites = np.empty(rows.n, np.int64)
-        _count_rows(*self.graph.adjacency, x, y, shots, self._growing, self.site_counts, status, sites)
+        _count_rows(
+            *self.graph.adjacency, self.graph.wires, x, y, shots, self._growing, self.site_counts, status, sites
+        )
         self.shots += rows.shots
 
     @property
@@ -153,12 +156,15 @@ def _append_component(
 
 
 @inlined
-def _count_sites(starts: Ints, neighbours: Ints, x: Bits, y: Bits, shots: int, site_counts: SiteCounts) -> None:
+def _count_sites(
+    starts: Ints, neighbours: Ints, wires: int, x: Bits, y: Bits, shots: int, site_counts: SiteCounts
+) -> None:
     """Add one row (x, y), which stands for this number of shots, to the counts of single sites."""
-    inactive, one_neighbour, isolated, isolated_with_one, window_start = site_counts
+    inactive, inactive_measured, one_neighbour, isolated, isolated_with_one, window_start = site_counts
     for site in range(len(x)):
         if x[site]:
             inactive[site, y[site]] += shots
+            inactive_measured[site, y[site]] += shots * (x[site + wires] if site + wires < len(x) else 1)
             continue
         active_neighbours = 0
         last_active_arc = 0
@@ -180,6 +186,7 @@ def _count_sites(starts: Ints, neighbours: Ints, x: Bits, y: Bits, shots: int, s
 def _count_rows(
     starts: Ints,
     neighbours: Ints,
+    wires: int,
     x: Bits,
     y: Bits,
     shots: Ints,
@@ -196,7 +203,7 @@ def _count_rows(
     for row in range(len(x)):
         if shots[row] == 0:
             continue
-        _count_sites(starts, neighbours, x[row], y[row], shots[row], site_counts)
+        _count_sites(starts, neighbours, wires, x[row], y[row], shots[row], site_counts)
         reset_status(status, x[row])
         for root in range(x.shape[1]):
             if status[root] != UNSEEN:

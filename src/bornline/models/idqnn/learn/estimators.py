@@ -14,8 +14,10 @@ import numpy as np
 
 from bornline.models.idqnn.learn.counts import Counts
 from bornline.models.idqnn.learn.optimise import most_likely_angles, refit_with_readout_error, wrap_angles
-from bornline.models.idqnn.learn.tables import ReadoutModel
+from bornline.models.idqnn.learn.readout import fit_qubit_readout, inactive_bits_are_biased
+from bornline.models.idqnn.learn.tables import QubitReadout, ReadoutModel
 from bornline.models.idqnn.learn.uncertainty import MAX_UNCERTAINTY, ambiguous_angles, standard_errors
+from bornline.models.idqnn.settings import MAX_READOUT_ERROR
 from bornline.runtime.arrays import Floats, Ints
 
 
@@ -27,13 +29,15 @@ class AngleEstimate:
         theta: The angles, in radians.
         stderr: Their standard errors. An error is infinite if the data say nothing about the angle.
         is_ambiguous: True where a distant value of the angle fits the data about as well.
-        readout: The readout error that the estimator allowed for.
+        readout: The readout error that the estimator allowed for, as one rate for all bits.
+        by_qubit: The rates for each qubit and direction, if they were estimated. `readout` then has their mean.
     """
 
     theta: Floats
     stderr: Floats
     is_ambiguous: np.ndarray
     readout: ReadoutModel
+    by_qubit: QubitReadout | None = None
 
     @property
     def undetermined(self) -> Ints:
@@ -55,15 +59,25 @@ def paper_angles(counts: Counts) -> AngleEstimate:
 
 
 def likelihood_angles(counts: Counts, readout_error: float | None = None) -> AngleEstimate:
-    """Estimate the angles by maximum likelihood. If `readout_error` is None, it is estimated too."""
+    """Estimate the angles by maximum likelihood. If `readout_error` is None, each qubit's rates are estimated too.
+
+    That costs precision for angles near 0 and π, so it is done only if the rows clearly have readout errors.
+    """
     table = counts.components
     initial_theta = most_likely_angles(table, counts.site_counts.isolated)
     _, theta, readout = refit_with_readout_error(table, initial_theta, counts.graph, readout_error)
-
-    readout_was_fitted = readout_error is None and readout.error > 0
-    stderr = standard_errors(table, theta, readout, readout_was_fitted=readout_was_fitted)
+    by_qubit = None
+    if (
+        readout_error is None
+        and readout.error < MAX_READOUT_ERROR
+        and (readout.error or inactive_bits_are_biased(counts))
+    ):
+        theta, stderr, by_qubit = fit_qubit_readout(counts, theta, readout)
+        readout = readout._replace(error=float(by_qubit.rates.mean()))
+    else:
+        stderr = standard_errors(table, theta, readout)
     is_ambiguous = ambiguous_angles(table, counts.graph, theta, readout, stderr)
-    return AngleEstimate(_mostly_positive(theta, counts.graph.pieces), stderr, is_ambiguous, readout)
+    return AngleEstimate(_mostly_positive(theta, counts.graph.pieces), stderr, is_ambiguous, readout, by_qubit)
 
 
 def _mostly_positive(theta: Floats, pieces: Ints) -> Floats:

@@ -14,17 +14,20 @@ import numpy as np
 from bornline.core.batches import batches_of
 from bornline.core.graph import Graph
 from bornline.core.samples import Rows, Samples
+from bornline.models.idqnn.fit_details import FitDetails
 from bornline.models.idqnn.learn.checks import find_misfits
 from bornline.models.idqnn.learn.counts import Counts
 from bornline.models.idqnn.learn.estimators import AngleEstimate, likelihood_angles, paper_angles
-from bornline.models.idqnn.learn.tables import MAX_COMPONENT_SIZE
-from bornline.models.idqnn.model import IDQNN, FitDetails
+from bornline.models.idqnn.learn.tables import MAX_COMPONENT_SIZE, QubitReadout
+from bornline.models.idqnn.model import IDQNN
 from bornline.models.idqnn.settings import ALLOW_MISFIT, ESTIMATOR, READOUT_ERROR, EstimatorName
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, MisfitError, short_list
 from bornline.runtime.progress import progress
 
 _CLEARLY_NEGATIVE_STDERRS = 5  # an angle is clearly negative if its sine is this many standard errors below 0
+
+_HIGH_READOUT_ERROR = 0.08
 
 
 def fit_idqnn(
@@ -47,7 +50,8 @@ def fit_idqnn(
         estimator: "likelihood" maximises the likelihood, and finds the angles with their signs. "paper" is the
             estimator of Huang et al. (2025), which uses only sites without active neighbours, and finds only |θ|.
         readout_error: The probability that a measured bit was flipped, which the likelihood estimator corrects for.
-            If it is None, it is estimated from the rows. If it is 0, nothing is corrected.
+            If it is None, a rate for each qubit and each direction is estimated from the rows, and shrunk towards
+            their mean where the rows are few. If it is 0, nothing is corrected.
         allow_misfit: If True, return a model with a warning in its notes even if the rows contradict the graph.
 
     Returns:
@@ -77,6 +81,8 @@ def fit_idqnn(
     if estimator == "paper":
         notes += _notes_on_paper_estimator(angles)
         angles = paper_angles(counts)
+    if angles.by_qubit:
+        notes += _notes_on_readout(angles.by_qubit)
     if len(angles.undetermined):
         notes.append(
             f"The data do not determine the angles of sites {short_list(angles.undetermined)}. Add rows in which "
@@ -89,6 +95,7 @@ def fit_idqnn(
         undetermined=tuple(angles.undetermined.tolist()),
         notes=tuple(notes),
         readout_error=angles.readout.error,
+        readout_rates=tuple(map(tuple, angles.by_qubit.rates.T.tolist())) if angles.by_qubit else (),
     )
     return IDQNN(graph, angles.theta, details)
 
@@ -110,6 +117,22 @@ def _count_training_rows(data: Rows, graph: Graph) -> tuple[Counts, Samples]:
             "needs a column x with varied inputs, in which ones surround a few zeros."
         )
     return counts, first_batch
+
+
+def _notes_on_readout(readout: QubitReadout) -> list[str]:
+    """Return a warning if the qubits had to share their rates, or if the rates of some stand far out."""
+    levels = readout.rates.mean(axis=0)
+    if len(levels) < readout.wires:
+        return [
+            f"The {readout.wires:,} qubits are too many for each to have its own readout errors, so they share them."
+        ]
+    worst = np.flatnonzero(levels > max(_HIGH_READOUT_ERROR, 3 * float(np.median(levels))))
+    if not len(worst):
+        return []
+    return [
+        f"The qubits {short_list(worst)} seem to be misread in up to {levels.max():.0%} of the shots. If the chip is "
+        "better than that, check the edges at their sites."
+    ]
 
 
 def _notes_on_paper_estimator(most_likely: AngleEstimate) -> list[str]:

@@ -39,7 +39,7 @@ def walsh_transform(values: np.ndarray, size: int) -> None:
 
 
 @compiled
-def _fill_amplitudes(table: ComponentTable, component: int, theta: Floats, amplitudes: np.ndarray) -> None:
+def fill_amplitudes(table: ComponentTable, component: int, theta: Floats, amplitudes: np.ndarray) -> None:
     """Write the amplitude of each outcome of one component to `amplitudes`, up to an overall phase."""
     size = table.size[component]
     amplitudes[0] = 1 / (1 << size)
@@ -53,7 +53,7 @@ def _fill_amplitudes(table: ComponentTable, component: int, theta: Floats, ampli
 
 
 @inlined
-def _smoothed_probability(amplitude: complex, size: int, smoothing: float) -> float:
+def smoothed_probability(amplitude: complex, size: int, smoothing: float) -> float:
     """Return |amplitude|², mixed with the uniform distribution on `size` bits."""
     return (1 - smoothing) * (amplitude.real**2 + amplitude.imag**2) + smoothing / (1 << size)
 
@@ -82,7 +82,7 @@ def _fill_probabilities(
 ) -> None:
     """Write the probability of each outcome to `p`, after the smoothing and the readout error."""
     for y in range(1 << size):
-        p[y] = _smoothed_probability(amplitudes[y], size, smoothing)
+        p[y] = smoothed_probability(amplitudes[y], size, smoothing)
     _apply_readout_error(p, size, measured_mask, error)
 
 
@@ -108,7 +108,7 @@ def log_likelihood(
     for component in range(len(table.size)):
         size = table.size[component]
         measured = readout.measured_masks[component]
-        _fill_amplitudes(table, component, theta, amplitudes)
+        fill_amplitudes(table, component, theta, amplitudes)
         _fill_probabilities(amplitudes, size, measured, readout.error, smoothing, p)
         for y in range(1 << size):
             shots = table.outcome_counts[table.start[component] + y]
@@ -138,16 +138,16 @@ def likelihood_gains(table: ComponentTable, theta: Floats, shifts: Floats, smoot
     sin = np.sin(shifts / 2)
     for component in range(len(table.size)):
         size = table.size[component]
-        _fill_amplitudes(table, component, theta, amplitudes)
+        fill_amplitudes(table, component, theta, amplitudes)
         for y in range(1 << size):
             shots = table.outcome_counts[table.start[component] + y]
             if shots:
-                p_before = _smoothed_probability(amplitudes[y], size, smoothing)
+                p_before = smoothed_probability(amplitudes[y], size, smoothing)
                 for j in range(size):
                     site = table.sites[component, j]
                     for k in range(shifts.shape[1]):
                         shifted = amplitudes[y] * cos[site, k] - 1j * amplitudes[y ^ (1 << j)] * sin[site, k]
-                        gains[site, k] += shots * math.log(_smoothed_probability(shifted, size, smoothing) / p_before)
+                        gains[site, k] += shots * math.log(smoothed_probability(shifted, size, smoothing) / p_before)
     return gains
 
 
@@ -155,38 +155,37 @@ def likelihood_gains(table: ComponentTable, theta: Floats, shifts: Floats, smoot
 def fisher_terms(table: ComponentTable, theta: Floats, readout: ReadoutModel) -> tuple[Ints, Ints, Floats]:
     """Return the expected Fisher information, as the rows, columns and values of a sparse matrix.
 
-    Terms at the same position must be added. The indices below n are the angles, and index n is the readout error.
+    It is the information on the angles, for a known readout error. Terms at the same position must be added.
     """
     term_count = 0
     for size in table.size:
-        term_count += (size + 1) ** 2
+        term_count += size**2
     rows = np.empty(term_count, np.int64)
     columns = np.empty(term_count, np.int64)
     values = np.zeros(term_count)
     amplitudes = np.empty(MAX_OUTCOMES, np.complex128)
     p = np.empty(MAX_OUTCOMES)
     shots_over_p = np.empty(MAX_OUTCOMES)
-    derivatives = np.empty((MAX_COMPONENT_SIZE + 1, MAX_OUTCOMES))  # of p: by each angle, and then by the readout error
+    derivatives = np.empty((MAX_COMPONENT_SIZE, MAX_OUTCOMES))  # of p, by each angle
     term = 0
     for component in range(len(table.size)):
         size = table.size[component]
         measured = readout.measured_masks[component]
-        _fill_amplitudes(table, component, theta, amplitudes)
+        fill_amplitudes(table, component, theta, amplitudes)
         _fill_probabilities(amplitudes, size, measured, readout.error, _FISHER_SMOOTHING, p)
         shots = 0.0
         for y in range(1 << size):
             shots += table.outcome_counts[table.start[component] + y]
-            derivatives[size, y] = _derivative_by_readout_error(p, y, size, measured, readout.error)
             for j in range(size):
                 derivatives[j, y] = (amplitudes[y].conjugate() * amplitudes[y ^ (1 << j)]).imag
         for j in range(size):
             _apply_readout_error(derivatives[j], size, measured, readout.error)
         for y in range(1 << size):
             shots_over_p[y] = shots / p[y]
-        for j in range(size + 1):
-            for k in range(size + 1):
-                rows[term] = table.sites[component, j] if j < size else len(theta)
-                columns[term] = table.sites[component, k] if k < size else len(theta)
+        for j in range(size):
+            for k in range(size):
+                rows[term] = table.sites[component, j]
+                columns[term] = table.sites[component, k]
                 for y in range(1 << size):
                     values[term] += shots_over_p[y] * derivatives[j, y] * derivatives[k, y]
                 term += 1
@@ -199,6 +198,6 @@ def outcome_probabilities(table: ComponentTable, theta: Floats) -> Floats:
     amplitudes = np.empty(MAX_OUTCOMES, np.complex128)
     p = np.empty(len(table.outcome_counts))
     for component in range(len(table.size)):
-        _fill_amplitudes(table, component, theta, amplitudes)
+        fill_amplitudes(table, component, theta, amplitudes)
         _fill_probabilities(amplitudes, table.size[component], 0, 0.0, 0.0, p[table.start[component] :])
     return p

@@ -55,6 +55,22 @@ class ReadoutModel(NamedTuple):
         return cls(float(error), is_measured @ (1 << np.arange(MAX_COMPONENT_SIZE)))
 
 
+class QubitReadout(NamedTuple):
+    """A model of readout errors with a rate for each qubit and each direction.
+
+    Site i is on qubit i mod their number.
+    """
+
+    rates: Floats  # (2, qubits): the probability that a 0 is read as 1, and that a 1 is read as 0
+    measured_masks: Ints  # (components,): as in `ReadoutModel`
+    wires: int  # of the circuit that measures those sites; it is n for the shallow circuit
+
+    def of_sites(self, sites: Ints) -> tuple[Floats, Floats]:
+        """Return a scale and a bias for each site. A misread bit's mean of (−1)^y is scale·(the true mean) + bias."""
+        up, down = self.rates[:, sites % self.rates.shape[1]]
+        return 1 - up - down, down - up
+
+
 class SiteCounts(NamedTuple):
     """Counts of a single site's bit of y under several conditions on x. They serve mainly to test the graph.
 
@@ -63,6 +79,7 @@ class SiteCounts(NamedTuple):
     """
 
     inactive: Floats  # (n, 2): site i is inactive
+    inactive_measured: Floats  # (n, 2): so is the next site on its wire, if any, so that the deep circuit measures it
     one_neighbour: Floats  # (arcs, 2): the arc leads from an active site to its only active neighbour
     isolated: Floats  # (n, 2): site i is active, and none of its neighbours is
     isolated_with_one: Floats  # (n, 2, window): site i is isolated, and x is 1 at the site window_start[i] + k

@@ -10,6 +10,7 @@ are the angles and the model of readout errors that were fitted to them.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -27,34 +28,34 @@ MAX_UNCERTAINTY = 0.3  # in radians; an angle that is less certain than this is 
 _DISTANT_STDERRS = 4  # another peak is distant if it is further away than this many standard errors and MAX_UNCERTAINTY
 
 _RIDGE = 1e-4  # added to the diagonal of the Fisher information, which a site without data would make singular
-_MIN_READOUT_INFORMATION = 1e-9
 # The errors of sites that are far apart are uncorrelated. So in a large model, one linear solve serves all the sites
 # whose numbers differ by a multiple of this prime.
 _MAX_SOLVES = 2039
 _SOLVES_PER_BATCH = 128
 
 
-def standard_errors(table: ComponentTable, theta: Floats, readout: ReadoutModel, *, readout_was_fitted: bool) -> Floats:
-    """Return the standard error of each angle, from the diagonal of the inverse of the Fisher information.
-
-    An error of π or more is returned as infinity, because the data then say nothing about the angle.
-    """
-    n = len(theta)
-    rows, columns, values = fisher_terms(table, theta, readout)
-    information = sparse.csc_array((values, (rows, columns)), shape=(n + 1, n + 1))  # index n is the readout error
-    factors = splu(sparse.csc_array(information[:n, :n] + _RIDGE * sparse.eye_array(n)))
-
+def angle_variances(information: Any) -> Floats:
+    """Return the diagonal of the inverse of the angles' Fisher information, which is a sparse matrix."""
+    n = information.shape[0]
+    factors = splu(sparse.csc_array(information + _RIDGE * sparse.eye_array(n)))
     sites = np.arange(n)
     variance = np.empty(n)
     for batch in batch_slices(min(n, _MAX_SOLVES), _SOLVES_PER_BATCH):
         selected = sites[:, None] % _MAX_SOLVES == sites[batch]  # (n, solves): the sites that each solve serves
         variance[selected.any(axis=1)] = factors.solve(selected.astype(np.float64))[selected]
+    return variance
 
-    if readout_was_fitted:  # its uncertainty adds to that of the angles, by the formula for a block matrix's inverse
-        coupling = information[:n, [n]].toarray()[:, 0]
-        response = factors.solve(coupling)
-        variance += response**2 / max(_MIN_READOUT_INFORMATION, information[n, n] - coupling @ response)
+
+def errors_from_variances(variance: Floats) -> Floats:
+    """Return standard errors. One of π or more becomes infinite, because the data then say nothing about the angle."""
     return np.where(variance < math.pi**2, np.sqrt(np.abs(variance)), math.inf)
+
+
+def standard_errors(table: ComponentTable, theta: Floats, readout: ReadoutModel) -> Floats:
+    """Return the standard error of each angle, if the readout error is known."""
+    n = len(theta)
+    rows, columns, values = fisher_terms(table, theta, readout)
+    return errors_from_variances(angle_variances(sparse.csc_array((values, (rows, columns)), shape=(n, n))))
 
 
 def ambiguous_angles(

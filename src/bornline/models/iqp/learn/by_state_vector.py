@@ -12,11 +12,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bornline.core.estimate import mean_of
-from bornline.core.walsh import histogram, indices_of, walsh_hadamard
+from bornline.core.walsh import bits_of, histogram, indices_of, walsh_hadamard
 from bornline.core.z_strings import mmd_weights
 from bornline.models.iqp.dense import DenseState
-from bornline.models.iqp.learn.state import TrainingProblem, TrainingState, starting_matrix
-from bornline.models.iqp.model import angles_of, gate_count, gates_of
+from bornline.models.iqp.learn.state import SPARSE_SPREAD, TrainingProblem, TrainingState, starting_matrix
+from bornline.models.iqp.model import gate_count
 from bornline.runtime.arrays import Floats
 from bornline.runtime.optimise import lbfgs
 from bornline.runtime.seeds import rng_for
@@ -38,7 +38,11 @@ class _ExactLoss:
         self._weights = np.mean([mmd_weights(n, sigma) for sigma in problem.sigmas], axis=0)
         self._train_expectations = walsh_hadamard(histogram(problem.train))
         self._validation_expectations = walsh_hadamard(histogram(problem.validation))
-        self._masks = gates_of(n, problem.order or _ORDERS[-1]).masks(n)
+        self._masks = problem.gates(problem.order or _ORDERS[-1]).masks(n)
+        self._damping = problem.layout.damping(bits_of(np.arange(1 << n), n).view(bool)) if problem.layout else 1.0
+
+    def _expectations(self, theta: Floats) -> Floats:
+        return self._damping * self._state(theta).expectations()
 
     def _state(self, theta: Floats) -> DenseState:
         return DenseState(self._masks[: len(theta)], theta, self.problem.train.n)
@@ -46,12 +50,12 @@ class _ExactLoss:
     def __call__(self, theta: Floats) -> tuple[float, Floats]:
         """Return the training loss and its gradient. This loss differs from the unbiased MMD² by a constant."""
         state = self._state(theta)
-        gaps = state.expectations() - self._train_expectations
-        return float(self._weights @ gaps**2), state.gradient(2 * self._weights * gaps)
+        gaps = self._damping * state.expectations() - self._train_expectations
+        return float(self._weights @ gaps**2), state.gradient(2 * self._weights * gaps * self._damping)
 
     def unbiased(self, theta: Floats) -> tuple[float, float]:
         """Return the unbiased MMD² from the training rows, and that from the validation rows."""
-        model = self._state(theta).expectations()
+        model = self._expectations(theta)
         train_gaps = squared_gaps(model, 0, self._train_expectations, self.problem.train.shots)
         validation_gaps = squared_gaps(model, 0, self._validation_expectations, self.problem.validation.shots)
         return float(self._weights @ train_gaps), float(self._weights @ validation_gaps)
@@ -62,7 +66,7 @@ class _ExactLoss:
     def is_clearly_better(self, new: Floats, old: Floats) -> bool:
         """Compare two models on the same validation rows, which gives their difference a small error."""
         rows = self.problem.validation
-        change = self._state(new).expectations() - self._state(old).expectations()
+        change = self._expectations(new) - self._expectations(old)
         effect_of_row = walsh_hadamard(self._weights * change)[indices_of(rows.y)]
         stderr = 2 * (mean_of(effect_of_row, rows.count).stderr or 0)
         return self.validation_loss(old) - self.validation_loss(new) > _SIGNIFICANCE * stderr
@@ -121,11 +125,16 @@ def train(problem: TrainingProblem, state: TrainingState) -> Iterator[None]:
     for restart, order in rounds[state.position :]:
         is_restart = order == orders[0]
         if is_restart or "current" in state.arrays:  # otherwise the previous order did not help
-            old = angles_of(starting_matrix(problem.train), order) if is_restart else state.arrays.pop("current")
-            start = np.pad(old, (0, gate_count(n, order) - len(old)))
+            old = (
+                problem.angles_of(starting_matrix(problem.train), order) if is_restart else state.arrays.pop("current")
+            )
+            start = old.copy() if problem.layout else np.pad(old, (0, gate_count(n, order) - len(old)))
             new_angles = start[n if is_restart else len(old) :]
             noise = rng_for(problem.seed, restart, order).normal(size=len(new_angles))
-            new_angles += _JITTER * noise / max(1, len(new_angles)) ** 0.5
+            if problem.layout:
+                new_angles += SPARSE_SPREAD * noise
+            else:
+                new_angles += _JITTER * noise / max(1, len(new_angles)) ** 0.5
             theta = _optimise(loss, start, state)
             if is_restart or problem.order or loss.is_clearly_better(theta, old):
                 state.arrays["current"] = theta

@@ -11,8 +11,10 @@ import numpy as np
 
 from bornline.core.batches import join_batches
 from bornline.core.samples import Rows
+from bornline.devices.device import Device, as_device
 from bornline.formats.files import PathLike
 from bornline.models.iqp.learn import by_random_strings, by_state_vector
+from bornline.models.iqp.learn.layout import layout_on
 from bornline.models.iqp.learn.state import TrainingProblem, TrainingState
 from bornline.models.iqp.model import IQP, gate_count
 from bornline.models.iqp.settings import MAX_STATE_VECTOR_QUBITS, RANDOM_STRINGS_STEPS, STATE_VECTOR_STEPS, VALIDATION
@@ -35,6 +37,9 @@ def _identity(problem: TrainingProblem) -> str:
     )
     for rows in (problem.train, problem.validation):
         digest.update(np.packbits(rows.y).tobytes() + rows.count.tobytes())
+    if problem.layout:
+        one_per_qubit = np.eye(problem.train.n, dtype=bool)
+        digest.update(repr(problem.layout.graph.edges).encode() + problem.layout.damping(one_per_qubit).tobytes())
     return digest.hexdigest()
 
 
@@ -47,6 +52,7 @@ def fit_iqp(
     steps: int | None = None,
     validation: float = VALIDATION.default,
     checkpoint: PathLike | None = None,
+    device: Device | str | None = None,
 ) -> IQP:
     """Train an IQP circuit on rows of bits, on an ordinary computer and without sampling it.
 
@@ -62,12 +68,16 @@ def fit_iqp(
             for more.
         validation: The fraction of the rows that is held out to decide when to stop.
         checkpoint: A file in which to save progress. The same fit continues from it, and deletes it when finished.
+        device: A device to fit the model to, or its name. The model then has two-qubit gates only on the couplers of
+            a good patch of its chip, with correlated bits close together, and is trained to match the data after the
+            chip's errors. The device "noisy" stands for a square grid. No shot is taken.
 
     Returns:
         The model that did best on the validation rows. Its attribute `fit` has the losses.
 
     Raises:
-        InputError: There are too few rows, the rows have inputs x, or a setting is out of range.
+        InputError: There are too few rows, the rows have inputs x or more bits than the device has qubits, or a
+            setting is out of range.
         TooLargeError: There are more than 4,096 bits, or more than 20 with an order above 2.
 
     Examples:
@@ -89,16 +99,24 @@ def fit_iqp(
     ):
         raise InputError("The fit needs a validation share between 0 and 1, a step or more, and a bandwidth or more.")
     train, held_out = rows.split(validation, rng)
+    layout = None
+    if device is not None:
+        device = as_device(device)
+        layout = layout_on(device, train, rng, with_pairs=order != 1)
+    if layout and (order or 2) > 2:
+        raise InputError(f"A chip's couplers join two qubits, so a model that fits them cannot have the order {order}.")
+
     uses_state_vector = rows.n <= MAX_STATE_VECTOR_QUBITS
     method = by_state_vector if uses_state_vector else by_random_strings
     problem = TrainingProblem(
         train=train,
         validation=held_out,
         sigmas=bandwidths(train) if sigmas is None else list(map(check_sigma, sigmas)),
-        order=order,
+        order=2 if layout else order,
         steps=steps or (STATE_VECTOR_STEPS if uses_state_vector else RANDOM_STRINGS_STEPS),
         restarts=_RESTARTS if rows.n <= _MAX_QUBITS_FOR_RESTARTS else 1,
         seed=int(rng.integers(2**63)),
+        layout=layout,
     )
     path = None if checkpoint is None else Path(checkpoint)
     state = TrainingState.load_or_start(path, _identity(problem))
@@ -117,4 +135,7 @@ def fit_iqp(
         "validation_mmd2": state.best_loss,
         "curves": state.curves,
     }
-    return IQP(rows.n, state.best_order, state.arrays["best"], details)
+    if device is None or layout is None:
+        return IQP(rows.n, state.best_order, state.arrays["best"], details)
+    details |= {"device": device.name, "through_noise": layout.errors is not None}
+    return IQP(rows.n, 2, state.arrays["best"], details, graph=layout.graph)

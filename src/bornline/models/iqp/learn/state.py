@@ -12,16 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bornline.core.samples import Samples
+from bornline.core.z_strings import ZStrings
 from bornline.formats.documents import check_version, versioned
 from bornline.formats.files import atomic_write
+from bornline.models.iqp.learn.layout import ChipLayout, second_moments
+from bornline.models.iqp.model import angles_of, gates_of, gates_on, matrix_of, sparse_angles_of, sparse_matrix_of
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
-from bornline.runtime.resources import batch_rows, batch_slices
 
 _KIND = "iqp-checkpoint"
 _VERSION = 1
 _COUPLING_SCALE = 0.005  # a starting two-qubit angle is this times the covariance of the two bits, as ±1
 _MIN_MEAN = 1e-4  # a bit that starts with a mean of exactly 0 or 1 would have no gradient
+
+SPARSE_SPREAD = 0.15  # of a sparse model's starting two-qubit angles; near 0, their gradient would vanish
 
 
 def starting_matrix(rows: Samples) -> Floats:
@@ -29,10 +33,7 @@ def starting_matrix(rows: Samples) -> Floats:
 
     The diagonal gives each bit its mean, and the couplings are weak.
     """
-    moments = np.zeros((rows.n, rows.n))
-    for span in batch_slices(len(rows), batch_rows(rows.n)):
-        bits = rows.y[span].astype(np.float64)
-        moments += (bits.T * rows.count[span]) @ bits / rows.shots
+    moments = second_moments(rows)
     means = np.diagonal(moments)
     matrix = 4 * _COUPLING_SCALE * (moments - np.outer(means, means))
     np.fill_diagonal(matrix, np.arcsin(np.sqrt(means.clip(_MIN_MEAN, 1 - _MIN_MEAN))))
@@ -51,6 +52,7 @@ class TrainingProblem:
         steps: The maximum number of steps from each starting point.
         restarts: The number of starting points.
         seed: Determines every random choice.
+        layout: For a sparse model, its gates and their errors. The loss is then that of the noisy circuit.
     """
 
     train: Samples
@@ -60,6 +62,27 @@ class TrainingProblem:
     steps: int
     restarts: int
     seed: int
+    layout: ChipLayout | None = None
+
+    def gates(self, order: int) -> ZStrings:
+        """Return the gates of a model of this order, in the order of their angles."""
+        return gates_on(self.layout.graph) if self.layout else gates_of(self.train.n, order)
+
+    def matrix_of(self, theta: NDArray[Any]) -> NDArray[Any]:
+        """Return the angles of the gates on up to two qubits as a symmetric matrix."""
+        return sparse_matrix_of(theta, self.layout.graph) if self.layout else matrix_of(theta, self.train.n)
+
+    def angles_of(self, matrix: NDArray[Any], order: int) -> NDArray[Any]:
+        """Return the entries of such a matrix that belong to the model's gates."""
+        return sparse_angles_of(matrix, self.layout.graph) if self.layout else angles_of(matrix, order)
+
+    def damping(self, strings: ZStrings) -> Floats:
+        """Return the factor by which the chip's errors shrink each ⟨Z_a⟩."""
+        if self.layout is None:
+            return np.ones(len(strings))
+        members = np.zeros((len(strings), self.train.n), bool)
+        members[np.repeat(np.arange(len(strings)), strings.weights), strings.sites] = True
+        return self.layout.damping(members)
 
 
 @dataclass

@@ -1,0 +1,59 @@
+"""The calibrations of IBM's chips that come with IBM's own package, as its "fake backends"."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import cirq
+from qiskit_ibm_runtime import fake_provider
+
+from bornline.circuits.chip import Calibration, Chip, Pair
+
+_TWO_QUBIT_GATES = ("cz", "ecr", "cx")  # each is a CZ between one-qubit gates
+_ONE_QUBIT_GATES = ("sx", "u2")
+# IBM gives a gate's average infidelity. A Pauli error on d states is (d + 1)/d times as likely.
+_ONE_QUBIT_FACTOR = 3 / 2
+_TWO_QUBIT_FACTOR = 5 / 4
+
+
+def stored_backends() -> dict[str, Any]:
+    """Return the class of each fake backend, by the name of the real chip, such as "ibm_boston"."""
+    names = {getattr(backend, "backend_name", None): backend for backend in vars(fake_provider).values()}
+    return {name.replace("fake_", "ibm_", 1): backend for name, backend in names.items() if isinstance(name, str)}
+
+
+def _gate_errors(target: Any, names: tuple[str, ...], factor: float) -> Mapping[tuple[int, ...], float]:
+    """Return the chance of an error in the first of these gates that the chip has, by the qubits that it acts on."""
+    gates: Mapping[tuple[int, ...], Any] = next((target[name] for name in names if name in target), {})
+    known = {qubits: gate.error for qubits, gate in gates.items() if gate is not None and gate.error is not None}
+    return {qubits: min(1.0, factor * error) for qubits, error in known.items()}
+
+
+def stored_chip(backend_class: Any) -> Chip:
+    """Return the chip of a fake backend. A part that its calibration leaves out does not work, and is marked dead."""
+    with warnings.catch_warnings(record=True) as caught:  # one of them warns that its calibration is invented
+        warnings.simplefilter("always", UserWarning)
+        backend = backend_class()
+        target = backend.target
+    qubits = cirq.LineQubit.range(backend.num_qubits)
+    one_qubit = _gate_errors(target, _ONE_QUBIT_GATES, _ONE_QUBIT_FACTOR)
+    readout = _gate_errors(target, ("measure",), 1)
+    two_qubit: dict[Pair, float] = {}
+    for (a, b), error in _gate_errors(target, _TWO_QUBIT_GATES, _TWO_QUBIT_FACTOR).items():
+        pair = Pair([qubits[a], qubits[b]])
+        two_qubit[pair] = min(error, two_qubit.get(pair, 1.0))  # the better direction serves for both
+
+    errors = Calibration(
+        one_qubit={qubit: one_qubit.get((qubit.x,), 1.0) for qubit in qubits},
+        two_qubit=two_qubit,
+        readout={qubit: readout.get((qubit.x,), 1.0) for qubit in qubits},
+    )
+    coordinates = backend.configuration().to_dict().get("coords") or []
+    return replace(
+        Chip.calibrated(errors, can_reset="reset" in target),
+        positions={qubit: (float(x), float(y)) for qubit, (x, y) in zip(qubits, coordinates, strict=False)},
+        notes=tuple(f"IBM says: {warning.message}" for warning in caught if warning.category is UserWarning),
+    )
