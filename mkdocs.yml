@@ -17,11 +17,13 @@ nav:
   - Tutorials:
       - tutorials/reproduce.md
       - tutorials/own-data.md
+      - tutorials/chip.md
       - tutorials/nightly.md
       - tutorials/shallow.md
   - Running experiments:
       - pipeline.md
       - devices.md
+      - chips.md
       - nights.md
       - cluster.md
   - Methods:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks import compress, iqp, learning, rows, sampling, scale, tomography, units
+from benchmarks import chips, compress, iqp, learning, rows, sampling, scale, tomography, units
 from benchmarks.measure import Table, command, python
 
 
@@ -32,6 +32,11 @@ BENCHMARKS = {
         scale.readout,
         scale.strip,
         scale.compiling,
+        chips.willow,
+        chips.rounding,
+        chips.uneven_readout,
+        chips.aachen,
+        chips.iqp_on_chips,
         iqp.expectations,
         iqp.real_data,
         iqp.thirty_qubits,

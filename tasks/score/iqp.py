@@ -28,6 +28,7 @@ from bornline.runtime.errors import TooLargeError
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.divergence import cross_entropy
 from bornline.scoring.mmd import mmd2
+from bornline.scoring.mmd_lead import mmd2_lead
 from bornline.scoring.moments import covariance, total_variation
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
@@ -51,6 +52,10 @@ def _add_training_details(record: ScoreRecord, model: Model) -> None:
     record.curves = {f"{name}_loss": curve for name, curve in curves.items()}
     if isinstance(model, IQP):
         record.params["order"] = model.order
+        if model.fit and model.fit.get("through_noise"):
+            record.scores.notes.append(
+                "It was trained to match the data after its device's errors, and not without them."
+            )
 
 
 class _IQPScorer(SeedScorer):
@@ -170,7 +175,18 @@ class _IQPScorer(SeedScorer):
             record.skipped = shot_set["skipped"]
         else:
             self._score(record, shots_file, model_file=None)
+            self._add_lead(record, self._file("samples", shot_set["file"]))
         return record
+
+    def _add_lead(self, record: ScoreRecord, shots_file: Path) -> None:
+        """Add how much lower the MMD² of a device's shots is than that of independent bits, on the same test rows."""
+        rival_file = self._file("baselines", "independent.parquet")
+        if not rival_file.exists():
+            return
+        shots, rival = read_samples(shots_file), read_samples(rival_file)
+        if min(shots.shots, rival.shots) > 1:
+            rng = rng_for(self._workspace.params.score.seed, self._experiment, self._seed, record.key, "lead")
+            record.scores.put("mmd2_lead", mmd2_lead(shots, rival, self._test_rows, self._about_truth["sigma"], rng))
 
     def quantum_records(self) -> Iterator[ScoreRecord]:
         """Yield a record for each set of shots that the stage `sample` drew or skipped."""

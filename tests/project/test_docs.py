@@ -50,7 +50,7 @@ def follow(tutorial, folder, **variables):
         assert any(agrees(shown, line) for line in printed), f"{page.name} shows {shown!r}, but got:\n{done.stdout}"
 
 
-@pytest.mark.parametrize("tutorial", ["reproduce", "own-data", "shallow"])
+@pytest.mark.parametrize("tutorial", ["reproduce", "own-data", "chip", "shallow"])
 def test_a_tutorial_prints_what_it_shows(tutorial, tmp_path):
     follow(tutorial, tmp_path)
 

@@ -7,6 +7,7 @@ from bornline import IQP, Independent, InputError, Samples, Uniform, bandwidths,
 from bornline.core.walsh import bits_of
 from bornline.models.iqp.model import gate_count
 from bornline.scoring import mmd
+from bornline.scoring.mmd_lead import mmd2_lead
 from bornline.scoring.moments import covariance, total_variation
 from tests.support.oracles import bias_score, pairwise_mmd2
 
@@ -97,3 +98,15 @@ def test_mismatched_rows_are_refused():
         mmd2(Uniform(4), Samples(np.eye(4), np.eye(4)), 1)
     with pytest.raises(InputError, match="bandwidth"):
         mmd2(Uniform(4), Samples(np.eye(4)), 0)
+
+
+def test_a_lead_is_the_difference_of_two_scores_and_its_error_matches_its_scatter(rng):
+    def rows(count, chance):
+        return (rng.random((count, 6)) < chance).astype(np.uint8)
+
+    shots, rival, data = rows(60, 0.3), rows(50, 0.4), rows(40, 0.2)
+    lead = mmd2_lead(Samples(shots), Samples(rival), Samples(data), 1.0, rng)
+    assert lead.value == pytest.approx(pairwise_mmd2(rival, data, 1.0) - pairwise_mmd2(shots, data, 1.0))
+    tables = [(2000, 0.3), (2000, 0.33), (300, 0.2)]
+    leads = [mmd2_lead(*(Samples(rows(*table)) for table in tables), 1.0, rng) for _ in range(200)]
+    assert np.std([lead.value for lead in leads]) == pytest.approx(np.mean([lead.stderr for lead in leads]), rel=0.15)

@@ -19,6 +19,8 @@ from bornline.runtime.errors import printable, short_list
 
 _MAX_STEPS = 200_000  # the search then stops, and returns the best placement so far
 
+_MAX_SEARCHED_QUBITS = 800  # the search calls itself once for each qubit, and Python allows 1,000 nested calls
+
 
 def place(circuit: cirq.Circuit, chip: Chip) -> dict[cirq.Qid, cirq.Qid] | None:
     """Return a physical qubit for each logical one, or None if no placement gives every CZ a coupler."""
@@ -27,7 +29,7 @@ def place(circuit: cirq.Circuit, chip: Chip) -> dict[cirq.Qid, cirq.Qid] | None:
         return None
     if chip.couplers is None:
         return dict(zip(logical, chip.qubits, strict=False))
-    return _PlacementSearch(circuit, chip).run()
+    return _PlacementSearch(circuit, chip).run() if len(logical) <= _MAX_SEARCHED_QUBITS else None
 
 
 @dataclass(frozen=True)

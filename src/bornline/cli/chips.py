@@ -66,10 +66,15 @@ def _run_chip(args: Args) -> None:
     if args.plot:
         common.check_target(args.plot, _PLOT_EXTENSIONS)
     device = device_of(args)
-    chip = own_chip(device) or chip_for_new_model(device, _GRID_QUBITS)
+    own = own_chip(device)
+    chip = own or chip_for_new_model(device, _GRID_QUBITS)
     if chip.errors is None and (args.output or args.plot):
         raise InputError(f"{args.device} gives no calibration, so there are no errors to save or to draw.")
     result, lines = _describe(chip, args.device)
+    if own is None:
+        lines.insert(
+            0, f"{args.device} stands for a square grid of any size. This is the one of {_GRID_QUBITS} qubits."
+        )
 
     placement = None
     if args.model:

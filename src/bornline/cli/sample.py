@@ -85,7 +85,8 @@ def sample(args: Args) -> None:
         inputs = checked_inputs(model, args.x, "--x")
     if args.dry_run:
         plan = device.dry_run(model, args.shots, inputs, seed=seed, rounded=args.rounded, xeb_error=args.xeb_error)
-        common.show(args, vars(plan) | {"budget": device.budget}, plan.lines(), plan.notes)
+        assumption = {"assumption": ASSUMPTION} if plan.method == "rounding" else {}
+        common.show(args, vars(plan) | assumption | {"budget": device.budget}, plan.lines(), plan.notes)
         device.check_budget(plan)
         return
     plan = device.plan(model, args.shots, inputs, seed=seed, rounded=args.rounded)
@@ -98,6 +99,8 @@ def sample(args: Args) -> None:
     if plan.jobs and not plan.new_shots:
         lines.append(f"They are those of the jobs on record in {device.jobs}. For fresh shots, give another --seed.")
     result = {"output": str(args.output), "shots": shots, "n": model.n, **provenance}
+    if args.rounded:
+        result |= {"method": "rounding", "assumption": ASSUMPTION, "circuits": plan.circuits}
     common.show(args, result, lines, plan.remarks(shots))
 
 

@@ -22,6 +22,7 @@ _COLUMN_TITLES = {
     "kl": "KL (bits)",
     "fidelity": "fidelity",
     "mmd2": "MMD²",
+    "mmd2_lead": "lead over independent bits",
     "total_variation": "total variation",
     "cross_entropy": "held-out loss (bits)",
     "gate_infidelity": "gate infidelity (median)",

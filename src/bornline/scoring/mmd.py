@@ -65,7 +65,7 @@ def _kernel_sums(rows: Ints, others: Ints, count: Floats, kernel: Floats) -> Flo
     return sums
 
 
-def _mean_kernel(rows: Samples, others: Samples, sigma: float) -> Floats:
+def mean_kernel(rows: Samples, others: Samples, sigma: float) -> Floats:
     """Return the mean kernel between each row and the shots of `others`. No shot is compared with itself."""
     kernel = np.exp(-np.arange(rows.n + 1) / (2 * sigma**2))
     packed_rows = _pack_rows(rows.y)
@@ -78,7 +78,7 @@ def _mean_kernel(rows: Samples, others: Samples, sigma: float) -> Floats:
     return np.asarray((np.concatenate(sums) - own_shots) / (others.shots - own_shots))
 
 
-def _random_blocks(rows: Samples, rng: np.random.Generator) -> Iterator[Samples]:
+def random_blocks(rows: Samples, rng: np.random.Generator) -> Iterator[Samples]:
     """Divide the shots at random into blocks that are small enough to be compared pair by pair."""
     rows = rows.tallied()
     unassigned = rows.count
@@ -91,13 +91,13 @@ def _random_blocks(rows: Samples, rng: np.random.Generator) -> Iterator[Samples]
 def _half_of_mmd2(own: list[Samples], others: list[Samples], sigma: float) -> Estimate:
     """Return the mean kernel within the blocks `own`, minus the mean kernel between them and `others`."""
     pairs = zip(own, itertools.cycle(others), strict=False)
-    differences = [_mean_kernel(block, block, sigma) - _mean_kernel(block, other, sigma) for block, other in pairs]
+    differences = [mean_kernel(block, block, sigma) - mean_kernel(block, other, sigma) for block, other in pairs]
     return mean_of(np.concatenate(differences), np.concatenate([block.count for block in own]))
 
 
 def _mmd2_of_rows(shots: Samples, data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
-    shot_blocks = list(_random_blocks(shots, rng))
-    data_blocks = list(_random_blocks(data, rng))
+    shot_blocks = list(random_blocks(shots, rng))
+    data_blocks = list(random_blocks(data, rng))
     first = _half_of_mmd2(shot_blocks, data_blocks, sigma)
     second = _half_of_mmd2(data_blocks, shot_blocks, sigma)
     return Estimate(first.value + second.value, 2 * math.hypot(first.stderr or 0, second.stderr or 0))
@@ -132,8 +132,8 @@ def mmd2_of_distribution(p: Floats, data: Samples, sigma: float) -> Estimate:
 
 def mmd2_of_uniform(data: Samples, sigma: float, rng: np.random.Generator) -> Estimate:
     """Return MMD² between the data and the uniform distribution, whose mean kernel to any bitstring is a constant."""
-    blocks = list(_random_blocks(data, rng))
-    kernels = np.concatenate([_mean_kernel(block, block, sigma) for block in blocks])
+    blocks = list(random_blocks(data, rng))
+    kernels = np.concatenate([mean_kernel(block, block, sigma) for block in blocks])
     own = mean_of(kernels, np.concatenate([block.count for block in blocks]))
     return Estimate(own.value - (1 - inclusion_probability(sigma)) ** data.n, 2 * (own.stderr or 0))
 

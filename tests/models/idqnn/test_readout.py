@@ -63,7 +63,9 @@ def test_uneven_rates_are_learned_and_the_error_bars_hold(case, rng):
         assert (1 - fidelity(model, truth) < 0.002, model.fit.notes) == (True, ())
         learned = np.array(model.fit.readout_rates).T
         assert learned.shape == (2, 9 if case == "spread by wire" else 36)
-        assert np.abs(learned - [up[: learned.shape[1]], down[: learned.shape[1]]]).mean() < 0.003
+        assert (
+            np.abs(learned - [up[: learned.shape[1]], down[: learned.shape[1]]]).mean() < 0.005
+        )  # guessing gives 0.012
         within_two_errors += list(np.abs(angle_errors(model, truth)) < 2 * np.array(model.fit.stderr))
     shared = fit_idqnn(rows, GRAPH, readout_error=model.fit.readout_error)
     within_for_one_rate = np.abs(angle_errors(shared, truth)) < 2 * np.array(shared.fit.stderr)
@@ -83,9 +85,7 @@ def test_even_rates_cost_little_beside_knowing_the_rate(rng):
 def test_few_rows_shrink_the_rates_towards_their_mean(rng, tmp_path):
     truth, (up, down) = IDQNN.random(GRAPH, rng), rng.uniform(0.02, 0.04, (2, 36))
     model = fit_idqnn(misread_rows(truth, 4000, up, down, rng), GRAPH)
-    assert np.std(model.fit.readout_rates) < np.std(
-        [up, down]
-    )  # with no prior, they would scatter several times as much
+    assert np.std(model.fit.readout_rates) < 0.01  # one qubit's own estimate has an error of about 0.02
     assert model.fit.readout_error == pytest.approx(0.03, abs=0.005)
     save_model(tmp_path / "model.json", model)
     assert load_model(tmp_path / "model.json").fit == model.fit

@@ -15,7 +15,6 @@ from bornline import (
     Graph,
     Independent,
     InputError,
-    Noise,
     Samples,
     TooLargeError,
     bandwidths,
@@ -30,6 +29,7 @@ from bornline import (
 )
 from bornline.core.noise import GateErrors
 from bornline.models.iqp.learn.layout import ChipLayout, assign_bits
+from bornline.scoring.mmd_lead import mmd2_lead
 from bornline.studies.datasets import digits
 from tests.support.chips import grid_chip, noisy_probabilities, saved
 from tests.support.oracles import every_string, fit_p_value, hadamards, iqp_state, slope
@@ -140,10 +140,12 @@ def test_training_through_a_chips_errors_beats_training_without_them(n, rng, tmp
 def test_on_the_noisy_device_the_digits_beat_independent_bits(rng):
     train, test = Samples(digits()).tallied().split(0.3, rng)
     model, sigma = fit_iqp(train, rng, device="noisy"), bandwidths(train)[0]
-    ours = mmd2(Device("noisy", noise=Noise()).sample(model, 20_000), test, sigma)
-    theirs = mmd2(Independent.fit(train), test, sigma)
+    rival = Independent.fit(train).sample(zeros(15, 20_000), rng)
+    lead = mmd2_lead(Device("noisy").sample(model, 20_000), rival, test, sigma, rng)
     assert len(model.graph.edges) == 22
-    assert theirs.value - ours.value > 3 * np.hypot(ours.stderr, theirs.stderr)
+    assert lead.value > 3 * lead.stderr
+    all_pairs = fit_iqp(train, rng, order=2, steps=60)
+    assert mmd2_lead(Device("noisy").sample(all_pairs, 2000), rival, test, sigma, rng).value < 0
 
 
 def test_a_fitted_model_runs_as_jobs_on_its_own_qubits(cli, rng):

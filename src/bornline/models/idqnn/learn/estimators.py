@@ -72,8 +72,8 @@ def likelihood_angles(counts: Counts, readout_error: float | None = None) -> Ang
         and readout.error < MAX_READOUT_ERROR
         and (readout.error or inactive_bits_are_biased(counts))
     ):
-        theta, stderr, by_qubit = fit_qubit_readout(counts, theta, readout)
-        readout = readout._replace(error=float(by_qubit.rates.mean()))
+        theta, stderr, by_qubit = fit_qubit_readout(counts, theta, readout.error)
+        readout = ReadoutModel(float(by_qubit.rates.mean()), by_qubit.measured_masks)
     else:
         stderr = standard_errors(table, theta, readout)
     is_ambiguous = ambiguous_angles(table, counts.graph, theta, readout, stderr)

@@ -31,6 +31,8 @@ _MAX_RATE = 0.45
 _MIN_STARTING_RATE = 0.002
 _FALSE_ALARM_PROBABILITY = 1e-5
 _MAX_STEPS = 25
+
+_TRIAL_STEPS = 2  # for each form of the circuit, before the better is chosen
 _MIN_GAIN_PER_SITE = 2e-3  # in log-likelihood; a smaller one means steps far below the standard errors
 _STEP_FRACTIONS = (1, 0.5, 0.2, 0.05)
 _DAMPING = 1.0  # added to each parameter's information, which keeps the steps small where the data say little
@@ -114,37 +116,68 @@ def _step_within_limits(rates: Floats, gradient: Floats, information: Floats) ->
     return step
 
 
-def fit_qubit_readout(counts: Counts, theta: Floats, shared: ReadoutModel) -> QubitReadoutFit:
-    """Refine angles that were fitted with a shared readout error, whose circuit says which sites are measured."""
-    n = len(theta)
-    is_shallow = np.array_equal(shared.measured_masks, (1 << counts.components.size) - 1)
-    wires = n if is_shallow else counts.graph.wires
-    qubits = wires if wires <= MAX_QUBITS and n * wires <= _MAX_SITES_TIMES_QUBITS else 1
-    rates = np.full(2 * qubits, max(shared.error, _MIN_STARTING_RATE))
-    posterior = _Posterior(counts, QubitReadout(rates.reshape(2, -1), shared.measured_masks, wires))
+class _Climb:
+    """The search for the most probable angles and rates, if the circuit has this number of wires."""
 
-    value = posterior.log_likelihood(theta, rates)
-    with one_blas_thread(), progress("Fitting readout", None, "steps") as advance:
-        for _ in range(_MAX_STEPS):
-            near = posterior.curvature(theta, rates)
-            prior = prior_precision(rates, near.gradient, near.information)
-            rate_step = _step_within_limits(rates, near.gradient - prior @ rates, near.information + prior)
-            angle_step = near.angle_step - near.response @ rate_step
-            gain = -math.inf
-            for fraction in _STEP_FRACTIONS:
-                new_theta, new_rates = theta + fraction * angle_step, rates + fraction * rate_step
-                new_value = posterior.log_likelihood(new_theta, new_rates)
-                gain = new_value - value - (new_rates @ prior @ new_rates - rates @ prior @ rates) / 2
-                if gain > 0:
-                    theta, rates, value = new_theta, new_rates, new_value
-                    break
-            advance(1)
-            if gain < _MIN_GAIN_PER_SITE * n:
+    def __init__(self, counts: Counts, wires: int, theta: Floats, shared_error: float) -> None:
+        n = len(theta)
+        qubits = wires if wires <= MAX_QUBITS and n * wires <= _MAX_SITES_TIMES_QUBITS else 1
+        measured = ReadoutModel.for_circuit(counts.components, 0, wires).measured_masks
+        self._theta = theta
+        self._rates = np.full(2 * qubits, max(shared_error, _MIN_STARTING_RATE))
+        self._posterior = _Posterior(counts, QubitReadout(self._rates.reshape(2, -1), measured, wires))
+        self._value = self._posterior.log_likelihood(theta, self._rates)
+        self.is_finished = False
+        self.step()
+
+    def step(self) -> None:
+        """Estimate the prior's spreads again, and move towards the maximum of the posterior."""
+        theta, rates = self._theta, self._rates
+        self._near = near = self._posterior.curvature(theta, rates)
+        self._prior = prior = prior_precision(rates, near.gradient, near.information)
+        rate_step = _step_within_limits(rates, near.gradient - prior @ rates, near.information + prior)
+        angle_step = near.angle_step - near.response @ rate_step
+        gain = -math.inf
+        for fraction in _STEP_FRACTIONS:
+            new_theta, new_rates = theta + fraction * angle_step, rates + fraction * rate_step
+            value = self._posterior.log_likelihood(new_theta, new_rates)
+            gain = value - self._value - (new_rates @ prior @ new_rates - rates @ prior @ rates) / 2
+            if gain > 0:
+                self._theta, self._rates, self._value = new_theta, new_rates, value
                 break
+        self.is_finished = gain < _MIN_GAIN_PER_SITE * len(theta)
 
+    def log_evidence(self) -> float:
+        """Return the log-likelihood averaged over the prior, which counts against a form with more rates to fit."""
+        qubits = len(self._rates) // 2
+        flat_in_the_means = np.kron(np.eye(2), np.full((qubits, qubits), 1 / qubits**2))
+        _, of_prior = np.linalg.slogdet(self._prior + flat_in_the_means)
+        _, of_posterior = np.linalg.slogdet(self._prior + self._near.information)
+        return float(self._value + (of_prior - of_posterior - self._rates @ self._prior @ self._rates) / 2)
+
+    def result(self) -> QubitReadoutFit:
+        near = self._near
         # The rates' uncertainty adds to that of the angles, by the formula for the inverse of a block matrix.
-        variance = angle_variances(near.between_angles)
-        variance += (near.response * np.linalg.solve(near.information + prior, near.response.T).T).sum(axis=1)
-    return QubitReadoutFit(
-        wrap_angles(theta), errors_from_variances(variance), posterior.readout_with(rates.clip(min=0))
-    )
+        from_rates = (near.response * np.linalg.solve(near.information + self._prior, near.response.T).T).sum(axis=1)
+        stderr = errors_from_variances(angle_variances(near.between_angles) + from_rates)
+        return QubitReadoutFit(wrap_angles(self._theta), stderr, self._posterior.readout_with(self._rates.clip(min=0)))
+
+
+def fit_qubit_readout(counts: Counts, theta: Floats, shared_error: float) -> QubitReadoutFit:
+    """Refine angles that were fitted with one shared readout error.
+
+    The deep circuit measures only some sites, with one qubit per wire. The shallow one measures each on its own qubit.
+    Both get a few steps, and the one that the data favour is finished.
+    """
+    with one_blas_thread(), progress("Fitting readout", None, "steps") as advance:
+
+        def climb_further(climb: _Climb, steps: int) -> _Climb:
+            for _ in range(steps):
+                if not climb.is_finished:
+                    climb.step()
+                    advance(1)
+            return climb
+
+        forms = (_Climb(counts, wires, theta, shared_error) for wires in sorted({counts.graph.wires, counts.graph.n}))
+        best = max((climb_further(climb, _TRIAL_STEPS - 1) for climb in forms), key=_Climb.log_evidence)
+        return climb_further(best, _MAX_STEPS).result()

@@ -28,6 +28,8 @@ _MIN_EFFECTIVE_FRACTION = 0.03  # with fewer effective draws than this, the Mark
 _CHAIN_STEPS = 20  # each step about halves the distance from the target distribution
 _DRAWS_PER_CIRCUIT = 32  # the roundings from which each one for a device is chosen
 
+_CHECKS_FOR_SORTING = 4
+
 
 class Draws(NamedTuple):
     """Parallel arrays, with one entry for each rounding."""
@@ -105,18 +107,20 @@ class CheckSampler:
     def equally_weighted_turns(self, circuits: int, rng: np.random.Generator) -> Bits:
         """Draw roundings in proportion to their numbers of checks, so that their shots all count equally.
 
-        None has the nullity 0, so no shot is spent on a circuit that cannot be checked.
+        None has the nullity 0, so no shot is spent on a circuit that cannot be checked. Small checks survive errors far
+        better than large ones, and may be rare. So the choice is stratified by their size, to give them their share.
         """
         chosen = []
         per_batch = self._batch_size if self.uses_chain else math.ceil(self._batch_size / _DRAWS_PER_CIRCUIT)
         for span in batch_slices(circuits, per_batch):
             count = span.stop - span.start
             draws = self._draw(count if self.uses_chain else self._batch_size, rng)
-            cumulative = np.cumsum(relative_weights(draws.log2_weight))
+            sizes = [random_checks(self._graph, draws.turns, rng)[1].sum(axis=1) for _ in range(_CHECKS_FOR_SORTING)]
+            by_size = np.argsort(np.sum(sizes, axis=0), kind="stable")
+            cumulative = np.cumsum(relative_weights(draws.log2_weight)[by_size])
             if not cumulative[-1]:
                 raise InputError("The model's output at x = 0 is uniform, or nearly so. It has no XEB to measure.")
             evenly_spaced = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
-            chosen.append(
-                draws.turns[np.searchsorted(cumulative, evenly_spaced, "right").clip(max=len(cumulative) - 1)]
-            )
+            places = np.searchsorted(cumulative, evenly_spaced, "right").clip(max=len(cumulative) - 1)
+            chosen.append(draws.turns[rng.permutation(by_size[places])])  # so that any part of the circuits is fair too
         return np.concatenate(chosen)

@@ -53,6 +53,7 @@ class CircuitTotals:
         shots: Each circuit's number of shots.
         mean_parity: Each circuit's parity, averaged over its shots and over all its checks.
         check_parities: The mean parity of each of a few random checks, with the shape (circuits, checks).
+        circuits: The totals that these came from, with each circuit's checks.
     """
 
     theta: Floats | None
@@ -60,11 +61,11 @@ class CircuitTotals:
     shots: Ints
     mean_parity: Floats
     check_parities: Floats
-    _circuits: list[_Circuit]
+    circuits: list[_Circuit]
 
     def turns_and_checks(self) -> Iterator[tuple[Bits, Bits]]:
         """Yield each circuit's rounding, and those random checks with the shape (checks, n)."""
-        for circuit in self._circuits:
+        for circuit in self.circuits:
             yield circuit.turns, (circuit.combinations @ circuit.basis.checks % 2).astype(np.uint8)
 
 
@@ -97,5 +98,5 @@ def totals_by_circuit(graph: Graph, batches: Iterable[Samples], rng: np.random.G
         shots=shots,
         mean_parity=np.array([circuit.parity_sum for circuit in found]) / shots,
         check_parities=np.stack([circuit.check_sums for circuit in found]) / shots[:, None],
-        _circuits=found,
+        circuits=found,
     )

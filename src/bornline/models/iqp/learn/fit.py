@@ -25,7 +25,7 @@ from bornline.scoring.mmd import bandwidths, check_sigma
 
 MIN_ROWS = 10
 _RESTARTS = 3
-_MAX_QUBITS_FOR_RESTARTS = 17  # with more qubits, one start takes long enough
+_MAX_QUBITS_FOR_RESTARTS = 17  # with more qubits, one start takes long enough; on a chip, all starts end alike
 
 
 def _identity(problem: TrainingProblem) -> str:
@@ -114,7 +114,7 @@ def fit_iqp(
         sigmas=bandwidths(train) if sigmas is None else list(map(check_sigma, sigmas)),
         order=2 if layout else order,
         steps=steps or (STATE_VECTOR_STEPS if uses_state_vector else RANDOM_STRINGS_STEPS),
-        restarts=_RESTARTS if rows.n <= _MAX_QUBITS_FOR_RESTARTS else 1,
+        restarts=_RESTARTS if rows.n <= _MAX_QUBITS_FOR_RESTARTS and not layout else 1,
         seed=int(rng.integers(2**63)),
         layout=layout,
     )
