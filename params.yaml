@@ -23,7 +23,7 @@ experiments:
   circuits: []
 
   # IQP models on built-in data: digits, gaussian or humps. They take the keys of tables, and sample on noisy.
-  examples: {gaussian: {model: dqgm, qubits: 6}, digits: {model: iqp, device: noisy}}
+  examples: {gaussian: {model: dqgm, qubits: 6}, digits: {model: iqp, order: 2, device: noisy}}
 
   # IQP models on your own data. For example:
   #   tables:

@@ -93,8 +93,8 @@ def test_a_chip_too_wide_to_sample_is_still_learned_and_certified(cli):
     cli("fit", "idqnn", "d.parquet", "--lattice", "8x8x12", "-o", "m.json")
     scores = cli("score", "m.json", "--ideal", "t.json", "--json").json
     assert scores["fidelity"] > 0.75
-    assert scores["xeb"] is None
-    assert "width" in scores["absent"]["xeb"]
+    assert (scores["method"], scores["kl"]) == ("rounding", None)
+    assert scores["xeb"] == pytest.approx(scores["fidelity"], abs=0.03)
     assert "GiB" in cli("sample", "m.json", "--shots", 1, "-o", "s.csv", status=2).err
 
 

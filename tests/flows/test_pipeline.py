@@ -19,6 +19,7 @@ pytestmark = pytest.mark.pipeline
 
 SMALL = {
     "experiments.sizes": ["1x2x2"],
+    "experiments.chips": {},
     "experiments.examples": {},
     "seeds": [0, 1],
     "generate.rows": 4000,

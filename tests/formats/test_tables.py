@@ -143,9 +143,9 @@ def test_parquet_is_packed_and_versioned(tmp_path):
     metadata = json.loads(table.schema.metadata[b"bornline"])
     assert table["y"].to_pylist() == [b"\x80\x40"]
     assert (metadata["n"], metadata["format_version"], metadata["provenance"]["device"]) == (10, 1, "exact")
-    newer = table.replace_schema_metadata({"bornline": json.dumps(metadata | {"format_version": 2})})
+    newer = table.replace_schema_metadata({"bornline": json.dumps(metadata | {"format_version": 3})})
     pq.write_table(newer, tmp_path / "s.parquet")
-    with pytest.raises(InputError, match=r"format_version is 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"format_version is 3.*Upgrade"):
         read_samples(tmp_path / "s.parquet")
 
 

@@ -32,6 +32,8 @@ def workspace(tmp_path_factory):
         (["--set", "sample.devices=[noisey]"], "Did you mean 'noisy'?"),
         (["--set", "sample.inputs=[0010]"], "in quotes"),
         (["--set", "experiments.examples={digits: {qubits: 4}}"], "has no qubits"),
+        (["--set", "experiments.examples.digits.order=4"], "Set its device to null"),
+        (["--set", "experiments.chips.willow.depth=0"], "experiments.chips.willow.depth"),
         (["--set", "experiments.examples={digit: {}}"], "'digits', 'gaussian' or 'humps'"),
         (["--set", "experiments.examples.digits.devices=[ionq:qpu]"], "Set sample.budget"),
         (["--set", "experiments.studies={hardness: {instance: 4}}"], "Did you mean 'instances'?"),

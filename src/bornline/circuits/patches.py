@@ -25,7 +25,7 @@ _MAX_GROWTH_STEPS = 40_000  # over all starting qubits, so that a very large chi
 
 
 @dataclass(frozen=True)
-class Patch:
+class ChipPatch:
     """A connected set of a chip's qubits.
 
     Attributes:
@@ -96,7 +96,9 @@ def _grow(graph: networkx.Graph[int], first: int, size: int) -> tuple[float, set
     return total, patch
 
 
-def best_patch(chip: Chip, device_name: str, size: int | None, one_qubit_gates: float, two_qubit_gates: float) -> Patch:
+def best_patch(
+    chip: Chip, device_name: str, size: int | None, one_qubit_gates: float, two_qubit_gates: float
+) -> ChipPatch:
     """Return a compact, connected patch with few errors. A very bad coupler is left out unless it is the only link.
 
     Args:
@@ -129,4 +131,4 @@ def best_patch(chip: Chip, device_name: str, size: int | None, one_qubit_gates: 
     used = [
         sorted([index[a], index[b]]) for a, b, gain in inside.edges(data="gain") if gain > 0 or needed.has_edge(a, b)
     ]
-    return Patch(tuple(chip.qubits[node] for node in index), tuple((a, b) for a, b in sorted(used)))
+    return ChipPatch(tuple(chip.qubits[node] for node in index), tuple((a, b) for a, b in sorted(used)))

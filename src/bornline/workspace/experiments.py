@@ -101,6 +101,8 @@ class IQPExperiment(Section):
         for key in _KEYS_FOR_NUMBERS if self.model == "iqp" else _KEYS_FOR_BITS:
             if key in self.model_fields_set:
                 raise ValueError(f"The model {self.model} has no {key}. Remove the key, or choose another model.")
+        if self.device and (self.order or 2) > 2:
+            raise ValueError(f"A model that fits a device cannot have the order {self.order}. Set its device to null.")
         return self
 
 

@@ -56,7 +56,10 @@ _DEFAULT_EXPERIMENTS: dict[str, Any] = {
     "experiments.sizes": ["1x2x2", "1x2x3", "1x2x4", "2x2x3", "2x2x4", "2x2x12", "3x3x12"],
     "experiments.chips": {"willow": {"device": "calibrated:willow_pink", "qubits": 68, "depth": 12}},
     "experiments.circuits": [],
-    "experiments.examples": {"gaussian": {"model": "dqgm", "qubits": 6}, "digits": {"model": "iqp", "device": "noisy"}},
+    "experiments.examples": {
+        "gaussian": {"model": "dqgm", "qubits": 6},
+        "digits": {"model": "iqp", "order": 2, "device": "noisy"},
+    },
     "seeds": [0, 1],
 }
 _SECTIONS_TO_RESET = ("generate", "train", "sample", "baselines", "score", "mapping")

@@ -95,8 +95,8 @@ def test_noise_is_weighed_as_in_a_density_matrix(shallow, rng):
 
 
 def test_a_graph_with_a_huge_nullity_is_scored_too(rng):
-    truth = IDQNN.random(Graph(60, []), rng)
-    model = nearby(truth, 0.15, rng)
+    truth = IDQNN.random(Graph(120, []), rng)
+    model = nearby(truth, 0.08, rng)
     exact = np.prod((1 + np.cos(truth.theta) * np.cos(model.theta)) / (1 + np.cos(truth.theta) ** 2))
     score = model_xeb(model, truth, method="rounding", shots=2000)
     assert distance(score.xeb, exact) < 3

@@ -21,7 +21,7 @@ from scipy.special import rel_entr
 from bornline.models.idqnn.learn.correlators import Correlators, compute_correlators
 from bornline.models.idqnn.learn.counts import Counts
 from bornline.models.idqnn.learn.estimators import AngleEstimate
-from bornline.models.idqnn.learn.tables import ComponentTable, QubitReadout
+from bornline.models.idqnn.learn.tables import ComponentTable, QubitReadout, ReadoutModel
 from bornline.models.idqnn.settings import MAX_READOUT_ERROR
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import short_list
@@ -231,18 +231,38 @@ def _add_readout_errors(correlators: Correlators, table: ComponentTable, readout
         predicted[entries] = scale * predicted[entries] + bias * without_bit
 
 
-def _all_tests(counts: Counts, angles: AngleEstimate) -> Iterator[_MeanTests]:
-    """Yield each kind of test: first those that need only the graph, and then those that need the angles too."""
-    shared = angles.readout
-    readout = angles.by_qubit or QubitReadout(np.full((2, 1), shared.error), shared.measured_masks, counts.graph.n)
-    yield _inactive_site_tests(counts, readout)
-    yield _false_edge_tests(counts, readout)
-    yield _missing_edge_tests(counts)
+def _same_for_all(readout: ReadoutModel, n: int) -> QubitReadout:
+    return QubitReadout(np.full((2, 1), readout.error), readout.measured_masks, n)
 
-    correlators = compute_correlators(counts.components, angles.theta, _MAX_TESTED_SIZE)
+
+def _parity_tests(counts: Counts, theta: Floats, readout: QubitReadout) -> Iterator[_MeanTests]:
+    correlators = compute_correlators(counts.components, theta, _MAX_TESTED_SIZE)
     _add_readout_errors(correlators, counts.components, readout)
     yield _parity_strength_tests(counts.components, correlators, counts.graph.n)
     yield _single_parity_tests(counts.components, correlators)
+
+
+def _all_tests(counts: Counts, angles: AngleEstimate) -> Iterator[_MeanTests]:
+    """Yield each kind of test: first those that need only the graph, and then those that need the angles too."""
+    readout = angles.by_qubit or _same_for_all(angles.readout, counts.graph.n)
+    yield _inactive_site_tests(counts, readout)
+    yield _false_edge_tests(counts, readout)
+    yield _missing_edge_tests(counts)
+    yield from _parity_tests(counts, angles.theta, readout)
+
+
+def _hidden_contradictions(counts: Counts, angles: AngleEstimate) -> list[GraphMisfit]:
+    """Return the contradictions that a readout error for each site would hide.
+
+    A missing edge weakens the parities at its two sites, just as two badly read qubits do. Only the deep circuit tells
+    them apart, since a qubit there has many sites.
+    """
+    n = counts.graph.n
+    if not (angles.by_qubit and angles.with_one_rate and angles.by_qubit.wires == n):
+        return []
+    _, theta, shared = angles.with_one_rate
+    misfits = (tests.worst_misfit() for tests in _parity_tests(counts, theta, _same_for_all(shared, n)))
+    return [misfit for misfit in misfits if misfit and misfit.is_contradiction]
 
 
 def find_misfits(counts: Counts, angles: AngleEstimate) -> list[GraphMisfit]:
@@ -252,6 +272,8 @@ def find_misfits(counts: Counts, angles: AngleEstimate) -> list[GraphMisfit]:
         misfit = tests.worst_misfit()
         if misfit is not None:
             misfits.append(misfit)
+    if not any(misfit.is_contradiction for misfit in misfits):
+        misfits += _hidden_contradictions(counts, angles)
     if angles.readout.error >= MAX_READOUT_ERROR:
         description = f"the rows fit only if {MAX_READOUT_ERROR:.0%} or more of their bits were misread"
         misfits.append(GraphMisfit(is_contradiction=True, description=description))

@@ -13,7 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bornline.models.idqnn.learn.counts import Counts
-from bornline.models.idqnn.learn.optimise import most_likely_angles, refit_with_readout_error, wrap_angles
+from bornline.models.idqnn.learn.optimise import (
+    LikelihoodPeak,
+    most_likely_angles,
+    refit_with_readout_error,
+    wrap_angles,
+)
 from bornline.models.idqnn.learn.readout import fit_qubit_readout, inactive_bits_are_biased
 from bornline.models.idqnn.learn.tables import QubitReadout, ReadoutModel
 from bornline.models.idqnn.learn.uncertainty import MAX_UNCERTAINTY, ambiguous_angles, standard_errors
@@ -31,6 +36,7 @@ class AngleEstimate:
         is_ambiguous: True where a distant value of the angle fits the data about as well.
         readout: The readout error that the estimator allowed for, as one rate for all bits.
         by_qubit: The rates for each qubit and direction, if they were estimated. `readout` then has their mean.
+        with_one_rate: In that case, the earlier fit with one rate for all bits.
     """
 
     theta: Floats
@@ -38,6 +44,7 @@ class AngleEstimate:
     is_ambiguous: np.ndarray
     readout: ReadoutModel
     by_qubit: QubitReadout | None = None
+    with_one_rate: LikelihoodPeak | None = None
 
     @property
     def undetermined(self) -> Ints:
@@ -65,19 +72,18 @@ def likelihood_angles(counts: Counts, readout_error: float | None = None) -> Ang
     """
     table = counts.components
     initial_theta = most_likely_angles(table, counts.site_counts.isolated)
-    _, theta, readout = refit_with_readout_error(table, initial_theta, counts.graph, readout_error)
+    peak = refit_with_readout_error(table, initial_theta, counts.graph, readout_error)
+    _, theta, readout = peak
+    has_errors = readout.error > 0 or inactive_bits_are_biased(counts)
     by_qubit = None
-    if (
-        readout_error is None
-        and readout.error < MAX_READOUT_ERROR
-        and (readout.error or inactive_bits_are_biased(counts))
-    ):
+    if readout_error is None and has_errors and readout.error < MAX_READOUT_ERROR:
         theta, stderr, by_qubit = fit_qubit_readout(counts, theta, readout.error)
         readout = ReadoutModel(float(by_qubit.rates.mean()), by_qubit.measured_masks)
     else:
         stderr = standard_errors(table, theta, readout)
     is_ambiguous = ambiguous_angles(table, counts.graph, theta, readout, stderr)
-    return AngleEstimate(_mostly_positive(theta, counts.graph.pieces), stderr, is_ambiguous, readout, by_qubit)
+    theta = _mostly_positive(theta, counts.graph.pieces)
+    return AngleEstimate(theta, stderr, is_ambiguous, readout, by_qubit, peak if by_qubit else None)
 
 
 def _mostly_positive(theta: Floats, pieces: Ints) -> Floats:
