@@ -95,6 +95,11 @@ def test_a_model_keeps_its_qubits_until_one_dies(cli):
     assert qubits[0] not in moved["qubits"]
     assert f"placed again, because its own qubits cannot all be used (dead qubits: {qubits[0]})" in moved["notes"][0]
 
+    assert (
+        cli("score", "model.json", "--ideal", "truth.json", "--device", device, "--json").json["notes"]
+        == moved["notes"]
+    )
+
     content["qubits"]["4"]["readout"] = 1  # every square has the middle qubit
     saved(content)
     assert "dead qubits: " in cli(*sample, status=2).err

@@ -49,6 +49,21 @@ def test_a_mixed_input_takes_the_shallow_circuit(cli, service, target):
     assert xeb(read_samples("s.parquet"), MODEL).value == pytest.approx(1, abs=0.15)
 
 
+def test_rounded_circuits_are_bought_once_and_scored(cli, service):
+    for _ in range(2):
+        cli(*SAMPLE, "--rounded")
+    assert (xeb(read_samples("s.parquet"), MODEL).value, service.posts) == (1, 12)
+
+
+def test_the_services_calibration_serves_as_a_chip(cli, service):
+    chip = cli("chip", "ionq:qpu", "-o", "chip.json", "--model", "m.json", "--plot", "chip.png", "--json").json
+    assert (chip["dead_couplers"], chip["median_two_qubit_error"]) == ([], pytest.approx(0.0125))
+    assert cli("chip", "chip.json", "--json").json["couplers"] == chip["couplers"]
+    Path("rows.txt").write_text("0110\n1110\n0001\n" * 10)
+    fit = cli("fit", "iqp", "rows.txt", "--device", "ionq:qpu", "--steps", 5, "-o", "iqp.json", "--json").json
+    assert (fit["edges"], fit["through_noise"], service.posts) == (4, True, 0)
+
+
 def test_a_dry_run_and_a_small_budget_send_nothing(cli, service):
     plan = cli(*SAMPLE[:3], "ionq:qpu", *SAMPLE[4:], "--dry-run", "--json").json
     assert (plan["jobs"], plan["new_shots"], len(plan["qubits"])) == (12, 3000, 2)

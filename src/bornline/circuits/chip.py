@@ -116,7 +116,9 @@ class Chip:
     @property
     def dead_couplers(self) -> list[Pair]:
         """The couplers that do not work, or that lead to a dead qubit."""
-        return sorted(set(self.errors.two_qubit) - (self.couplers or set()), key=sorted) if self.errors else []
+        if self.errors is None or self.couplers is None:
+            return []
+        return sorted(set(self.errors.two_qubit) - self.couplers, key=sorted)
 
     @classmethod
     def square_grid(cls, qubits: int, noise: Noise | None) -> Chip:

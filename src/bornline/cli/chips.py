@@ -116,9 +116,10 @@ def _describe(chip: Chip, name: str) -> tuple[dict[str, Any], list[str]]:
         return result, [*lines, "Its errors are not known."]
 
     lines.append(f"{'error':<12}{'median':<10}worst")
+    usable = chip.with_errors(chip.errors)  # this lists the couplers even if every pair has one
     for kind, title in _ERROR_TITLES.items():
         rates = [
-            getattr(chip.errors, kind)[part] for part in (chip.couplers if kind == "two_qubit" else chip.qubits) or ()
+            getattr(chip.errors, kind)[part] for part in (usable.couplers if kind == "two_qubit" else chip.qubits) or ()
         ]
         if rates:
             result[f"median_{kind}_error"] = median(rates)

@@ -14,6 +14,7 @@ from bornline.devices.settings import TIMEOUT
 from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
+    from bornline.core.protocols import Model
     from bornline.devices.device import Device
 
 
@@ -105,9 +106,12 @@ def device_of(args: Args) -> Device:
     )
 
 
-def notes_on_chip(device: Device) -> list[str]:
-    """Read the device's chip, if it has one, and return any warnings about it."""
+def notes_on_chip(device: Device, model: Model | None = None) -> list[str]:
+    """Read the device's chip, if it has one, and return any warnings about it and about the model's place on it."""
     from bornline.devices.chips import own_chip
+    from bornline.devices.device import placement_notes
 
     chip = own_chip(device)
-    return list(chip.notes) if chip else []
+    if chip is None:
+        return []
+    return [*chip.notes, *(placement_notes(device, model) if model and chip.errors else ())]

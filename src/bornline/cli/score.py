@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
-from bornline.cli.devices import add_calibration, device_if_named
+from bornline.cli.devices import add_calibration, device_if_named, notes_on_chip
 from bornline.runtime.errors import InputError
 from bornline.scoring.settings import METHOD, SHOTS
 
@@ -83,6 +83,8 @@ def score(args: Args) -> None:
     else:
         report = _against_ideal(args, model, device)
         extra_json, extra_lines = {"method": report.method}, []
+    if device:
+        report.notes += notes_on_chip(device, model)
     provenance = {"device": args.device or "exact", "simulated": True} if model else read_provenance(args.samples)
     origin = {key: provenance[key] for key in ("device", "simulated") if key in provenance}
     lines = [*report.lines(), *extra_lines]

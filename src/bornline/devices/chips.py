@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import statistics
+
 from bornline.circuits.chip import Chip
+from bornline.core.noise import Noise
 from bornline.devices.device import Device, backend_of
 from bornline.devices.names import takes_jobs
 from bornline.formats.chips import MAX_CHIP_QUBITS
@@ -15,7 +18,7 @@ def own_chip(device: Device) -> Chip | None:
 
 
 def chip_for_new_model(device: Device, qubits: int | None) -> Chip:
-    """Return the device's chip. If it has no couplers to keep to, return a square grid of this many qubits."""
+    """Return the device's chip. If it has no couplers to keep to, return a square grid with its mean errors."""
     chip = own_chip(device)
     if chip and chip.couplers is not None:
         return chip
@@ -25,4 +28,9 @@ def chip_for_new_model(device: Device, qubits: int | None) -> Chip:
         raise InputError(f"{qubits:,} qubits are needed, and {device.name} has {len(chip.qubits):,}.")
     if qubits > MAX_CHIP_QUBITS:
         raise TooLargeError(f"A chip may have {MAX_CHIP_QUBITS:,} qubits, and this needs {qubits:,}.")
-    return Chip.square_grid(qubits, device.noise if device.target == "noisy" else None)
+    noise = device.noise if device.target == "noisy" else None
+    if chip and chip.errors:
+        rates = (chip.errors.one_qubit, chip.errors.two_qubit, chip.errors.readout)
+        one_qubit, two_qubit, readout = (statistics.fmean(list(each.values()) or [0]) for each in rates)
+        noise = Noise(one_qubit, two_qubit, readout)
+    return Chip.square_grid(qubits, noise)

@@ -382,6 +382,11 @@ def backend_of(device: Device) -> Backend:
     return device._backend
 
 
+def placement_notes(device: Device, model: Model) -> tuple[str, ...]:
+    """Return any warnings on where a model runs at x = 0, such as that it needs swaps. The device must have a chip."""
+    return device._placements.fixed(model, checked_inputs(model, None)).notes if isinstance(model, Rehearsable) else ()
+
+
 def is_simulated(device: Device) -> bool:
     """Whether the device is a simulator. This connects to its service, if it has one."""
     return not takes_jobs(device.target) or device._backend.simulated

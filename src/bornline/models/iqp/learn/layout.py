@@ -121,7 +121,7 @@ def assign_bits(rows: Samples, couplers: tuple[Edge, ...], rng: np.random.Genera
 
 
 def layout_on(device: Device, rows: Samples, rng: np.random.Generator, *, with_pairs: bool) -> ChipLayout | None:
-    """Choose the qubits and couplers for a model of these rows. Return None if the device couples every pair."""
+    """Choose the qubits and couplers for a model of these rows. Return None if the device has no limits."""
     from bornline.circuits.patches import best_patch
     from bornline.devices.chips import chip_for_new_model, own_chip
 
@@ -131,7 +131,7 @@ def layout_on(device: Device, rows: Samples, rng: np.random.Generator, *, with_p
             f"The rows have {rows.n:,} bits, and {device.name} has {len(own.qubits):,} usable qubits. "
             "Use fewer columns, or a larger chip."
         )
-    if device.target != "noisy" and not (own and own.couplers is not None):
+    if device.target != "noisy" and not (own and (own.errors or own.couplers is not None)):
         return None
 
     chip = chip_for_new_model(device, rows.n)
