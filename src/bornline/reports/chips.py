@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from bornline.formats.files import PathLike, atomic_write, extension
-from bornline.reports.drawing import SKY_BLUE
+from bornline.reports.drawing import PAGE_WIDTH, SKY_BLUE
 from bornline.reports.panels import Panel
 from bornline.runtime.arrays import Floats
 from bornline.scoring.records import ScoreRecord
@@ -117,4 +117,6 @@ def panels(records: Sequence[ScoreRecord]) -> Iterator[Panel]:
             caption = (
                 f"The chip's errors when the graph was made, and the {record.params['qubits']} qubits that were chosen."
             )
-            yield Panel("chip", chip_figure(record.pictures["chip"], record.params["chip"]), caption)
+            figure = chip_figure(record.pictures["chip"], record.params["chip"])
+            figure.set_figwidth(PAGE_WIDTH)  # or else the page would enlarge it
+            yield Panel("chip", figure, caption)

@@ -6,6 +6,7 @@ averaged over the seeds, together with the score record of each seed.
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Literal
 
@@ -22,6 +23,8 @@ _AXIS_LABELS = {"xeb": "XEB at x = 0", "kl": "KL divergence from the truth (bits
 _DEVICE_LINE_STYLES = (":", "-.")  # the devices take these in turn
 
 _ROUNDING_MARKER = "P"
+
+_LEGEND_CHARACTERS = 34  # per line, so that two columns fit above a plot
 _ESTIMATOR_LINE_STYLES: dict[str, Literal["-", "--", ":"]] = {"likelihood": "-", "paper": "--"}
 _MAX_ANGLE_EXPERIMENTS = 4  # with more, the plot of angle errors is hard to read
 
@@ -52,7 +55,7 @@ def _plot_series(axes: Axes, series: list[SummaryRow], metric: str, devices: lis
         linestyle=_line_style(first_row, devices),
         markerfacecolor="white" if first_row.records[0].device in devices else colour,
         capsize=3,
-        label=first_row.label,
+        label=textwrap.fill(first_row.label, _LEGEND_CHARACTERS),
     )
     seed_points = [(row.sites, record.scores.metrics[metric].value) for row in series for record in row.records]
     sites, values = np.transpose(seed_points)
@@ -77,7 +80,7 @@ def plot_against_size(axes: Axes, rows: list[SummaryRow], metric: str) -> None:
 
     sizes = sorted({row.sites for row in rows})
     axes.set(xscale="log", xlabel="sites", ylabel=_AXIS_LABELS[metric])
-    axes.set_xticks(sizes, [str(size) for size in sizes])
+    axes.set_xticks(sizes, [str(size) for size in sizes], fontsize=8)
     axes.xaxis.set_minor_locator(NullLocator())
     axes.legend(frameon=False, fontsize=8, ncols=2, loc="lower left", bbox_to_anchor=(-0.1, 1))
 

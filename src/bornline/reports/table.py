@@ -22,7 +22,7 @@ _COLUMN_TITLES = {
     "kl": "KL (bits)",
     "fidelity": "fidelity",
     "mmd2": "MMD²",
-    "mmd2_lead": "lead over independent bits",
+    "mmd2_lead": "MMD² lead",
     "total_variation": "total variation",
     "cross_entropy": "held-out loss (bits)",
     "gate_infidelity": "gate infidelity (median)",
@@ -106,6 +106,8 @@ def _remarks_on_row(row: SummaryRow, shown_metrics: list[str]) -> Iterator[str]:
         yield f"{row.label}: {row.skipped}"
     # In an IDQNN experiment only the learned IDQNN can have a fidelity, so its absence elsewhere needs no remark.
     expects_fidelity = row.key == "idqnn" or not row.is_idqnn
+    if "mmd2_lead" in row.metrics:
+        yield "The MMD² lead is the MMD² of independent bits minus the device's, on the same rows. Higher is better."
     for record in row.records:
         if record.scores.method == "rounding":
             yield ASSUMPTION
