@@ -65,9 +65,10 @@ def missing_parts(names: Sequence[str], pairs: Iterable[Edge], chip: Chip) -> st
     shown = [printable(name) for name in names]
     dead = set(chip.dead_qubits)
     usable = set(chip.qubits)
+    known = dead | usable
     faults = {
         "dead qubits": [name for name, qubit in zip(shown, qubits, strict=True) if qubit in dead],
-        "unknown qubits": [name for name, qubit in zip(shown, qubits, strict=True) if qubit not in dead | usable],
+        "unknown qubits": [name for name, qubit in zip(shown, qubits, strict=True) if qubit not in known],
         "dead or missing couplers": [
             f"{shown[a]}–{shown[b]}"
             for a, b in sorted(set(pairs))

@@ -151,8 +151,8 @@ def _run_graph(args: Args) -> None:
     With --device, the graph lies on a connected patch of the chip's best qubits, and runs there with no swaps.
     The cost is set by the frontier width, which is the number of qubits that the exact simulator holds at once.
     """
+    from bornline.core.visit_order import state_bytes
     from bornline.formats.graphs import write_graph
-    from bornline.models.idqnn.kernel.engine import state_bytes
     from bornline.models.idqnn.model import frontier_width
     from bornline.runtime.resources import size_text
 

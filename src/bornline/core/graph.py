@@ -109,7 +109,7 @@ class Graph:
         """Whether each site i is joined to site i + size, if there is one, and all other edges stay within a layer."""
         if self.n % size:
             return False
-        low, high = np.array(self.edges, np.int64).reshape(-1, 2).T
+        low, high = self.edge_array.T
         joins_next_layer = high - low == size
         stays_in_layer = low // size == high // size
         return bool(joins_next_layer.sum() == self.n - size and (joins_next_layer | stays_in_layer).all())
@@ -118,12 +118,17 @@ class Graph:
         return f"Graph({self.n} sites, {len(self.edges)} edges)"
 
     @cached_property
+    def edge_array(self) -> Ints:
+        """The edges, as an array of shape (edges, 2)."""
+        return np.array(self.edges, np.int64).reshape(-1, 2)
+
+    @cached_property
     def adjacency(self) -> tuple[Ints, Ints]:
         """The neighbours of every site, as two arrays `(starts, neighbours)` in compressed sparse row form.
 
         The neighbours of site v are `neighbours[starts[v] : starts[v + 1]]`, in ascending order.
         """
-        pairs = np.array(self.edges, np.int64).reshape(-1, 2)
+        pairs = self.edge_array
         sites, neighbours = np.concatenate([pairs, pairs[:, ::-1]]).T  # each edge in both directions
         order = np.lexsort((neighbours, sites))  # by site, and then by neighbour
         return np.searchsorted(sites[order], np.arange(self.n + 1)), neighbours[order]

@@ -14,7 +14,9 @@ import numpy as np
 from bornline.core.graph import Graph
 from bornline.core.order_search import MAX_SEARCH_WIDTH, beam_order, order_widths
 from bornline.runtime.arrays import Bits, Ints
+from bornline.runtime.resources import memory_limit
 
+_BYTES_PER_AMPLITUDE = 16  # in double precision
 _MAX_BEAM_SIZE = 64
 _MAX_BYTES_COPIED = 2**34  # per beam search, which copies (beam size)·n bytes in each of its n steps
 _MAX_SEARCHES = 8
@@ -37,6 +39,17 @@ class VisitOrder:
     sites: Ints
     width: int
     cost: float
+
+
+def state_bytes(width: int) -> int:
+    """Return the minimum memory for simulating this frontier width: the state of one row, in double precision."""
+    return _BYTES_PER_AMPLITUDE << width
+
+
+def max_width_in_memory() -> int:
+    """Return the largest frontier width whose state fits within the memory limit."""
+    max_amplitudes = memory_limit() // _BYTES_PER_AMPLITUDE
+    return min(MAX_SEARCH_WIDTH, max_amplitudes.bit_length() - 1)
 
 
 def _evaluate_order(graph: Graph, x: Bits, sites: Ints) -> VisitOrder:

@@ -1,7 +1,7 @@
 """The device "calibrated", which simulates a real chip's couplers and the error of each of its gates and readouts.
 
-A model that fits the couplers is sampled by bornline's own simulator, and needs only the chip from this module.
-Anything else, such as a circuit with swaps, runs as jobs on qsim, with a random Pauli error after each gate.
+An IDQNN or an IQP model is sampled by bornline's own simulator, and needs only the chip from this module.
+Any other circuit, such as a QNN's, runs as jobs on qsim, with a random Pauli error after each gate.
 """
 
 from __future__ import annotations

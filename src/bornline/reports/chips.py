@@ -32,10 +32,12 @@ def _segments(positions: Floats, pairs: list[list[int]]) -> Floats:
     return np.asarray(positions[np.array(pairs, int).reshape(-1, 2)])
 
 
-def _draw(axes: Axes, points: Floats, lines: Floats, size: float, zorder: int, **styles: Any) -> None:
-    """Draw some qubits, `size` points across, and some couplers. `styles` has the options of `dots` and `strokes`."""
-    axes.add_collection(LineCollection(list(lines), zorder=zorder, **styles["strokes"]))
-    axes.scatter(points[:, 0], points[:, 1], s=size**2, zorder=zorder + 1, **styles["dots"])
+def _draw(
+    axes: Axes, points: Floats, lines: Floats, size: float, zorder: int, dots: dict[str, Any], strokes: dict[str, Any]
+) -> None:
+    """Draw some qubits, `size` points across, and some couplers. `dots` and `strokes` are their styles."""
+    axes.add_collection(LineCollection(list(lines), zorder=zorder, **strokes))
+    axes.scatter(points[:, 0], points[:, 1], s=size**2, zorder=zorder + 1, **dots)
 
 
 def _draw_model_and_dead_parts(axes: Axes, picture: dict[str, Any], size: float) -> list[Line2D]:

@@ -82,9 +82,8 @@ def _stage_seconds(params: Params, stage: str, experiment: str) -> float:
     if stage in _FIXED_STAGE_SECONDS:
         return _FIXED_STAGE_SECONDS[stage]
     if experiment in params.experiments.sizes:
-        return len(params.seeds) * _lattice_seconds_per_seed(params, *map(int, experiment.lower().split("x"))).get(
-            stage, 0
-        )
+        rows, columns, depth = map(int, experiment.lower().split("x"))
+        return len(params.seeds) * _lattice_seconds_per_seed(params, rows, columns, depth).get(stage, 0)
     if chip := params.experiments.chips.get(experiment):
         side = round((chip.qubits or _TYPICAL_CHIP_QUBITS) ** 0.5)  # as if the patch were a square
         return len(params.seeds) * _lattice_seconds_per_seed(params, side, side, chip.depth).get(stage, 0)

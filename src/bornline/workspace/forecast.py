@@ -53,7 +53,7 @@ class Forecast:
         return [*lines, f"{self.time} That is for a run from nothing."]
 
 
-def _runs_jobs(device: str) -> bool:
+def _runs_circuits(device: str) -> bool:
     return not is_own_simulator(device)
 
 
@@ -72,7 +72,7 @@ def _idqnn_shot_sets(
         elif name in params.experiments.sizes:
             graph = parse_lattice(name)
             has_truth = True
-        elif name in params.experiments.chips and _runs_jobs(params.experiments.chips[name].device):
+        elif name in params.experiments.chips and _runs_circuits(params.experiments.chips[name].device):
             chip = params.experiments.chips[name]
             graph = chip_graph(named_device(workspace, chip.device, params), chip.qubits, chip.depth)
             has_truth = True
@@ -99,7 +99,7 @@ def forecast_run(workspace: Workspace, params: Params, experiments: list[str], j
 
     Only devices that run circuits get a plan. The built-in simulators draw their shots directly.
     """
-    devices = {name: named_device(workspace, name, params) for name in filter(_runs_jobs, params.all_devices)}
+    devices = {name: named_device(workspace, name, params) for name in filter(_runs_circuits, params.all_devices)}
     plans = {}
     notes = []
     shots_by_device = Counter[str]()
@@ -120,7 +120,7 @@ def forecast_run(workspace: Workspace, params: Params, experiments: list[str], j
 
     iqp_experiments = [name for name in experiments if name in params.experiments.iqp]
     for name in iqp_experiments:
-        for device in filter(_runs_jobs, params.devices_of(params.experiments.iqp[name])):
+        for device in filter(_runs_circuits, params.devices_of(params.experiments.iqp[name])):
             notes.append(f"{name}: its circuit on {device} is known only after training. Its shots are counted.")
             shots_by_device[device] += params.sample.shots * len(params.seeds)
 

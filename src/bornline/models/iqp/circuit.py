@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import cirq
 
 HADAMARD, ROTATION, CNOT = range(3)  # the kinds of NativeGate
+ONE_QUBIT_GATES = 3  # on a typical qubit: H, Rz and H
 
 
 class PhaseStep(NamedTuple):

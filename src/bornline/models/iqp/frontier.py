@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bornline.core.graph import Graph
-from bornline.core.order_search import MAX_SEARCH_WIDTH
-from bornline.core.visit_order import best_order
+from bornline.core.visit_order import best_order, max_width_in_memory, state_bytes
 from bornline.models.iqp.circuit import PhaseStep
 from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.compiled_bits import insert_zero_bit, splitmix
@@ -32,7 +31,6 @@ _ATTACH = 0  # add a qubit in |+⟩ as the highest bit of the index
 _ROTATE = 1  # the mask of a gate's bits, and the gate's number
 _MEASURE = 2  # the bit to measure and remove, and its qubit
 
-_BYTES_PER_AMPLITUDE = 16
 _MAX_LANES = 32
 _AMPLITUDES_IN_CACHE = 1 << 16  # over all lanes
 _MIN_LANES_IF_THEY_FIT = 4
@@ -117,10 +115,6 @@ def _run_rows(steps: Ints, angles: Floats, signs: Signs, keys: Ints, y: Bits, lo
                 size //= 2
 
 
-def _max_width_in_memory() -> int:
-    return min(MAX_SEARCH_WIDTH, (memory_limit() // _BYTES_PER_AMPLITUDE).bit_length() - 1)
-
-
 class FrontierSimulator:
     """Simulates Hadamards on n qubits, one layer of diagonal gates on one or two qubits each, and Hadamards again.
 
@@ -133,7 +127,7 @@ class FrontierSimulator:
         self._angles = layer.angles
         gates = layer.gates.lists()
         graph = Graph(n, [gate for gate in gates if len(gate) == 2])
-        order = best_order(graph, np.zeros(n, np.uint8), _ROWS_TO_SEARCH_FOR, _max_width_in_memory() - 1).sites
+        order = best_order(graph, np.zeros(n, np.uint8), _ROWS_TO_SEARCH_FOR, max_width_in_memory() - 1).sites
         turn_of_qubit = np.argsort(order)
         gates_at_turn: list[list[int]] = [[] for _ in range(n)]
         for index, qubits in enumerate(gates):
@@ -163,10 +157,10 @@ class FrontierSimulator:
 
     def check_fits_in_memory(self) -> None:
         """Raise TooLargeError if the state of one row would pass the memory limit."""
-        if self.width > _max_width_in_memory():
+        if self.width > max_width_in_memory():
             raise TooLargeError(
                 f"{self._n:,} qubits are too many to simulate with these gates: the frontier has width {self.width}, "
-                f"which needs {size_text(_BYTES_PER_AMPLITUDE << self.width)}, and the limit (BORNLINE_MEMORY_GIB) is "
+                f"which needs {size_text(state_bytes(self.width))}, and the limit (BORNLINE_MEMORY_GIB) is "
                 f"{size_text(memory_limit())}.\n`bornline export` writes the circuit, and `bornline sample --device` "
                 "sends it to a quantum processor."
             )
@@ -184,7 +178,7 @@ class FrontierSimulator:
         self.check_fits_in_memory()
         steps = np.array(self._steps, np.int64)
         all_signs = np.empty((0, 0), np.float32) if signs is None else signs
-        rows_in_memory = memory_limit() // (_BYTES_PER_AMPLITUDE << self.width)
+        rows_in_memory = memory_limit() // state_bytes(self.width)
         lanes = min(_MAX_LANES, max(_MIN_LANES_IF_THEY_FIT, _AMPLITUDES_IN_CACHE >> self.width), rows_in_memory)
         log2_p = np.zeros(len(y))
         with progress("Simulating", len(y)) as advance:

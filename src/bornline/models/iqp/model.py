@@ -86,14 +86,14 @@ def gates_on(graph: Graph) -> ZStrings:
 def sparse_matrix_of(theta: NDArray[Any], graph: Graph) -> NDArray[Any]:
     """Do what `matrix_of` does, for the angles of a sparse model."""
     matrix = np.diag(theta[: graph.n])
-    a, b = np.array(graph.edges, np.int64).reshape(-1, 2).T
+    a, b = graph.edge_array.T
     matrix[a, b] = matrix[b, a] = theta[graph.n :]
     return matrix
 
 
 def sparse_angles_of(matrix: NDArray[Any], graph: Graph) -> NDArray[Any]:
     """Return the diagonal of a symmetric matrix of angles, and then its entry for each edge."""
-    a, b = np.array(graph.edges, np.int64).reshape(-1, 2).T
+    a, b = graph.edge_array.T
     return np.concatenate([np.diagonal(matrix), matrix[a, b]])
 
 

@@ -15,11 +15,9 @@ from bornline.circuits.placement import Placement, missing_parts, place_gates
 from bornline.circuits.routing import add_swaps, routed_circuit, with_readout
 from bornline.circuits.runnable import MAX_GATES
 from bornline.circuits.swept import SweptCircuit
-from bornline.models.iqp.circuit import CNOT, HADAMARD, ROTATION, NativeGate, PhaseCircuit
+from bornline.models.iqp.circuit import CNOT, HADAMARD, ONE_QUBIT_GATES, ROTATION, NativeGate, PhaseCircuit
 from bornline.models.iqp.errors import RoutedErrors
 from bornline.runtime.errors import InputError, TooLargeError
-
-_ONE_QUBIT_GATES = 3  # on a typical qubit: H, Rz and H
 
 
 @dataclass(frozen=True)
@@ -75,29 +73,37 @@ def _place_with_swaps(gates: list[NativeGate], n: int, chip: Chip, device_name: 
     return _PlacementWithSwaps(tuple(routed.starts), tuple(sorted(pairs)), gates=tuple(moved), ends=ends)
 
 
-def placement_on(circuit: PhaseCircuit, remembered: Sequence[str] | None, chip: Chip, device_name: str) -> Placement:
-    """Return where the circuit runs. `remembered` names the qubits that it was made for, if there are any."""
-    gates = _checked_gates(circuit, chip, device_name)
+def _place_without_swaps(
+    gates: list[NativeGate], n: int, remembered: Sequence[str] | None, chip: Chip
+) -> tuple[Placement | None, tuple[str, ...]]:
+    """Return a placement that needs no swaps, or None if none was found, and the notes for the user."""
     cnots = [(qubit, other) for kind, qubit, other in gates if kind == CNOT]
-    placement = place_gates(circuit.n, cnots, _ONE_QUBIT_GATES, chip, remembered)
+    placement = place_gates(n, cnots, ONE_QUBIT_GATES, chip, remembered)
     if placement:
-        return placement
+        return placement, placement.notes
     reason = "The model does not fit the chip's couplers"
     if remembered:
         reason = f"The model's own qubits cannot all be used ({missing_parts(remembered, cnots, chip)})"
     note = f"{reason}, so it runs with swaps, which add errors. `bornline fit iqp --device` trains one that needs none."
-    return replace(_place_with_swaps(gates, circuit.n, chip, device_name), notes=(note,))
+    return None, (note,)
+
+
+def placement_on(circuit: PhaseCircuit, remembered: Sequence[str] | None, chip: Chip, device_name: str) -> Placement:
+    """Return where the circuit runs. `remembered` names the qubits that it was made for, if there are any."""
+    gates = _checked_gates(circuit, chip, device_name)
+    placement, notes = _place_without_swaps(gates, circuit.n, remembered, chip)
+    return placement or replace(_place_with_swaps(gates, circuit.n, chip, device_name), notes=notes)
 
 
 def job_circuit(circuit: PhaseCircuit, remembered: Sequence[str] | None, chip: Chip, device_name: str) -> SweptCircuit:
     """Return the circuit that a job runs, in CZ and one-qubit gates on the chip's own qubits."""
-    _checked_gates(circuit, chip, device_name)
+    gates = _checked_gates(circuit, chip, device_name)
     if not remembered or chip.couplers is None:
         return routed_circuit(circuit.operations(), circuit.n, chip, device_name)
 
-    placement = placement_on(circuit, remembered, chip, device_name)
-    if isinstance(placement, _PlacementWithSwaps):
+    placement, notes = _place_without_swaps(gates, circuit.n, remembered, chip)
+    if placement is None:
         swept = routed_circuit(circuit.operations(), circuit.n, chip, device_name)
     else:
         swept = with_readout("direct", placement.apply(native_circuit(circuit.operations())), placement.qubits)
-    return replace(swept, notes=placement.notes)
+    return replace(swept, notes=notes)

@@ -21,8 +21,7 @@ import numpy as np
 
 from bornline.core.bits import number_distinct_rows
 from bornline.core.graph import Graph
-from bornline.core.order_search import MAX_SEARCH_WIDTH
-from bornline.core.visit_order import VisitOrder, best_order
+from bornline.core.visit_order import VisitOrder, best_order, max_width_in_memory, state_bytes
 from bornline.models.idqnn.kernel.buffers import KernelCall, ThreadMemory, allocate_thread_memory
 from bornline.models.idqnn.kernel.evolve import MAX_CHEAP_WIDTH, run_cheap_inputs, run_plan
 from bornline.models.idqnn.kernel.lanes import LANES
@@ -38,20 +37,8 @@ _AMPLITUDE_UPDATES_PER_TASK = 1 << 26
 _OVERHEAD_PER_STEP = 100  # the fixed cost of one step on the state vector, counted in amplitude updates
 
 _MIN_ROWS_FOR_LANES = 3
-_BYTES_PER_AMPLITUDE = 16  # in double precision
 
 _Advance = Callable[[int], object]  # moves a progress bar forward by a number of rows
-
-
-def state_bytes(width: int) -> int:
-    """Return the minimum memory for simulating this frontier width: the state of one row, in double precision."""
-    return _BYTES_PER_AMPLITUDE << width
-
-
-def max_width_in_memory() -> int:
-    """Return the largest frontier width whose state fits within the memory limit."""
-    max_amplitudes = memory_limit() // _BYTES_PER_AMPLITUDE
-    return min(MAX_SEARCH_WIDTH, max_amplitudes.bit_length() - 1)
 
 
 def width_for_input(graph: Graph, x: Bits, rows: float = math.inf) -> int:

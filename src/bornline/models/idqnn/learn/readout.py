@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from bornline.models.idqnn.learn.counts import Counts
 from bornline.models.idqnn.learn.optimise import FINAL_SMOOTHING, wrap_angles
@@ -50,8 +50,9 @@ def inactive_bits_are_biased(counts: Counts) -> bool:
     """Whether the inactive sites clearly give more 0s than 1s or the reverse, as a whole or site by site."""
     zeros, ones = counts.site_counts.inactive.T
     shots = (zeros + ones).clip(min=1)
-    together = chi2.sf((zeros - ones).sum() ** 2 / shots.sum(), 1)
-    site_by_site = chi2.sf(((zeros - ones) ** 2 / shots).sum(), len(shots))
+    # Two χ² tests. chdtrc is `scipy.stats.chi2.sf`, whose module is slow to import.
+    together = chdtrc(1, (zeros - ones).sum() ** 2 / shots.sum())
+    site_by_site = chdtrc(len(shots), ((zeros - ones) ** 2 / shots).sum())
     return bool(min(together, site_by_site) < _FALSE_ALARM_PROBABILITY)
 
 

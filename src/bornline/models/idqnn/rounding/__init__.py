@@ -6,7 +6,7 @@ Let c(S) be the mean parity of a set S of bits of y. A sampler whose mean pariti
 
 A *rounding* gives each site the angle π/2 with the probability sin²θ, and otherwise 0. That makes a Clifford circuit,
 in which some sets of bits have a fixed parity. These are its *checks*. The chance that S is a check is exactly c(S)²,
-so the XEB is the mean of w over the checks of random roundings. docs/method.md says more.
+so the XEB is the mean of w over the checks of random roundings. docs/chips.md says more.
 
 - `checks` finds the checks of a rounding.
 - `draws` draws roundings, each as often as it has checks.

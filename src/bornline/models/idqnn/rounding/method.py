@@ -14,6 +14,7 @@ from bornline.core.noise import ErrorRates
 from bornline.core.protocols import Model
 from bornline.core.rounding import RoundedXeb, XebPrediction
 from bornline.core.samples import Samples
+from bornline.core.visit_order import max_width_in_memory
 from bornline.models.idqnn.clifford import MAX_CLIFFORD_SITES, quarter_turns
 from bornline.models.idqnn.kernel import engine
 from bornline.models.idqnn.model import IDQNN
@@ -65,7 +66,7 @@ class IDQNNRounding:
             return None
         width = engine.width_for_input(self._graph, np.zeros(n, np.uint8), rows=shots)
         is_quick = width <= _ALWAYS_EXACT_WIDTH or shots << width <= _MAX_EXACT_WORK
-        if is_quick and width <= engine.max_width_in_memory():
+        if is_quick and width <= max_width_in_memory():
             return None
         return f"At x = 0 the frontier has width {width}, which is too much for {shots:,} exact shots."
 

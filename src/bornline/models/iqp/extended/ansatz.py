@@ -101,9 +101,9 @@ class Ansatz:
         """For each qubit, whether it is on the first side of the bipartite graph."""
         return two_sides(self.graph)
 
-    @cached_property
+    @property
     def edges(self) -> Ints:
-        return np.array(self.graph.edges, np.int64).reshape(-1, 2)
+        return self.graph.edge_array
 
     @cached_property
     def gates(self) -> ZStrings:

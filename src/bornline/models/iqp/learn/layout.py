@@ -17,12 +17,12 @@ from bornline.core.graph import Edge, Graph
 from bornline.core.noise import GateErrors
 from bornline.core.samples import Samples
 from bornline.devices.device import Device
+from bornline.models.iqp.circuit import ONE_QUBIT_GATES
 from bornline.runtime.arrays import Floats, Ints
 from bornline.runtime.errors import InputError
 from bornline.runtime.jit import compiled, inlined
 from bornline.runtime.resources import batch_rows, batch_slices
 
-_ONE_QUBIT_GATES = 3  # on each qubit: H, Rz and H
 _CNOTS = 2  # for each two-qubit gate, around one Rz
 _NEXT_NEIGHBOUR_WEIGHT = 0.4  # what a pair with a common neighbour is worth, beside a pair with a gate
 _SWAPS_PER_PAIR = 400  # tried in annealing, for each pair of bits
@@ -60,9 +60,9 @@ class ChipLayout:
         """
         if self.errors is None:
             return np.ones(len(members))
-        low, high = np.array(self.graph.edges, np.int64).reshape(-1, 2).T
+        low, high = self.graph.edge_array.T
         one_qubit = 1 - 4 / 3 * self.errors.one_qubit
-        of_qubit = one_qubit**_ONE_QUBIT_GATES * (1 - 2 * self.errors.readout)
+        of_qubit = one_qubit**ONE_QUBIT_GATES * (1 - 2 * self.errors.readout)
         of_edge = (1 - 16 / 15 * self.errors.of_pairs(self.graph.edges)) ** _CNOTS * one_qubit[high]
         exponent = members @ np.log(of_qubit.clip(min=_MIN_FACTOR))
         exponent += (members[:, low] | members[:, high]) @ np.log(of_edge.clip(min=_MIN_FACTOR))
@@ -135,7 +135,7 @@ def layout_on(device: Device, rows: Samples, rng: np.random.Generator, *, with_p
         return None
 
     chip = chip_for_new_model(device, rows.n)
-    patch = best_patch(chip, device.name, rows.n, _ONE_QUBIT_GATES, _CNOTS)
+    patch = best_patch(chip, device.name, rows.n, ONE_QUBIT_GATES, _CNOTS)
     couplers = patch.couplers if with_pairs else ()
     bit_at = assign_bits(rows, couplers, rng)
     place_of_bit = np.argsort(bit_at)
