@@ -84,6 +84,7 @@ class DeviceEntry:
             or nothing if there is no `target`. It is None for the simulators that run no circuit.
         target: A placeholder for what follows the colon, such as "PROCESSOR". It is None if nothing does.
         is_remote: It is a service that may charge for shots, so it needs a budget and a record of its jobs.
+        local_prefix: How the names of a service's simulators start, if it has some that run on this computer.
         secret_variables: The environment variables that hold credentials, which are removed from error messages.
         extra: The extra of bornline's that installs its SDK, if that is optional.
     """
@@ -94,6 +95,7 @@ class DeviceEntry:
     _: KW_ONLY
     target: str | None = None
     is_remote: bool = False
+    local_prefix: str | None = None
     secret_variables: tuple[str, ...] = ()
     extra: str | None = None
 
@@ -248,10 +250,15 @@ def load_baseline(name: str) -> tuple[Callable[..., Model], ModelClass]:
     return _load(baselines()[name].fit), _load(MODELS[name].model_class)
 
 
+def install_advice(extra: str) -> str:
+    """Return a sentence with the command that adds one of bornline's extras to the installed package."""
+    return f'Add bornline\'s [{extra}] extra with: pip install "bornline[{extra}]"'
+
+
 def load_connector(entry: DeviceEntry) -> Callable[..., Any]:
     """Import the function that returns the `Backend` of a device that runs circuits."""
     assert entry.connect is not None
-    advice = f"Install bornline with its [{entry.extra}] extra." if entry.extra else ""
+    advice = install_advice(entry.extra) if entry.extra else ""
     connect: Callable[..., Any] = _load(entry.connect, advice)
     return connect
 

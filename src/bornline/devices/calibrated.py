@@ -13,6 +13,7 @@ from dataclasses import replace
 import cirq
 
 from bornline.circuits.chip import Calibration, Chip
+from bornline.core.registry import install_advice
 from bornline.devices.backend import Backend, SamplerBackend
 from bornline.devices.names import is_chip_file
 from bornline.formats.chips import read_chip
@@ -26,7 +27,7 @@ def _stored_chip(name: str) -> Chip:
         try:
             from bornline.devices import ibm
         except ModuleNotFoundError as error:
-            raise InputError(f"{name} needs the package {error.name}. Install bornline with its [ibm] extra.") from None
+            raise InputError(f"{name} needs the package {error.name}. {install_advice('ibm')}") from None
 
         backends = ibm.stored_backends()
         if name not in backends:

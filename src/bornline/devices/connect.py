@@ -21,7 +21,8 @@ def _connect_by_name(name: str) -> Backend:
     entry = device_entry(name)
     connect = load_connector(entry)
     backend: Backend = connect(name.partition(":")[2]) if entry.target else connect()
-    backend.name = name  # jobs and budgets are recorded under the name that the user wrote
+    if not backend.remote:  # a service names its processor itself, so that two names for it share one budget
+        backend.name = name
     return backend
 
 

@@ -7,8 +7,8 @@ import re
 from bornline.core.registry import DEVICES, DeviceEntry
 from bornline.runtime.errors import InputError, quoted, suggestion
 
-_TARGET = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")  # what may follow the colon
-
+# What may follow the colon: a plain name, or one of Amazon's resource names.
+_TARGET = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}|arn:[A-Za-z0-9_.:/-]{1,200}")
 
 _CALIBRATED = "calibrated:"
 
@@ -67,4 +67,6 @@ def is_own_simulator(target: object) -> bool:
 
 def is_remote(name: str) -> bool:
     """Whether the name is that of a service, whose shots may cost money."""
-    return device_entry(name).is_remote
+    entry = device_entry(name)
+    is_local = entry.local_prefix is not None and name.partition(":")[2].startswith(entry.local_prefix)
+    return entry.is_remote and not is_local
