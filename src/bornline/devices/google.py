@@ -22,6 +22,7 @@ from bornline.circuits.chip import Calibration, Chip
 from bornline.devices.backend import (
     LOCAL_LIMITS,
     Backend,
+    BackendJob,
     JobFailedError,
     JobLimits,
     RefusedError,
@@ -124,22 +125,22 @@ class EngineBackend(Backend):
         if size > engine_validator.MAX_MESSAGE_SIZE:
             raise InputError(f"A job for {self.name} would take {size:,} bytes, past its limit. Use fewer circuits.")
 
-    def submit(self, job_id: str, circuit: cirq.Circuit, points: SweepValues, repetitions: int) -> str:
+    def submit(self, job: BackendJob, circuit: cirq.Circuit) -> str:
         with _translate_errors():
             try:
                 self._processor.run_sweep(
                     circuit,
-                    program_id=job_id,
-                    job_id=job_id,
-                    params=cirq.ListSweep(points),
-                    repetitions=repetitions,
+                    program_id=job.id,
+                    job_id=job.id,
+                    params=cirq.ListSweep(job.points),
+                    repetitions=job.repetitions,
                     run_name=os.environ.get("BORNLINE_GOOGLE_RUN", ""),
                     device_config_name=os.environ.get("BORNLINE_GOOGLE_CONFIG", ""),
                 )
             except EngineException as error:
                 if error.code != HTTPStatus.CONFLICT:  # a conflict means that the service already has this job
                     raise
-        return job_id
+        return job.id
 
     def _fetch_job(self, job_id: str) -> Any:
         """Return the Engine's job with this id, or None if there is none."""
@@ -154,21 +155,21 @@ class EngineBackend(Backend):
             raise
         return job
 
-    def find(self, job_id: str) -> str | None:
+    def find(self, job: BackendJob) -> str | None:
         with _translate_errors():
-            return None if self._fetch_job(job_id) is None else job_id
+            return None if self._fetch_job(job.id) is None else job.id
 
-    def collect(self, handle: str, seed: int) -> Sequence[cirq.Result] | None:
+    def collect(self, job: BackendJob) -> Sequence[cirq.Result] | None:
         with _translate_errors():
-            job = self._fetch_job(handle)
-            if job is None:
+            found = self._fetch_job(job.handle)
+            if found is None:
                 raise JobFailedError("the service no longer has it")
             if self._simulator_state is not None:
-                self._simulator_state.seed(seed % 2**32)
+                self._simulator_state.seed(job.seed % 2**32)
             try:
-                results: Sequence[cirq.Result] = job.results()
+                results: Sequence[cirq.Result] = found.results()
             except (TimeoutError, RuntimeError, ValueError) as error:
-                if job.execution_status().name in ("FAILURE", "CANCELLED"):
+                if found.execution_status().name in ("FAILURE", "CANCELLED"):
                     raise JobFailedError(str(error)) from None
                 if isinstance(error, ValueError):
                     raise
