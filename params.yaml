@@ -64,7 +64,10 @@ sample:
   clifford: false            # also sample its Clifford proxy, which can be scored at any size
   circuits: 100              # on a device that takes jobs, the circuits that share one input's shots
   decouple: true             # put X pulses on idle qubits
-  budget: null               # maximum shots ever to send to any one such device; a service needs a number
+  budget: null               # maximum shots ever to send to any one such device
+  max_cost: null             # maximum dollars ever to spend on any one device
+  max_seconds: null          # maximum seconds ever to use of any one processor; a service needs one of these three
+  debias: false              # let IonQ merge variants of each circuit
   timeout: 3600              # seconds to wait for a service's next job
   noise:                     # error rates of the noisy device
     one_qubit: 0.001

@@ -15,6 +15,7 @@ from .core.protocols import Model
 from .core.samples import Samples
 from .devices.device import Device
 from .devices.plan import Plan, SamplingPlan
+from .devices.status import RequestStatus, cancel_jobs, collect_jobs, list_jobs
 from .flows.run import run_pipeline
 from .flows.schedule import run_night, serve_nights
 from .formats.binary import read_binary
@@ -95,6 +96,7 @@ __all__ = [
     "NumericData",
     "Plan",
     "ProbabilityTable",
+    "RequestStatus",
     "Samples",
     "SamplingPlan",
     "Score",
@@ -105,8 +107,10 @@ __all__ = [
     "Verification",
     "XebScore",
     "bandwidths",
+    "cancel_jobs",
     "chip_graph",
     "clifford_proxy",
+    "collect_jobs",
     "compile_circuit",
     "compress",
     "cross_entropy",
@@ -127,6 +131,7 @@ __all__ = [
     "init_workspace",
     "kl_divergence",
     "lattice",
+    "list_jobs",
     "load_model",
     "measure",
     "mmd2",

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import numpy as np
@@ -36,6 +37,11 @@ def digest_of(gates: Sequence[Gate]) -> str:
         rounded = (np.round(matrix, 7) + 0.0).astype(complex)
         digest.update(repr(qubits).encode() + rounded.tobytes())
     return digest.hexdigest()
+
+
+def content_of(gates: Sequence[Gate]) -> dict[str, Any]:
+    """Return the gates as JSON values, by which the jobs of nearly equal gates can be found."""
+    return {"gates": [[list(map(int, qubits)), matrix.real.tolist(), matrix.imag.tolist()] for qubits, matrix in gates]}
 
 
 def placed_gates(gates: Sequence[Gate], qubits: int, processor: Processor) -> RoutedCircuit:

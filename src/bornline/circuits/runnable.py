@@ -64,6 +64,14 @@ class Runnable(Protocol):
 
 
 @runtime_checkable
+class HashedRunnable(Runnable, Protocol):
+    """A runnable whose job definition holds only a hash of its angles, under the key "sha256"."""
+
+    def job_content(self) -> dict[str, Any]:
+        """Return what that hash stands for, as JSON values. Each float in it is an angle or a matrix element."""
+
+
+@runtime_checkable
 class Rehearsable(Protocol):
     """A quantum model that bornline's own simulator can sample with the error of each gate of a chip."""
 
@@ -77,9 +85,14 @@ class Rehearsable(Protocol):
         """Return the probability that a shot at the input x has no error in any gate or readout."""
 
 
+def content_of_file(model: Model, ignored: tuple[str, ...]) -> dict[str, Any]:
+    """Return the content of the model's file, without the keys that change no shot."""
+    return {key: value for key, value in model.to_json().items() if key not in ignored}
+
+
 def definition_from_file(model: Model, ignored: tuple[str, ...]) -> dict[str, Any]:
-    """Return a job definition that holds a hash of the model's file, without the keys that change no shot."""
-    content = {key: value for key, value in model.to_json().items() if key not in ignored}
+    """Return a job definition that holds a hash of what `content_of_file` returns."""
+    content = content_of_file(model, ignored)
     digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()
     return {"n": model.n, "model": content["kind"], "sha256": digest}
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import cirq
 import numpy as np
 
+from bornline.circuits.chip import name_of
 from bornline.runtime.arrays import Floats
 
 
@@ -33,6 +34,17 @@ class SweptCircuit:
     offsets: dict[int, int]
     choices: tuple[tuple[int, int], ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def qubit_names(self) -> list[str]:
+        """The circuit's qubits, in order, as Cirq prints them."""
+        return [str(qubit) for qubit in sorted(self.circuit.all_qubits())]
+
+    @property
+    def readout(self) -> dict[str, list[str]]:
+        """The qubits that each measurement key reads, by their names on the chip."""
+        measurements = filter(cirq.is_measurement, self.circuit.all_operations())
+        return {cirq.measurement_key_name(each): [name_of(qubit) for qubit in each.qubits] for each in measurements}
 
     def exponents(self, theta: Floats) -> dict[str, float]:
         """Return each symbol's value if its random bit is 0, in half turns.

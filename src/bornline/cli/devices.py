@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from bornline.cli import common
 from bornline.cli.common import Args
 from bornline.core.noise_settings import ERROR_RATES
 from bornline.devices.names import device_patterns, is_remote, with_calibrated_prefix
-from bornline.devices.settings import TIMEOUT
+from bornline.devices.settings import DEBIAS, MAX_COST, MAX_SECONDS, TIMEOUT
 from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from bornline.core.protocols import Model
     from bornline.devices.device import Device
+
+
+Limit = TypeVar("Limit", int, float)
 
 
 def add_device(parser: argparse.ArgumentParser, default: str | None, circuits_help: str) -> None:
@@ -33,6 +36,11 @@ def add_device(parser: argparse.ArgumentParser, default: str | None, circuits_he
         metavar="N",
         help="maximum number of shots ever to send to this device; it can only lower the budget of params.yaml",
     )
+    for cap, metavar in [(MAX_COST, "DOLLARS"), (MAX_SECONDS, "S")]:
+        common.add_setting(
+            device, cap, metavar=metavar, help=f"{cap.description}; it can only lower that of params.yaml"
+        )
+    common.add_setting(device, DEBIAS)
     common.add_setting(device, TIMEOUT, default=None, metavar="SECONDS")
     device.add_argument(
         "--jobs", type=Path, metavar="DIR", help="where jobs and raw shots are recorded (default for a service: jobs/)"
@@ -51,6 +59,7 @@ def add_calibration(
 def use_only_calibration(parser: argparse.ArgumentParser) -> None:
     """Add what `device_of` needs, beside the device's name, for a command that takes no shots."""
     parser.set_defaults(shallow=False, no_decoupling=False, circuits=None, budget=None, timeout=None, jobs=None)
+    parser.set_defaults(max_cost=None, max_seconds=None, debias=False)
     _add_error_rates(parser)
 
 
@@ -76,6 +85,11 @@ def device_if_named(args: Args) -> Device | None:
     return device_of(args)
 
 
+def _lower(first: Limit | None, second: Limit | None) -> Limit | None:
+    """Return the lower of two limits. None means no limit."""
+    return min((limit for limit in (first, second) if limit is not None), default=None)
+
+
 def device_of(args: Args) -> Device:
     """Return the device that the flags name. A flag takes precedence over the settings of the workspace, if in one."""
     from dataclasses import replace
@@ -93,7 +107,8 @@ def device_of(args: Args) -> Device:
         device = workspace_device(workspace, args.device)
         if not is_remote(args.device):  # a simulator's jobs cost nothing, so they need no record
             device = replace(device, jobs=None)
-    if args.jobs and device.jobs and device.budget is not None and args.jobs.resolve() != Path(device.jobs).resolve():
+    is_limited = (device.budget, device.max_cost, device.max_seconds) != (None, None, None)
+    if args.jobs and device.jobs and is_limited and args.jobs.resolve() != Path(device.jobs).resolve():
         raise InputError(f"The budget of params.yaml is counted in {device.jobs}, so jobs must go there. Drop --jobs.")
     return replace(
         device,
@@ -101,7 +116,10 @@ def device_of(args: Args) -> Device:
         circuits=args.circuits or device.circuits,
         decouple=device.decouple and not args.no_decoupling,
         jobs=args.jobs or device.jobs,
-        budget=min((limit for limit in (args.budget, device.budget) if limit is not None), default=None),
+        budget=_lower(args.budget, device.budget),
+        max_cost=_lower(args.max_cost, device.max_cost),
+        max_seconds=_lower(args.max_seconds, device.max_seconds),
+        debias=args.debias or device.debias,
         timeout=args.timeout or device.timeout,
     )
 

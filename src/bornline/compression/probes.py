@@ -16,7 +16,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from bornline.circuits.fixed import digest_of, one_qubit_moments, placed_gates, without_idle_ancillas
+from bornline.circuits.fixed import content_of, digest_of, one_qubit_moments, placed_gates, without_idle_ancillas
 from bornline.circuits.gates import HADAMARD, IDENTITY, PAULIS, Gate, merge_two_qubit_runs
 from bornline.circuits.routing import readout_operations
 from bornline.circuits.runnable import Processor
@@ -65,6 +65,9 @@ class ProbeExperiment:
 
     def job_definition(self) -> dict[str, Any]:
         return {"n": self.n, "model": "echo" if self.echo else "probe", "sha256": digest_of(self.gates)}
+
+    def job_content(self) -> dict[str, Any]:
+        return content_of(self.gates)
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
         """Return the circuit on the processor's qubits, and each symbol's value if its random bit is 0."""

@@ -32,7 +32,8 @@ def connect_to(target: str | cirq.Sampler, constraints: cirq.Device | None, time
 
     from bornline.circuits.chip import Chip
     from bornline.devices.backend import Backend, RefusedError, SamplerBackend
-    from bornline.devices.runner import Retry, without_secrets
+    from bornline.devices.credentials import without_secrets
+    from bornline.devices.retry import Retry
 
     if isinstance(target, Backend):
         return target

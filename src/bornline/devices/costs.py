@@ -63,6 +63,9 @@ class Price:
     per_second: float = 0.0
     seconds_per_shot: float | None = None
 
+    def to_json(self) -> dict[str, str | float]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
     def complete(self, usage: Usage) -> Usage:
         """Return one job's usage, with the dollars and seconds that follow from this price if it lacks them."""
         if usage.shots is not None and self.seconds_per_shot is not None:

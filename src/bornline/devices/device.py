@@ -6,9 +6,7 @@ The modules for jobs and chips import Cirq, which takes seconds, so they are imp
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -23,18 +21,19 @@ from bornline.core.protocols import Model, QuantumModel, StateVectorModel, Uncon
 from bornline.core.rounding import Roundable
 from bornline.core.samples import Samples
 from bornline.core.sampling import checked_inputs
+from bornline.devices.caps import Caps
 from bornline.devices.connect import connect_to
 from bornline.devices.direct import draw_rounded_shots, draw_shots
-from bornline.devices.dry_run import UnlimitedProcessor, add_prediction
+from bornline.devices.dry_run import add_prediction
 from bornline.devices.names import (
     check_name,
     is_calibrated,
     takes_jobs,
     with_calibrated_prefix,
 )
-from bornline.devices.plan import SamplingPlan
+from bornline.devices.plan import SamplingPlan, provenance_of
 from bornline.devices.prediction import chance_of_no_error
-from bornline.devices.settings import BUDGET, CIRCUITS, DECOUPLE, TIMEOUT, XEB_ERROR
+from bornline.devices.settings import BUDGET, CIRCUITS, DEBIAS, DECOUPLE, MAX_COST, MAX_SECONDS, TIMEOUT, XEB_ERROR
 from bornline.formats.files import PathLike
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, TooLargeError
@@ -43,7 +42,8 @@ if TYPE_CHECKING:
     import cirq
 
     from bornline.devices.backend import Backend
-    from bornline.devices.jobs import Placements, Request
+    from bornline.devices.dispatch import Dispatcher
+    from bornline.devices.request import Order
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,18 @@ class Device:
     """A simulator or a quantum processor, together with the settings for using it.
 
     Attributes:
-        target: "exact", "noisy", "calibrated:CHIP", "qsim", "qvm:NAME", "google:PROCESSOR", "ionq:TARGET", the name
-            of a device that another package adds, or any `cirq.Sampler`. CHIP is a name such as "willow_pink" or
-            "ibm_boston", or the path of a chip's .json file.
+        target: "exact", "noisy", "calibrated:CHIP", "qsim", "qvm:NAME", "ibm:BACKEND", "braket:DEVICE",
+            "ionq:TARGET", "google:PROCESSOR", the name of a device that another package adds, or any `cirq.Sampler`.
+            CHIP is a name such as "willow_pink" or "ibm_boston", or the path of a chip's .json file.
         noise: The error rates of the device "noisy".
         circuits: The number of circuits, each with its own random bits, among which one input's shots are divided.
+            If it is left at its default under a cap, the number is chosen that gives the smallest error.
         decouple: Whether to put X pulses on idle qubits, to protect them from dephasing.
         jobs: The folder in which to record jobs and their raw shots. A device that may cost money needs one.
         budget: The maximum number of shots ever to send to this device, counted over all the jobs in that folder.
+        max_cost: The maximum dollars ever to spend on this device, counted in the same way.
+        max_seconds: The maximum seconds of its processor ever to use, counted in the same way.
+        debias: Whether a service that can, such as IonQ's, is to merge variants of each circuit.
         timeout: The number of seconds to wait for a service's next finished job.
         constraints: If the target is a `cirq.Sampler`, the `cirq.Device` whose qubits and gates circuits must use.
 
@@ -78,6 +82,9 @@ class Device:
     decouple: bool = field(default=DECOUPLE.default, kw_only=True)
     jobs: PathLike | None = field(default=None, kw_only=True)
     budget: int | None = field(default=BUDGET.default, kw_only=True)
+    max_cost: float | None = field(default=MAX_COST.default, kw_only=True)
+    max_seconds: float | None = field(default=MAX_SECONDS.default, kw_only=True)
+    debias: bool = field(default=DEBIAS.default, kw_only=True)
     timeout: float = field(default=TIMEOUT.default, kw_only=True)
     constraints: cirq.Device | None = field(default=None, kw_only=True)
 
@@ -86,6 +93,8 @@ class Device:
             check_name(self.target)
         if self.circuits < 1 or not self.timeout > 0 or (self.budget or 0) < 0:
             raise InputError("A device needs circuits and timeout above 0, and a budget of 0 or more.")
+        MAX_COST.check(self.max_cost)
+        MAX_SECONDS.check(self.max_seconds)
 
     @property
     def name(self) -> str:
@@ -94,13 +103,16 @@ class Device:
 
     @cached_property
     def _backend(self) -> Backend:
-        return connect_to(self.target, self.constraints, self.timeout)
+        backend = connect_to(self.target, self.constraints, self.timeout)
+        if backend.debiased is not None:
+            backend.debiased = self.debias
+        return backend
 
     @cached_property
-    def _placements(self) -> Placements:
-        from bornline.devices.jobs import Placements
+    def _dispatcher(self) -> Dispatcher:
+        from bornline.devices.dispatch import Dispatcher
 
-        return Placements(self._backend, self.decouple)
+        return Dispatcher(self, self._backend)
 
     def _draws_directly(self, model: Model) -> bool:
         """Whether bornline's own simulator draws this model's shots, so that there are no jobs."""
@@ -121,7 +133,7 @@ class Device:
 
     def _check_fits_in_memory(self, model: Model, shots: int) -> None:
         if not self._draws_directly(model):
-            from bornline.devices.jobs import check_rows_fit
+            from bornline.devices.dispatch import check_rows_fit
 
             check_rows_fit(shots, model.n)
         elif isinstance(model, StateVectorModel):
@@ -150,26 +162,7 @@ class Device:
             raise InputError(
                 f"The errors of {self.name} are not known for this model. Sample it there, and score the shots."
             )
-        return self._placements.fixed(model, inputs).errors_from(calibration)
-
-    @contextmanager
-    def _jobs_folder(self) -> Iterator[Path]:
-        """Yield the folder for the jobs' records, which is a temporary one if the user gave none."""
-        if self.jobs is not None:
-            yield Path(self.jobs)
-            return
-        with tempfile.TemporaryDirectory() as name:
-            yield Path(name)
-
-    def _request(
-        self, runnable: Runnable, inputs: Bits, shots: int, seed: int, root: Path, rounded: bool, placements: Placements
-    ) -> Request:
-        from bornline.devices.jobs import Request
-
-        rounding = runnable.rounding() if rounded and isinstance(runnable, Roundable) else None
-        return Request(
-            runnable, self._backend, inputs, shots, self.circuits, seed, self.decouple, root, placements, rounding
-        )
+        return self._dispatcher.placements.fixed(model, inputs).errors_from(calibration)
 
     def _plan(
         self, model: Model, inputs: Bits, shots: int, seed: int, rounded: bool, *, any_size: bool
@@ -177,19 +170,13 @@ class Device:
         if not any_size:
             self._check_fits_in_memory(model, len(inputs) * shots)
         if not self._draws_directly(model):
-            from bornline.devices.jobs import Placements
-
-            placements = self._placements
-            if any_size:
-                placements = Placements(UnlimitedProcessor(self._backend.name, self._backend.chip), self.decouple)
-            with self._jobs_folder() as root:
-                return self._request(_as_runnable(model), inputs, shots, seed, root, rounded, placements).plan()
+            return self._dispatcher.plan(_order(model, inputs, shots, seed, rounded), any_size=any_size)
 
         circuits = min(shots, self.circuits) if rounded else 0
         plan = SamplingPlan(self.name, True, len(inputs) * shots, circuits=circuits, rounded=rounded)
         if not (is_calibrated(self.target) and isinstance(model, Rehearsable)):
             return plan
-        placement = self._placements.fixed(model, inputs)
+        placement = self._dispatcher.placements.fixed(model, inputs)
         errors = self.errors_for(model, inputs)
         assert errors is not None
         fidelity = chance_of_no_error(model, errors, inputs)
@@ -259,33 +246,31 @@ class Device:
             seed: The seed that they were drawn with.
 
         Returns:
-            JSON values for the `provenance` argument of `write_samples`.
+            JSON values for the `provenance` argument of `write_samples`. Once a service has the plan's jobs, they
+            include those jobs' ids and their cost.
         """
-        origin = {"device": plan.device, "simulated": plan.simulated, "seed": seed}
-        if plan.rounded:
-            origin["rounded"] = True
-        if plan.forms:
-            origin["forms"] = plan.forms
-        if plan.forms or plan.qubits:
-            return origin | {"qubits": plan.qubits, "predicted_fidelity": plan.predicted_fidelity}
+        origin = provenance_of(plan, seed)
         if self.target == "noisy":
             return origin | {"noise": vars(self.noise)}
-        return origin
+        if self.jobs is None or plan.request is None or not self._backend.remote:
+            return origin
+        from bornline.devices.ledger import device_folder
+        from bornline.devices.stored_request import StoredRequest
+
+        folder = device_folder(Path(self.jobs), plan.device) / plan.request
+        return origin | StoredRequest(folder).receipt() if (folder / "request.json").exists() else origin
 
     def check_budget(self, plan: SamplingPlan) -> None:
-        """Check that a plan fits the budget. `sample` and `stream` do this themselves.
+        """Check that a plan fits the budget and the caps. `sample`, `stream` and `submit` do this themselves.
 
         Args:
             plan: What `plan` returned.
 
         Raises:
-            InputError: The new shots and those already spent would together pass the budget.
+            InputError: The new shots and those already spent would together pass one of them, or a cap cannot be kept
+                because a cost is not known.
         """
-        if self.budget is not None and plan.new_shots and plan.spent + plan.new_shots > self.budget:
-            raise InputError(
-                f"{plan.new_shots:,} more shots on {plan.device}, after the {plan.spent:,} already spent, would pass "
-                f"the budget of {self.budget:,}. Nothing was sent. Ask for fewer shots, or raise the budget."
-            )
+        Caps(self.budget, self.max_cost, self.max_seconds).check(plan)
 
     def stream(
         self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0, rounded: bool = False
@@ -308,7 +293,7 @@ class Device:
         inputs = self._checked_inputs(model, shots, x, rounded)
         self._check_fits_in_memory(model, len(inputs) * shots)
         if not self._draws_directly(model):
-            yield run_jobs(self, _as_runnable(model), inputs, shots, seed, rounded=rounded)
+            yield run_jobs(self, model, inputs, shots, seed, rounded=rounded)
         elif rounded and isinstance(model, Roundable):
             yield from draw_rounded_shots(model, self.errors_for(model), shots, self.circuits, seed)
         else:
@@ -334,42 +319,57 @@ class Device:
             One row per shot. There are fewer rows than asked for if a service returned fewer.
 
         Raises:
-            InputError: The device cannot run this model, or the shots would pass the budget.
+            InputError: The device cannot run this model, or the shots would pass the budget or a cap.
             DeviceError: A job failed, or the service refused a request or did not answer within the timeout.
         """
         return join_batches(self.stream(model, shots, x, seed=seed, rounded=rounded))
 
+    def submit(
+        self, model: Model, shots: int, x: ArrayLike | None = None, *, seed: int = 0, rounded: bool = False
+    ) -> str:
+        """Send a service the jobs that `sample` would, and return without waiting for them.
 
-def _as_runnable(model: Model) -> Runnable:
+        `collect_jobs` later fetches their shots, and `sample` with the same arguments returns them.
+
+        Args:
+            model: The model to sample.
+            shots: The number of shots for each input.
+            x: One input, or one row per input. By default it is all zeros.
+            seed: Determines every random choice.
+            rounded: Whether each circuit is to have rounded angles.
+
+        Returns:
+            The request's id, as `list_jobs` gives it.
+
+        Raises:
+            InputError: The device is no service, it cannot run this model, or the shots would pass the budget or a cap.
+            DeviceError: The service refused a request, or did not answer within the timeout.
+        """
+        inputs = self._checked_inputs(model, shots, x, rounded)
+        if not keeps_jobs(self):
+            raise InputError(f"{self.name} has no queue, so there is nothing to wait for. Call `sample`.")
+        self._check_fits_in_memory(model, len(inputs) * shots)
+        return self._dispatcher.submit(_order(model, inputs, shots, seed, rounded)).name
+
+
+def _order(model: Model | Runnable, inputs: Bits, shots: int, seed: int, rounded: bool) -> Order:
+    from bornline.devices.request import Order
+
     if not isinstance(model, Runnable):
         raise InputError(f"A {type(model).__name__} cannot be run as jobs. Use the device 'exact' or 'noisy'.")
-    return model
+    return Order(model, inputs, shots, seed, rounded)
 
 
 def run_jobs(
-    device: Device, runnable: Runnable, inputs: Bits, shots: int, seed: int, *, rounded: bool = False
+    device: Device, model: Model | Runnable, inputs: Bits, shots: int, seed: int, *, rounded: bool = False
 ) -> Samples:
     """Sample on a device that runs jobs. Check the budget first, and record every job before it is sent."""
-    from filelock import FileLock
+    return device._dispatcher.sample(_order(model, inputs, shots, seed, rounded))
 
-    from bornline.devices.jobs import check_rows_fit
-    from bornline.devices.ledger import device_folder
-    from bornline.devices.runner import JobRunner
 
-    check_rows_fit(len(inputs) * shots, runnable.n)
-    backend = device._backend
-    if device.jobs is None and not backend.local:
-        raise InputError(f"{backend.name} may charge for shots, so give `jobs`, a folder in which to record them.")
-    with device._jobs_folder() as root, ExitStack() as stack:
-        if not backend.local or device.budget is not None:
-            # Without the lock, two processes could each fit the budget, and together pass it.
-            root.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(f"{device_folder(root, backend.name)}.lock"))
-        request = device._request(runnable, inputs, shots, seed, root, rounded, device._placements)
-        device.check_budget(request.plan())
-        request.record()
-        JobRunner(backend, device.timeout).run(request.jobs_to_run)
-        return request.rows()
+def keeps_jobs(device: Device) -> bool:
+    """Whether the device is a service, from which a later process can collect jobs. This connects to it."""
+    return takes_jobs(device.target) and device._backend.remote
 
 
 def as_device(device: Device | str) -> Device:
@@ -384,7 +384,11 @@ def backend_of(device: Device) -> Backend:
 
 def placement_notes(device: Device, model: Model) -> tuple[str, ...]:
     """Return any warnings on where a model runs at x = 0, such as that it needs swaps. The device must have a chip."""
-    return device._placements.fixed(model, checked_inputs(model, None)).notes if isinstance(model, Rehearsable) else ()
+    return (
+        device._dispatcher.placements.fixed(model, checked_inputs(model, None)).notes
+        if isinstance(model, Rehearsable)
+        else ()
+    )
 
 
 def is_simulated(device: Device) -> bool:

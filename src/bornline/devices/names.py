@@ -70,3 +70,8 @@ def is_remote(name: str) -> bool:
     entry = device_entry(name)
     is_local = entry.local_prefix is not None and name.partition(":")[2].startswith(entry.local_prefix)
     return entry.is_remote and not is_local
+
+
+def is_service(name: str) -> bool:
+    """Do what `is_remote` does for a name from a plan or the ledger, which may also be that of a user's sampler."""
+    return DEVICES.get(name.partition(":")[0]) is not None and ":" in name and is_remote(name)

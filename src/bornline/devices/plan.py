@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from bornline.core.estimate import Estimate
 from bornline.core.rounding import ASSUMPTION
-from bornline.runtime.errors import short_list
+from bornline.devices.costs import dollars_text, seconds_text
+from bornline.devices.names import is_service
+from bornline.runtime.errors import DeviceError, short_list
 
 _NO_CALIBRATION = "absent: there is no calibration"
 
@@ -38,6 +41,16 @@ class SamplingPlan:
         method: How it was predicted: by "rounding", or roughly as the "chance of no error".
         shots_needed: The number of shots that gives the XEB that standard error, or None if that is not known.
         circuits_needed: For rounded circuits, the number among which those shots must be divided.
+        cost: The estimated dollars that the new shots would cost. Like the next three, it is None if it is not known.
+        seconds: The estimated time that they would take on the processor.
+        cost_spent: The dollars spent on this device so far, with the estimates of the jobs that have yet to be charged.
+        seconds_spent: The same for the time on the processor.
+        price_source: Where the price behind `cost` comes from.
+        price_date: The date of that price.
+        affordable: If the plan would pass a cap, the shots and circuits that fit it and give the smallest error.
+        why_closed: Why the device takes no new jobs, if it does not and the plan has some.
+        debiased: Whether the service merges variants of each circuit. None if it cannot.
+        request: The request's id, as `bornline jobs` lists it. None if the device runs no jobs.
     """
 
     device: str
@@ -59,11 +72,30 @@ class SamplingPlan:
     method: str | None = None
     shots_needed: int | None = None
     circuits_needed: int | None = None
+    cost: float | None = 0.0
+    seconds: float | None = 0.0
+    cost_spent: float | None = 0.0
+    seconds_spent: float | None = 0.0
+    price_source: str | None = None
+    price_date: str | None = None
+    affordable: tuple[int, int] | None = None
+    why_closed: str | None = None
+    debiased: bool | None = None
+    request: str | None = None
 
     @property
     def label(self) -> str:
         """The device's name, followed by ", simulated" if it is a simulator."""
         return f"{self.device}, simulated" if self.simulated else self.device
+
+    def check_open(self) -> None:
+        """Check that the device takes the plan's new jobs.
+
+        Raises:
+            DeviceError: It does not, for instance because it is retired.
+        """
+        if self.why_closed:
+            raise DeviceError(f"{self.device} takes no new jobs: {self.why_closed.rstrip('.')}. Nothing was sent.")
 
     def remarks(self, returned: int) -> list[str]:
         """List the warnings to show once the plan has been carried out.
@@ -97,6 +129,7 @@ class SamplingPlan:
                 "qubits": qubits,
                 "depth": f"{self.depth:,} moments",
                 "jobs": f"{self.jobs:,}, with {self.circuits:,} circuits in all",
+                **self._cost_rows(),
                 "fidelity": fidelity,
             }
         else:
@@ -104,6 +137,21 @@ class SamplingPlan:
             if self.qubits:
                 rows |= {"qubits": qubits, "fidelity": fidelity}
         return [f"{name:<10}{text}" for name, text in (rows | self._prediction_rows()).items()]
+
+    def _cost_rows(self) -> dict[str, str]:
+        if self.simulated and self.price_source is None and self.cost == 0:
+            return {}
+        rows = {
+            "seconds": f"{seconds_text(self.seconds)} of the processor; {seconds_text(self.seconds_spent)} used so far",
+            "cost": f"{dollars_text(self.cost)}; {dollars_text(self.cost_spent)} spent so far",
+        }
+        if self.cost is None:
+            rows["price"] = "absent: the service states none. Yours can go in prices.json, in the folder of the jobs."
+        elif self.price_source:
+            rows["price"] = f"{self.price_source}, as of {self.price_date}"
+        if self.cost and self.simulated and not is_service(self.device):
+            rows["cost"] = f"{dollars_text(self.cost)} on the real chip. Its simulation here is free."
+        return rows
 
     def _prediction_rows(self) -> dict[str, str]:
         if self.xeb_error is None:
@@ -122,6 +170,20 @@ class SamplingPlan:
             "needed": needed,
             "assumes": "The probabilities are spread as a deep random circuit's are. A peaked model scores otherwise.",
         }
+
+
+def provenance_of(plan: SamplingPlan, seed: int) -> dict[str, Any]:
+    """Return where the shots of a plan come from, as JSON values to store with them."""
+    origin = {"device": plan.device, "simulated": plan.simulated, "seed": seed}
+    if plan.rounded:
+        origin["rounded"] = True
+    if plan.debiased is not None:
+        origin["debiased"] = plan.debiased
+    if plan.forms:
+        origin["forms"] = plan.forms
+    if plan.forms or plan.qubits:
+        origin |= {"qubits": plan.qubits, "predicted_fidelity": plan.predicted_fidelity}
+    return origin
 
 
 Plan = SamplingPlan  # an older name, which stays valid

@@ -1,252 +1,146 @@
-"""Sending jobs and collecting them, so that no fault loses a shot, counts it twice or buys it twice."""
+"""Sending jobs and waiting for them, so that no fault loses a shot, counts it twice or buys it twice."""
 
 from __future__ import annotations
 
-import os
-import threading
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
-from typing import NamedTuple, TypeVar
+from dataclasses import replace
+from datetime import UTC, datetime
 
-import cirq
-import numpy as np
-
-from bornline.core.registry import DEVICES
-from bornline.core.samples import Samples
-from bornline.devices.backend import Backend, JobFailedError, RefusedError, TransientError
-from bornline.devices.ledger import Job
-from bornline.runtime.errors import DeviceError
+from bornline.devices.attempts import Attempt
+from bornline.devices.backend import Backend, JobFailedError, RateLimitError, RefusedError, TransientError
+from bornline.devices.collector import JobCollector, backend_job, failure_text, refusal_text
+from bornline.devices.credentials import without_secrets
+from bornline.devices.request import PlannedJob, Request
+from bornline.devices.retry import Retry
+from bornline.formats.chips import chip_to_json
+from bornline.runtime.errors import DeviceError, InputError
 from bornline.runtime.progress import progress
 
-T = TypeVar("T")
-
-_FIRST_PAUSE_SECONDS = 0.25
-_MAX_PAUSE_SECONDS = 30.0
-_MIN_REQUEST_SECONDS = 10.0  # one request may always take this long, even if the time limit is nearly reached
-_MAX_MESSAGE_LENGTH = 300
-_SYMBOL_TOLERANCE = 1e-4  # a service may return the symbols' values in single precision
-
-
-class PlannedJob(NamedTuple):
-    """A job that a request needs.
-
-    Attributes:
-        record: The job as the ledger has it, with any earlier attempts.
-        current: The job as it would be sent now. It differs from the record if the chip has changed since.
-        circuit: The circuit to send now, with its symbols.
-        seed: The seed to use if the device is a simulator.
-    """
-
-    record: Job
-    current: Job
-    circuit: cirq.Circuit
-    seed: int
-
-
-def without_secrets(error: Exception) -> str:
-    """Return an error's text on one short line, and hide any credentials that a service repeated in it."""
-    text = str(error)
-    secrets = [os.environ.get(name, "").strip() for entry in DEVICES for name in entry.secret_variables]
-    for secret in filter(None, secrets):
-        text = text.replace(secret, "[hidden]")
-    return " ".join(text.split())[:_MAX_MESSAGE_LENGTH].rstrip(".")
-
-
-class Retry:
-    """Repeats requests to a service, with pauses that double each time, until a time limit.
-
-    Args:
-        device: The device's name, for error messages.
-        seconds: The time limit. It counts from the creation of this object, or from the latest `reset`.
-    """
-
-    def __init__(self, device: str, seconds: float) -> None:
-        self._device = device
-        self._seconds = seconds
-        self.reset()
-
-    def reset(self) -> None:
-        """Start the time limit and the pauses afresh."""
-        self._deadline = time.monotonic() + self._seconds
-        self._pause = _FIRST_PAUSE_SECONDS
-
-    def _timeout_error(self, reason: str) -> DeviceError:
-        return DeviceError(
-            f"{self._device} returned nothing for {self._seconds:g} s ({reason}).\n"
-            "Any jobs that were sent are on record. Run the same command again to collect them."
-        )
-
-    def wait(self, reason: str) -> None:
-        """Pause before the next try. If the time is up, raise a DeviceError that gives the reason for waiting."""
-        seconds_left = self._deadline - time.monotonic()
-        if seconds_left <= 0:
-            raise self._timeout_error(reason)
-        time.sleep(min(self._pause, seconds_left))
-        self._pause = min(2 * self._pause, _MAX_PAUSE_SECONDS)
-
-    def call_once(self, request: Callable[[], T]) -> T:
-        """Make a request once. Vendors' clients set no time limit, so it runs on a thread that can be abandoned."""
-        outcome: Future[T] = Future()
-
-        def run() -> None:
-            try:
-                outcome.set_result(request())
-            except BaseException as error:  # noqa: BLE001  (raised again in the caller's thread)
-                outcome.set_exception(error)
-
-        threading.Thread(target=run, daemon=True).start()
-        timeout = max(_MIN_REQUEST_SECONDS, self._deadline - time.monotonic())
-        if not wait([outcome], timeout).done:
-            raise self._timeout_error("a request is hanging")
-        return outcome.result()
-
-    def call(self, request: Callable[[], T]) -> T:
-        """Make a request, and repeat it after each TransientError. The request must be safe to repeat."""
-        while True:
-            try:
-                return self.call_once(request)
-            except TransientError as error:
-                self.wait(without_secrets(error))
+# A service may list a new job only after a while. So a job whose reply was lost is sought for this long, before it is
+# taken never to have arrived.
+_LISTING_DELAY_SECONDS = 10.0
 
 
 class JobRunner:
-    """Runs jobs on one device. It gives up if no job finishes within `timeout` seconds."""
+    """Runs one request's jobs. It gives up if none is accepted or finishes within `timeout` seconds."""
 
-    def __init__(self, backend: Backend, timeout: float) -> None:
+    def __init__(self, request: Request, backend: Backend, timeout: float) -> None:
+        self._request = request
         self._backend = backend
         self._retry = Retry(backend.name, timeout)
+        self._collector = JobCollector(backend, self._retry)
 
-    def run(self, jobs: Sequence[PlannedJob]) -> None:
-        """Store the shots of every job. After a failure nothing more is sent, but the jobs that were are collected."""
-        backend = self._backend
+    def run(self, jobs: Sequence[PlannedJob], *, wait: bool, when_all_sent: Callable[[], None]) -> None:
+        """Send the jobs that need it, and with `wait`, store the shots of every job.
+
+        After a failure nothing more is sent, but the jobs that were are collected.
+
+        Args:
+            jobs: The request's jobs.
+            wait: Whether to wait for the results.
+            when_all_sent: Called once nothing is left to send, and perhaps again after that.
+        """
         pending = [job for job in jobs if not job.record.collected]
         interrupted = deque(job for job in pending if job.record.in_flight)  # an earlier run may have sent these
         unsent = deque(job for job in pending if not job.record.in_flight)
         sent: deque[PlannedJob] = deque()
-        failure = None
-        with progress(backend.name, sum(job.record.shots for job in pending), "shots") as advance:
-            while interrupted or unsent or sent:
+        failure: Exception | None = None
+        with progress(self._backend.name, sum(job.record.shots for job in pending), "shots") as advance:
+            while interrupted or unsent or (wait and sent):
                 if interrupted:
                     queue = interrupted
-                elif unsent and len(sent) < backend.limits.in_flight:
+                elif unsent and (not wait or len(sent) < self._backend.limits.in_flight):
                     queue = unsent
                 else:
                     queue = sent
+                if not (interrupted or unsent):
+                    when_all_sent()
                 job = queue.popleft()
                 try:
                     if queue is not sent:
                         self._send(job)
+                        self._retry.reset()
                         sent.append(job)
-                    elif self._collect(job):
+                    elif self._collector.collect(job.record, job.seed):
                         self._retry.reset()
                         advance(job.record.shots)
                     else:
                         sent.append(job)
                         self._retry.wait("its jobs are still queued or running")
-                except RefusedError as error:
+                except (RefusedError, JobFailedError, InputError) as error:
                     unsent.clear()
-                    failure = f"{backend.name} refused a request or answered it wrongly: {without_secrets(error)}."
-                except JobFailedError as error:
-                    unsent.clear()
-                    job.record.mark("failed", reason=without_secrets(error))
-                    failure = f"The job {job.record.attempts[-1]['id']} failed: {without_secrets(error)}."
+                    failure = failure or self._error_for(job, error)
         if failure:
-            raise DeviceError(
-                f"{failure}\nThe other jobs and their shots are on record. Running the same command again "
-                "collects those, and sends only the jobs that returned nothing."
-            )
+            raise failure
 
-    def _call(self, request: Callable[[], T]) -> T:
-        """Make a request that is safe to repeat.
-
-        Only a service gets a time limit. An abandoned sampler could not be asked for its shots later.
-        """
-        return self._retry.call(request) if self._backend.remote else request()
-
-    def _find(self, record: Job) -> str | None:
-        """Return the service's handle for the job's latest attempt, or None if that attempt never arrived."""
-        return self._call(lambda: self._backend.find(record.attempts[-1]["id"]))
+    def _error_for(self, job: PlannedJob, error: Exception) -> Exception:
+        """Return the error to raise at the end. An InputError, such as that of a cap, stays as it is."""
+        if isinstance(error, InputError):
+            return error
+        if isinstance(error, RefusedError):
+            cause = refusal_text(self._backend.name, error)
+        else:
+            cause = failure_text(job.record.attempts[-1])
+        return DeviceError(
+            f"{cause}\nThe other jobs and their shots are on record. Running the same command again "
+            "collects those, and sends only the jobs that returned nothing."
+        )
 
     def _send(self, job: PlannedJob) -> None:
         """Make sure that the device has the job exactly once, and record its handle."""
         record = job.record
-        if self._backend.remote and record.attempts:
-            latest = record.attempts[-1]
-            if record.in_flight and "handle" in latest:
-                return
-            # A vendor's client may make several requests for one job, and perhaps only the last was refused.
-            handle = self._find(record) if latest["state"] == "refused" else None
-            if handle:
-                record.mark("sent", handle=handle)
-                return
-        record.mark("sent", handle=self._submit(job))
-
-    def _submit(self, job: PlannedJob) -> str:
-        """Submit the job and return its handle. Whenever a request may have arrived, look for the job first."""
-        record = job.record
         may_have_arrived = record.in_flight
-        if not may_have_arrived:
-            record.start_attempt()
-        job_id = record.attempts[-1]["id"]
-        while True:
-            handle = self._find(record) if may_have_arrived else None
-            if handle:
-                return handle
-            record.measured = job.current.measured
-            record.exponents = job.current.exponents
-            record.qubits = job.current.qubits
-            record.save()
+        if may_have_arrived and self._backend.remote and record.attempts[-1].handle:
+            return
+        is_in_doubt = may_have_arrived  # about the latest submission
+        while not (is_in_doubt and self._has_arrived(job)):
+            max_seconds = self._request.seconds_allowed(job)
+            attempt = self._start_attempt(job)
             try:
-                return self._retry.call_once(
-                    lambda: self._backend.submit(job_id, job.circuit, record.points(), record.repetitions)
-                )
+                record.update(attempt, state="sent", handle=self._submit(job, attempt, max_seconds))
+                return
             except TransientError as error:
-                may_have_arrived = True
+                is_in_doubt = not isinstance(error, RateLimitError)
+                may_have_arrived = may_have_arrived or is_in_doubt
                 self._retry.wait(without_secrets(error))
             except RefusedError as error:
-                if not may_have_arrived:  # otherwise an earlier request may still turn up as a job
-                    record.mark("refused", reason=without_secrets(error))
+                if not may_have_arrived:  # otherwise an earlier submission may still turn up as a job
+                    record.update(attempt, state="refused", reason=without_secrets(error))
+                raise
+            except JobFailedError as error:
+                self._collector.record_failure(record, attempt, error)
                 raise
 
-    def _collect(self, job: PlannedJob) -> bool:
-        """Store the job's shots and return True, or return False if it has not finished."""
+    def _start_attempt(self, job: PlannedJob) -> Attempt:
         backend = self._backend
-        results = self._call(lambda: backend.collect(job.record.attempts[-1]["handle"], job.seed))
-        if results is None:
-            return False
-        provenance = {"device": backend.name, "simulated": backend.simulated, "raw": True}
-        job.record.store_shots(_raw_shots(results, job.record), provenance)
+        has_calibration = backend.chip.errors is not None and not backend.local
+        assert job.current is not None
+        return job.record.start_sending(
+            job.current,
+            account=backend.account,
+            debiased=backend.debiased,
+            estimate=self._request.estimate_of(job),
+            price=self._request.price,
+            calibration=job.record.store_calibration(chip_to_json(backend.chip)) if has_calibration else None,
+        )
+
+    def _submit(self, job: PlannedJob, attempt: Attempt, max_seconds: float | None) -> str:
+        circuit = job.circuit
+        assert circuit is not None
+        to_send = backend_job(job.record, attempt)
+        to_send = replace(to_send, max_seconds=max_seconds, decouple=self._request.decouple, seed=job.seed)
+        if not self._backend.remote:
+            return self._backend.submit(to_send, circuit)
+        return self._retry.call_once(lambda: self._backend.submit(to_send, circuit))
+
+    def _has_arrived(self, job: PlannedJob) -> bool:
+        """Whether the device has the job's latest attempt. If it has, its handle is now on record."""
+        sent_at = job.record.attempts[-1].time
+        while not self._collector.find(job.record):
+            if not self._backend.remote or self._backend.is_idempotent or sent_at is None:
+                return False
+            if not 0 <= (datetime.now(UTC) - datetime.fromisoformat(sent_at)).total_seconds() < _LISTING_DELAY_SECONDS:
+                return False
+            self._retry.wait("it has not confirmed a job")
         return True
-
-
-def _raw_shots(results: Sequence[cirq.Result], job: Job) -> Samples:
-    """Return the measured bits, with each shot's circuit as its group. A reply may lack shots, or whole circuits.
-
-    Results are matched to circuits by their symbols' values. If a complete reply gives no values, its order is used.
-    """
-    unmatched = dict(enumerate(job.points()))
-    match_by_order = len(results) == len(unmatched) and not any(result.params for result in results)
-    bits = []
-    circuit_of_shot = []
-    for result in results:
-        matches = (index for index, point in unmatched.items() if match_by_order or _same_values(point, result.params))
-        circuit = next(matches, None)
-        if circuit is None:
-            raise RefusedError("its reply does not match the job, which stays on record as sent")
-        del unmatched[circuit]
-        if result.repetitions:
-            bits.append(np.hstack([result.measurements[key] for key in job.measured]))
-            circuit_of_shot += [circuit] * len(bits[-1])
-    if not bits:
-        raise JobFailedError("its reply holds no shots")
-    return Samples(np.concatenate(bits), group=circuit_of_shot)
-
-
-def _same_values(sent: dict[str, float], returned: cirq.ParamResolver) -> bool:
-    """Whether a result reports the values that were sent for a circuit's symbols."""
-    values = {str(symbol): value for symbol, value in returned.param_dict.items()}
-    return all(
-        symbol in values and abs(float(values[symbol]) - value) < _SYMBOL_TOLERANCE for symbol, value in sent.items()
-    )

@@ -13,6 +13,18 @@ DECOUPLE = Setting("decouple", True, "put X pulses on idle qubits, to protect th
 BUDGET = Setting[int | None](
     "budget", None, "maximum number of shots ever to send to one device", value_type=int, minimum=0, if_unset="no limit"
 )
+MAX_COST = Setting[float | None](
+    "max_cost", None, "maximum dollars ever to spend on one device", value_type=float, minimum=0, if_unset="no limit"
+)
+MAX_SECONDS = Setting[float | None](
+    "max_seconds",
+    None,
+    "maximum seconds of one device's processor ever to use",
+    value_type=float,
+    minimum=0,
+    if_unset="no limit",
+)
+DEBIAS = Setting("debias", False, "let IonQ merge variants of each circuit, which is not the circuit as it was sent")
 TIMEOUT = Setting("timeout", 3600, "seconds to wait for a service's next finished job", minimum=1, maximum=10**12)
 
 XEB_ERROR = Setting(

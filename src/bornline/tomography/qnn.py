@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from bornline.circuits.gates import Gate, merge_one_qubit_runs
 from bornline.circuits.routing import routed_circuit
-from bornline.circuits.runnable import Processor, check_simulated_qubits, definition_from_file
+from bornline.circuits.runnable import Processor, check_simulated_qubits, content_of_file, definition_from_file
 from bornline.circuits.swept import SweptCircuit
 from bornline.circuits.synthesis import circuit_of, is_idle, synthesise
 from bornline.core.batches import batches_of
@@ -180,6 +180,10 @@ class QNN:
     def job_definition(self) -> dict[str, Any]:
         """Return everything that determines the model's shots. A device finds the jobs that it already ran by this."""
         return definition_from_file(self, ignored=("fit",))
+
+    def job_content(self) -> dict[str, Any]:
+        """Return the model's gates, by which a device also finds the jobs of a model that is nearly the same."""
+        return content_of_file(self, ignored=("fit",))
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
         """Return the circuit for the input x on the processor's qubits, and the value of each of its symbols."""

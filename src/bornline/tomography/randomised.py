@@ -15,7 +15,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from bornline.circuits.fixed import digest_of, one_qubit_moments, placed_gates
+from bornline.circuits.fixed import content_of, digest_of, one_qubit_moments, placed_gates
 from bornline.circuits.gates import Gate
 from bornline.circuits.routing import readout_operations
 from bornline.circuits.runnable import Processor
@@ -48,6 +48,9 @@ class RandomisedExperiment:
 
     def job_definition(self) -> dict[str, Any]:
         return {"n": self.n, "model": "state" if self.state else "process", "sha256": digest_of(self.gates)}
+
+    def job_content(self) -> dict[str, Any]:
+        return content_of(self.gates)
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
         """Return the circuit on the processor's qubits, and each symbol's value if its random bit is 0."""

@@ -27,6 +27,9 @@ def workspace_device(workspace: Workspace, name: str, params: Params | None = No
         decouple=settings.decouple,
         jobs=None if is_calibrated(name) else jobs_parent / "jobs",  # a chip's file may change under the same name
         budget=settings.budget,
+        max_cost=settings.max_cost,
+        max_seconds=settings.max_seconds,
+        debias=settings.debias,
         timeout=settings.timeout,
     )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,9 +11,13 @@ from typing import Any
 import numpy as np
 
 from bornline.core.graph import parse_lattice
-from bornline.devices.ledger import shots_spent
-from bornline.devices.names import is_own_simulator
+from bornline.devices.caps import Caps
+from bornline.devices.costs import Usage, dollars_text, seconds_text, total
+from bornline.devices.device import Device, backend_of
+from bornline.devices.ledger import jobs_of
+from bornline.devices.names import is_own_simulator, is_remote
 from bornline.devices.plan import SamplingPlan
+from bornline.devices.user_prices import own_price
 from bornline.formats.graphs import read_graph
 from bornline.models.idqnn.chip_graph import chip_graph
 from bornline.models.idqnn.inputs import why_zeros_are_too_costly
@@ -34,7 +38,7 @@ class Forecast:
     Attributes:
         time: A sentence with the expected time.
         plans: The circuits and shots that the first seed would send, by the experiment, model, device and input.
-        notes: Warnings, and the total number of shots on each device.
+        notes: Warnings, and the total shots and cost on each device.
     """
 
     time: str
@@ -83,14 +87,22 @@ def _idqnn_shot_sets(
             yield name, model, shot_set
 
 
-def _budget_note(workspace: Workspace, params: Params, device: str, shots: int) -> str:
-    """Return a sentence that compares the run's shots on a device with those already spent, and with the budget."""
-    jobs_folder = Path(named_device(workspace, device, params).jobs or "")
-    spent = shots_spent(jobs_folder, device)
-    note = f"All seeds together take {shots:,} shots on {device}, after the {spent:,} spent"
-    budget = params.sample.budget
-    if budget is not None and spent + shots > budget:
-        note += f", which would pass the budget of {budget:,}"
+def _spending_note(device: Device, name: str, planned: Usage) -> str:
+    """Return a sentence that compares what the run takes on a device with what is spent, and with the limits."""
+    root = Path(device.jobs or "")
+    ledger_name = backend_of(device).name
+    spent = total(job.spent(own_price(root, ledger_name)) for job in jobs_of(root, ledger_name))
+    note = f"All seeds together take {planned.shots:,} shots on {name}, after the {spent.shots:,} spent"
+    if device.budget is not None and (spent.shots or 0) + (planned.shots or 0) > device.budget:
+        note += f", which would pass the budget of {device.budget:,}"
+    if not is_remote(name):
+        return f"{note}."
+    note += (
+        f". Their cost is {dollars_text(planned.dollars)}, after {dollars_text(spent.dollars)}, and their time on the "
+        f"processor is {seconds_text(planned.seconds)}, after {seconds_text(spent.seconds)}"
+    )
+    if not Caps(dollars=device.max_cost, seconds=device.max_seconds).allow(spent, planned):
+        note += ", which may pass sample.max_cost or sample.max_seconds"
     return f"{note}."
 
 
@@ -102,7 +114,7 @@ def forecast_run(workspace: Workspace, params: Params, experiments: list[str], j
     devices = {name: named_device(workspace, name, params) for name in filter(_runs_circuits, params.all_devices)}
     plans = {}
     notes = []
-    shots_by_device = Counter[str]()
+    planned: dict[str, list[Usage]] = defaultdict(list)  # by device
 
     for name, model, shot_set in _idqnn_shot_sets(workspace, params, experiments):
         if shot_set.device not in devices:
@@ -116,14 +128,14 @@ def forecast_run(workspace: Workspace, params: Params, experiments: list[str], j
             notes.append(f"{name}: {error}")
             continue
         plans[f"{name}, {shot_set.model} on {shot_set.device}, x {shot_set.x}"] = plan
-        shots_by_device[shot_set.device] += plan.shots * len(params.seeds)
+        planned[shot_set.device] += [Usage(plan.cost, plan.seconds, plan.shots)] * len(params.seeds)
 
     iqp_experiments = [name for name in experiments if name in params.experiments.iqp]
     for name in iqp_experiments:
         for device in filter(_runs_circuits, params.devices_of(params.experiments.iqp[name])):
             notes.append(f"{name}: its circuit on {device} is known only after training. Its shots are counted.")
-            shots_by_device[device] += params.sample.shots * len(params.seeds)
+            planned[device].append(Usage(shots=params.sample.shots * len(params.seeds)))
 
-    notes += [_budget_note(workspace, params, device, shots) for device, shots in shots_by_device.items()]
+    notes += [_spending_note(devices[name], name, total(usages)) for name, usages in planned.items()]
     stages = [f"{stage}@{name}" for name in experiments for stage in stages_of(params.experiments, name)]
     return Forecast(expected_time_text(params, stages, jobs), plans, notes)

@@ -74,6 +74,9 @@ class SampleSection(Section):
     circuits: int = field_for(device_settings.CIRCUITS)
     decouple: bool = field_for(device_settings.DECOUPLE)
     budget: int | None = field_for(device_settings.BUDGET)
+    max_cost: float | None = field_for(device_settings.MAX_COST)
+    max_seconds: float | None = field_for(device_settings.MAX_SECONDS)
+    debias: bool = field_for(device_settings.DEBIAS)
     timeout: int = field_for(device_settings.TIMEOUT)
     noise: NoiseRates = NoiseRates()
 
@@ -144,9 +147,11 @@ class Params(Section):
 
     @model_validator(mode="after")
     def _check_services_have_a_budget(self) -> Self:
+        limits = (self.sample.budget, self.sample.max_cost, self.sample.max_seconds)
         for name in self.all_devices:
-            if is_remote(name) and self.sample.budget is None:
+            if is_remote(name) and limits == (None, None, None):
                 raise ValueError(
-                    f"{name} may charge for shots. Set sample.budget to the maximum number of shots to send it."
+                    f"{name} may charge for shots. Set sample.budget to the maximum number of shots to send it, "
+                    "sample.max_cost to the maximum dollars, or sample.max_seconds to the maximum seconds."
                 )
         return self

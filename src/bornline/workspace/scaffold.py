@@ -131,7 +131,7 @@ def init_workspace(directory: PathLike) -> Path:
         _init_dvc(root, has_git=has_git)
 
     outputs = [f"/data/{name}/" for name in OUTPUT_FOLDERS]
-    _add_to_ignore_file(root / ".gitignore", ["/.bornline/", "/.installed/", "/nights", *outputs])
+    _add_to_ignore_file(root / ".gitignore", ["/.bornline/", "/.installed/", "/nights", "/jobs/*.lock", *outputs])
     _add_to_ignore_file(root / ".dvcignore", ["/.bornline/", ".*.part", "__pycache__/"])
     write_text(root / "params.yaml", _default_params_text())
     write_text(root / "dvc.yaml", template_path("dvc.yaml").read_text(encoding="utf-8"))

@@ -19,7 +19,7 @@ from bornline.core.protocols import Model
 from bornline.devices.device import Device
 from bornline.devices.names import is_own_simulator, is_remote
 from bornline.devices.plan import SamplingPlan
-from bornline.formats.shots import write_shots
+from bornline.devices.shots_file import write_planned_shots
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import TooLargeError
 from bornline.runtime.seeds import rng_for
@@ -35,7 +35,7 @@ class ShotSet(NamedTuple):
 
     Attributes:
         model: The model's name, such as "idqnn", "truth" or "clifford".
-        device: The device's name, such as "exact" or "ionq:qpu".
+        device: The device's name, such as "exact" or "ibm:ibm_torino".
         x: The input's name in params.yaml: "zeros", "mixed" for random bits, or a pattern of bits to repeat.
     """
 
@@ -85,9 +85,25 @@ def _device_settings(device_name: str, device: Device, plan: SamplingPlan) -> di
         settings |= {"circuits": plan.circuits, "form": plan.forms[0]}
     if plan.forms or plan.qubits:
         settings["predicted_fidelity"] = plan.predicted_fidelity
+    if plan.debiased:
+        settings["debiased"] = True
     if device_name == "noisy":
         settings |= {f"noise.{name}": rate for name, rate in vars(device.noise).items()}
     return settings
+
+
+def _purchase_settings(provenance: dict[str, Any]) -> dict[str, Any]:
+    """Return what to record about shots that a service ran: its ids for the jobs, and their cost as far as known."""
+    if "request" not in provenance:
+        return {}
+    settings = {
+        "request": provenance["request"],
+        "job_ids": " ".join(provenance["job_ids"]),
+        "cost_dollars": provenance["cost"],
+        "processor_seconds": provenance["seconds"],
+        "cost_is_final": provenance["cost_is_final"],
+    }
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 def write_shot_set(
@@ -130,12 +146,10 @@ def write_shot_set(
         plan = device.plan(model, shots, x, seed=seed, rounded=rounded)
         if check_plan:
             check_plan(plan)
-        written = write_shots(
-            path, model, device.stream(model, shots, x, seed=seed, rounded=rounded), device.provenance(plan, seed)
-        )
+        written, provenance = write_planned_shots(path, device, plan, model, shots, x, seed)
     except TooLargeError as error:
         if is_remote(shot_set.device):  # the user asked for hardware, and must learn that it cannot be used
             raise
         return outcome | {"skipped": str(error).splitlines()[0]}
-    outcome["settings"] |= _device_settings(shot_set.device, device, plan)
+    outcome["settings"] |= _device_settings(shot_set.device, device, plan) | _purchase_settings(provenance)
     return outcome | {"simulated": plan.simulated, "notes": plan.remarks(written)}

@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from bornline.models.iqp.frontier import FrontierSimulator
 
 
+_NEARLY_ZERO = 1e-7  # radians
+
+
 class BornMachine(ABC):
     """A fixed circuit that takes no input. Measuring all n of its qubits gives a sample."""
 
@@ -195,6 +198,15 @@ class BornMachine(ABC):
     def job_definition(self) -> dict[str, Any]:
         """Return everything that determines the model's shots. A device finds the jobs that it already ran by this."""
         return definition_from_file(self, ignored=("fit", "value_range"))
+
+    def job_content(self) -> dict[str, Any]:
+        """Return the model's gates, by which a device also finds the jobs of a model that is nearly the same."""
+        steps = []
+        for step in self.phase_circuit().steps:
+            # A step has no gate for an angle of exactly 0, so one for the last digits of 0 is left out too.
+            used = np.flatnonzero(np.abs(step.angles) > _NEARLY_ZERO)
+            steps.append([step.gates.take(used).lists(), step.angles[used].tolist(), list(step.hadamard_qubits)])
+        return {"qubits": self._chip_qubits, "steps": steps}
 
     def place_on(self, processor: Processor, x: Bits, *, decouple: bool) -> tuple[SweptCircuit, dict[str, float]]:
         """Return the circuit on the processor's qubits, with swaps where needed, and the value of each symbol."""

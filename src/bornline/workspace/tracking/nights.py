@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import hashlib
 from collections import defaultdict
+from typing import Any
 
 from bornline.reports.nights import NightScore
-from bornline.workspace.tracking.runs import search_tags
+from bornline.workspace.tracking.runs import COST_METRICS, search_tags
 from bornline.workspace.tracking.store import IDENTITY_TAG, MlflowExperiment
 
 
@@ -25,6 +26,18 @@ def _identity(score: NightScore) -> str:
     return hashlib.sha256(" ".join([score.when, score.series, *shot_hashes]).encode()).hexdigest()
 
 
+def _settings_of(score: NightScore) -> dict[str, Any]:
+    """Return the night's settings. They are the first seed's, but with the jobs and the cost of all the seeds."""
+    each_seed = [record.params for record in score.records]
+    settings = each_seed[0] | {"seeds": len(each_seed)}
+    combine = {"request": " ".join, "job_ids": " ".join, "cost_is_final": all} | dict.fromkeys(COST_METRICS, sum)
+    for name, combined in combine.items():
+        settings.pop(name, None)
+        if all(name in params for params in each_seed):
+            settings[name] = combined([params[name] for params in each_seed])  # type: ignore[operator]
+    return settings
+
+
 def _log_one_night(experiment: MlflowExperiment, score: NightScore) -> None:
     from mlflow.entities import Metric
 
@@ -35,8 +48,9 @@ def _log_one_night(experiment: MlflowExperiment, score: NightScore) -> None:
         run_name += " DROPPED"
     night_tags = {IDENTITY_TAG: _identity(score), "night": score.when, "dropped": str(score.dropped).lower()}
     with experiment.new_run(run_name, search_tags(record) | night_tags, timestamp) as run_id:
-        metrics = [Metric(name, value, timestamp, step=0) for name, value in score.metrics().items()]
-        experiment.log(run_id, metrics, record.params | {"seeds": len(score.records)})
+        settings = _settings_of(score)
+        numbers = score.metrics() | {name: settings[name] for name in COST_METRICS if name in settings}
+        experiment.log(run_id, [Metric(name, value, timestamp, step=0) for name, value in numbers.items()], settings)
 
 
 def _trend_run_id(experiment: MlflowExperiment, first_score: NightScore) -> str | None:

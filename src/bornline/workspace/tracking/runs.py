@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mlflow.entities import Metric
 
 _MAX_TAG_LENGTH = 5000
+COST_METRICS = ("cost_dollars", "processor_seconds")  # among a record's params, if a service ran its shots
 
 
 def _identity(record: ScoreRecord) -> str:
@@ -60,6 +61,7 @@ def _run_metrics(record: ScoreRecord) -> list[Metric]:
 
     now = int(1000 * time.time())
     numbers = {name: value for name, value in record.scores.to_json().items() if isinstance(value, int | float)}
+    numbers |= {name: record.params[name] for name in COST_METRICS if name in record.params}
     metrics = [Metric(name, value, now, step=0) for name, value in numbers.items()]
     for name, curve in record.curves.items():
         metrics += [Metric(name, value, now, int(step)) for step, value in curve]
