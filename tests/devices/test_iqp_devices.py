@@ -15,7 +15,7 @@ from bornline.circuits.native import native_circuit
 from bornline.circuits.routing import routed_circuit
 from bornline.core.walsh import histogram
 from bornline.models.iqp.model import gate_count
-from tests.support.ionq_mock import MockIonQ
+from tests.support.services.ionq import MockIonQ
 
 
 def models(rng):
@@ -84,7 +84,7 @@ def test_a_virtual_device_and_a_service(rng, tmp_path, monkeypatch):
     assert 0.5 < virtual.plan(model, 2000).predicted_fidelity < 1
     assert np.abs(histogram(virtual.sample(model, 2000)) - model.distribution).sum() / 2 < 0.15
     with MockIonQ(monkeypatch) as service:
-        device = Device("ionq:qpu", jobs=tmp_path)
+        device = Device(service.device, jobs=tmp_path)
         shots = device.sample(model, 8000)
         assert fits(shots, model.distribution)
         assert np.array_equal(device.sample(model, 8000).y, shots.y)

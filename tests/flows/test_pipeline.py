@@ -12,7 +12,7 @@ from filelock import FileLock
 from ruamel.yaml import YAML
 
 from bornline import IDQNN, Samples, lattice, paper_inputs, save_model, write_samples
-from tests.support.ionq_mock import MockIonQ
+from tests.support.services.ionq import MockIonQ
 from tests.support.workspaces import Study
 
 pytestmark = pytest.mark.pipeline
@@ -162,7 +162,7 @@ def test_the_reference_data_through_the_pipeline(study, tmp_path, reference, thr
 @pytest.mark.parametrize("through_dvc", [False, pytest.param(True, marks=pytest.mark.soak)])
 def test_devices_the_proxy_and_a_compiled_circuit_and_no_shot_bought_twice(study, tmp_path, monkeypatch, through_dvc):
     sampling = {
-        "devices": ["qvm:willow_pink", "ionq:qpu"],
+        "devices": ["qvm:willow_pink", MockIonQ.device],
         "inputs": ["zeros", "001000"],
         "circuits": 4,
         "budget": 8000,
@@ -173,12 +173,12 @@ def test_devices_the_proxy_and_a_compiled_circuit_and_no_shot_bought_twice(study
     with MockIonQ(monkeypatch) as service:
         all_metrics = lab.run()["metrics"] if through_dvc else lab.run_stages_here()
         metrics = all_metrics["1x2x3"]
-        for key in ("idqnn_qvm_willow_pink", "idqnn_qvm_willow_pink_001000", "clifford_ionq_qpu", "clifford"):
+        for key in ("idqnn_qvm_willow_pink", "idqnn_qvm_willow_pink_001000", "clifford_ionq_qpu_forte_1", "clifford"):
             assert metrics[key]["xeb"] > 0.4
         assert all_metrics["4x4"]["mapping"]["gate_infidelity"] < 0.01
         assert "Figure 2c" in (lab.root / "data/report/report.html").read_text()
         simulated = {run.data.tags.get("device"): run.data.tags.get("simulated") for run in lab.runs()}
-        assert (simulated["qvm:willow_pink"], simulated["ionq:qpu"]) == ("true", "false")
+        assert (simulated["qvm:willow_pink"], simulated[MockIonQ.device]) == ("true", "false")
 
         files = lab.files()
         if through_dvc:
@@ -196,7 +196,7 @@ def test_devices_the_proxy_and_a_compiled_circuit_and_no_shot_bought_twice(study
                 "--shots",
                 "1",
                 "--device",
-                "ionq:qpu",
+                MockIonQ.device,
                 "-o",
                 "more.csv",
                 status=2,

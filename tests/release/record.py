@@ -43,11 +43,11 @@ import bornline
 from tests.release import examples
 from tests.release.api import describe_api
 from tests.release.command_line import describe_commands, the_parser
+from tests.release.conftest import service_of_the_records
 from tests.release.records import arithmetic
 from tests.release.settings import LEAST, describe_settings
 from tests.release.stored import describable_files, describe_device_shots, describe_file
 from tests.release.workspace import call
-from tests.support.ionq_mock import MockIonQ
 
 # What belongs to one computer, or is made again when it is missing.
 _LEFT_OUT = (".git", ".installed", ".dvc/tmp", ".bornline/logs", ".bornline/prefect")
@@ -134,19 +134,20 @@ def _interrupted(line):
 
 def _record_requests(folder):
     requests = {}
-    with pytest.MonkeyPatch.context() as patch, MockIonQ(patch) as service:
+    with pytest.MonkeyPatch.context() as patch, service_of_the_records(patch) as service:
         for name, line in examples.REQUESTS.items():
             if name == "in flight":
-                service.status_of = lambda job: "running"
+                service.on_job = lambda job: setattr(job, "state", "queued")
                 run(f"{line} --timeout 1", [3])
                 shutil.copytree("jobs", "jobs-in-flight")
-                service.status_of = lambda job: "completed"
+                for job in service.jobs:
+                    job.state = "done"
             requests[name] = run(f"{line} --json") | {"rows": Path("bought.csv").read_text()}
     Path("bought.csv").unlink()
     shutil.rmtree("jobs")
     Path("jobs-in-flight").rename("jobs")
     write_record(folder, "requests", requests)
-    write_record(folder, "service", service.jobs)
+    write_record(folder, "service", service.recorded_jobs())
 
 
 def _new_workspace(root, settings, folder):
@@ -171,12 +172,12 @@ def _new_workspace(root, settings, folder):
 
 def record_study(folder, scratch):
     root = _new_workspace(scratch / "study", examples.STUDY, folder)
-    with pytest.MonkeyPatch.context() as patch, MockIonQ(patch) as service:
+    with pytest.MonkeyPatch.context() as patch, service_of_the_records(patch) as service:
         printed = {"run": json.loads(call(root, "bornline", "run", "--json").stdout)}
         call(root, "bornline", "night")
         printed["night"] = json.loads(call(root, "bornline", "night", "--json").stdout)
         printed["dry run"] = json.loads(call(root, "bornline", "run", "--dry-run", "--json").stdout)
-    write_record(folder, "study", printed | {"service": service.jobs})
+    write_record(folder, "study", printed | {"service": service.recorded_jobs()})
     # Each run's picture is left out for its size, and so are the copies of the report's pictures.
     pack(root, folder / "study.tar.xz", [".bornline/artifacts/**/*.png", ".bornline/artifacts/**/*.html"])
 

@@ -15,6 +15,7 @@ from tests.release.records import (
 )
 from tests.release.stored import describe_device_shots, describe_file, layout_of
 from tests.release.workspace import contents
+from tests.support.services.ionq import gate_lists
 
 # Trees, transformers and qsim work in single precision.
 TOLERANCE = 1e-5
@@ -78,11 +79,11 @@ def test_an_interrupted_fit_goes_on_from_its_checkpoint(release, name, recorded,
 
 @each_entry("requests")
 def test_a_request_finds_its_jobs_and_sends_nothing(release, name, recorded, files, cli, service):
-    service.jobs.update(read_record(release, "service"))
+    service.restore_jobs(read_record(release, "service"))
     shots_before = contents(files, "jobs/**/*.parquet")
 
     printed = cli(*recorded["command"].split()).json
-    assert service.posts == 0, "The request did not find its jobs, and bought them again."
+    assert service.submissions == 0, "The request did not find its jobs, and bought them again."
     assert_kept(differences(recorded["json"], printed, f"{name} --json"))
     assert Path(printed["output"]).read_text() == recorded["rows"]
     shots_after = contents(files, "jobs/**/*.parquet")
@@ -92,8 +93,8 @@ def test_a_request_finds_its_jobs_and_sends_nothing(release, name, recorded, fil
 
 @each_release
 def test_the_shots_on_record_count_towards_the_budget(release, files, cli, service):
-    spent = sum(int(job["shots"]) for job in read_record(release, "service").values())
+    spent = sum(int(job["shots"]) * len(gate_lists(job)) for job in read_record(release, "service").values())
     request = read_record(release, "requests")["idqnn"]["command"].split()
     assert cli(*request, "--seed", 1, "--dry-run").json["spent"] == spent
     assert "budget" in cli(*request, "--seed", 1, "--budget", spent, status=2).err
-    assert service.posts == 0
+    assert service.submissions == 0

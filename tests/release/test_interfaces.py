@@ -46,7 +46,12 @@ def study(release, tmp_path, service):
 
 def test_a_dry_run_prints_the_same_plans(release, study, cli):
     printed = cli("run", "--dry-run", "--json").json
-    assert_kept(differences(read_record(release, "study")["dry run"], printed, "run --dry-run --json"))
+    recorded = read_record(release, "study")["dry run"]
+    if release.name == "fa1af76":  # it sent IonQ a job for each circuit, and one job now holds them all
+        for plan in recorded["plans"].values():
+            assert (plan["device"], plan["jobs"]) == ("ionq:qpu", plan["circuits"])
+            plan["jobs"] = 1
+    assert_kept(differences(recorded, printed, "run --dry-run --json"))
 
 
 def test_flags_that_are_left_out_take_the_workspaces_settings(release, study, cli):

@@ -73,7 +73,7 @@ def take_the_newest_stages(root, new):
 def test_a_workspace_runs_as_it_is_and_with_the_newest_stages(release, tmp_path, prefect_api, service, monkeypatch):
     monkeypatch.setenv("PREFECT_API_URL", prefect_api)
     root, recorded = unpack(release / "study.tar.xz", tmp_path / "moved"), read_record(release, "study")
-    service.jobs.update(recorded["service"])
+    service.restore_jobs(recorded["service"])
     scores, runs = score_records(root), mlflow_runs(root)
     nights, jobs = contents(root, "nights/**/*"), contents(root, "jobs/ionq*/*/*")
     last_night = json.loads(nights[max(name for name in nights if name.endswith("night.json"))])["time"]
@@ -81,7 +81,7 @@ def test_a_workspace_runs_as_it_is_and_with_the_newest_stages(release, tmp_path,
     tolerance = 1e-6 if has_same_arithmetic(release) else 0.05
 
     def assert_nothing_is_lost(printed):
-        assert service.posts == 0, "The run bought shots again."
+        assert service.submissions == 0, "The run bought shots again."
         assert contents(root, "jobs/ionq*/*/*") == jobs
         assert contents(root, "nights/**/*") == nights
         assert last_night[:19].replace("T", " ") in (root / "data/report/report.html").read_text(encoding="utf-8")

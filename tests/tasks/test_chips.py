@@ -75,4 +75,4 @@ def test_a_chip_that_is_too_small_is_refused_before_any_work(tmp_path):
     with pytest.raises(InputError, match="6 connected qubits are needed"):
         check_run(Workspace(tmp_path))
     with pytest.raises(InputError, match=r"sample\.budget"):
-        check_run(Workspace(tmp_path), settings=["experiments.chips.lab.device=ionq:qpu"])
+        check_run(Workspace(tmp_path), settings=["experiments.chips.lab.device=ionq:qpu.forte-1"])

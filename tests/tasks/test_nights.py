@@ -13,10 +13,10 @@ from bornline.tasks import night, run_stage
 from bornline.workspace import purchases
 from bornline.workspace.layout import Workspace
 from bornline.workspace.results import nightly_trend
-from tests.support.ionq_mock import MockIonQ
+from tests.support.services.ionq import MockIonQ
 from tests.support.workspaces import TINY, Study, staged
 
-PAID = TINY | {"sample.devices": ["ionq:qpu"], "sample.circuits": 2, "sample.shots": 200, "sample.budget": 10_000}
+PAID = TINY | {"sample.devices": [MockIonQ.device], "sample.circuits": 2, "sample.shots": 200, "sample.budget": 10_000}
 
 
 def day(number):
@@ -84,11 +84,13 @@ def test_a_devices_own_file_makes_a_night_only_when_it_has_changed(tmp_path, rng
 def test_a_paid_night_that_was_cut_short_is_finished_and_not_bought_again(tmp_path, monkeypatch):
     with MockIonQ(monkeypatch) as service:
         staged(tmp_path, PAID | {"sample.timeout": 1}, "1x2x2")
-        service.status_of = lambda job: "running"
+        service.on_job = lambda job: setattr(job, "state", "queued")
         with pytest.raises(DeviceError):
             night.run(Workspace(tmp_path), "1x2x2", day(0))
         assert not Workspace(tmp_path).night_files()
-        service.status_of = lambda job: "completed"
+        service.on_job = lambda job: None
+        for job in service.jobs:
+            job.state = "done"
         night.run(Workspace(tmp_path), "1x2x2", day(1))
     assert [point.time for point in nightly_trend(Workspace(tmp_path))] == [day(0), day(1)]
     assert service.shots_bought == 3 * 200
@@ -102,7 +104,7 @@ def test_new_code_buys_no_shots_unasked(tmp_path, monkeypatch):
         monkeypatch.setattr(purchases, "fingerprint", lambda *stages: "one that learns others")
         Study(tmp_path).set({"train.estimator": "paper"})
         run_stage(tmp_path, "train", "1x2x2")
-        with pytest.raises(InputError, match=r"200 new shots on ionq:qpu.*--buy-again"):
+        with pytest.raises(InputError, match=r"200 new shots on ionq:qpu\.forte-1.*--buy-again"):
             run_stage(tmp_path, "sample", "1x2x2")
         assert service.shots_bought == 200
         monkeypatch.setenv("BORNLINE_BUY_AGAIN", "1")
