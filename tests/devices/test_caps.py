@@ -94,7 +94,7 @@ def test_sending_stops_once_the_charges_have_used_up_the_cap(cli, service, monke
     assert (len(service.jobs), len(list(Path("jobs").rglob("*.parquet")))) == (1, 1)
 
 
-@on("ibm", "braket", "ionq")
+@on("braket", *(pytest.param(vendor, marks=pytest.mark.soak) for vendor in ("ibm", "ionq")))
 def test_two_processes_cannot_pass_a_cap_together(cli, service):
     cost = plan_of(cli, service)["cost"]
     command = [sys.executable, "-m", "bornline", *sample_words(service)]

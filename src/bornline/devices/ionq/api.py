@@ -1,7 +1,8 @@
 """Requests to IonQ's service, and the reading of its replies.
 
-They are made with `requests`. The client in cirq-ionq has no routes for costs, backends or artifacts, sets no time
-limit, and reports a rate limit and a server's error alike, although only one of them can have bought a job.
+Jobs are submitted by IonQ's own client, from the package cirq-ionq. The other requests are made with `requests`. That
+client has no routes for costs, backends or artifacts, never reaches the end of a list of jobs, and asks the wrong route
+for the results of a job that another process sent.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote, urlsplit
 
+import cirq_ionq
 import requests
 
 from bornline.devices.backend import RateLimitError, RefusedError, TransientError
@@ -97,6 +99,10 @@ def _json_of(response: requests.Response) -> Any:
         return None
 
 
+def _is_transient(status: int) -> bool:
+    return status >= HTTPStatus.INTERNAL_SERVER_ERROR or status == HTTPStatus.REQUEST_TIMEOUT
+
+
 def _raise_for_status(response: requests.Response) -> None:
     status = response.status_code
     if status < HTTPStatus.MULTIPLE_CHOICES:
@@ -107,7 +113,7 @@ def _raise_for_status(response: requests.Response) -> None:
     if status == HTTPStatus.TOO_MANY_REQUESTS:
         raise RateLimitError(reason)
     is_busy = status == HTTPStatus.CONFLICT and response.request.method == "GET"
-    if status >= HTTPStatus.INTERNAL_SERVER_ERROR or status == HTTPStatus.REQUEST_TIMEOUT or is_busy:
+    if _is_transient(status) or is_busy:
         raise TransientError(reason)
     raise RefusedError(reason)
 
@@ -118,21 +124,21 @@ class IonQApi:
     def __init__(self) -> None:
         self._key = _read_key()
         self._address = _read_address()
+        # Left to itself, the client would repeat a failed submission, which can buy a job twice. Its public methods
+        # follow a submission with a second request, whose failure could not be told from that of the first.
+        self._client = cirq_ionq.Service(self._address, self._key, max_retry_seconds=0)._client
 
     def _sign(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         """Add the key. Given as a plain header, it would be replaced by any entry for the host in ~/.netrc."""
         request.headers["Authorization"] = f"apiKey {self._key}"
         return request
 
-    def _send(
-        self, method: str, path: str, query: Mapping[str, str | int] | None = None, body: JsonObject | None = None
-    ) -> requests.Response:
+    def _send(self, method: str, path: str, query: Mapping[str, str | int] | None = None) -> requests.Response:
         try:
             return requests.request(
                 method,
                 f"{self._address}/{path}",
                 params=query,
-                json=body,
                 auth=self._sign,
                 headers={"User-Agent": "bornline"},
                 timeout=_TIMEOUT_SECONDS,
@@ -184,11 +190,28 @@ class IonQApi:
             cursors_used.add(cursor)
             query["next"] = cursor
 
-    def create_job(self, body: JsonObject) -> str:
-        """Submit a job, and return the service's id for it."""
-        response = self._send("POST", "jobs", body=body)
-        _raise_for_status(response)
-        handle = text_at(_json_of(response), "id")
+    def create_job(self, name: str, target: str, content: JsonObject, repetitions: int, *, debiased: bool) -> str:
+        """Submit a job of the `circuit` or the `circuits` in `content`, and return the service's id for it."""
+        program = cirq_ionq.SerializedProgram(
+            input=content,
+            settings={},
+            metadata={},
+            error_mitigation={"debiasing": debiased},  # left to itself, the service debiases from 500 shots on
+            noise=None,
+            compilation=None,
+            dry_run=False,
+        )
+        try:
+            reply = self._client.create_job(program, repetitions, target, name, batch_mode="circuits" in content)
+        except cirq_ionq.IonQException as error:
+            # The client's message repeats the whole request, and it takes a gateway's timeout for a refusal.
+            reason = f"status {error.status_code}: {str(error).rpartition('Response Body:')[2].strip()}"
+            error_class = TransientError if _is_transient(error.status_code) else RefusedError
+            raise error_class(without_secrets(reason)) from None
+        except (OSError, ValueError) as error:  # the client's TimeoutError ends with the status's name
+            is_rate_limit = str(error).endswith(HTTPStatus.TOO_MANY_REQUESTS.phrase)
+            raise (RateLimitError if is_rate_limit else TransientError)(without_secrets(error)) from None
+        handle = text_at(reply, "id")
         if handle is None:  # the job probably exists, so this must not count as a refusal
             raise TransientError("it accepted the job, but gave no id for it")
         return handle

@@ -123,22 +123,10 @@ class IonQBackend(Backend):
         gate_lists = program.gate_lists(job.points)
         content: JsonObject = {"gateset": "qis", "qubits": program.qubits}
         if len(gate_lists) == 1:
-            job_type = "ionq.circuit.v1"
             content["circuit"] = gate_lists[0]
         else:
-            job_type = "ionq.multi-circuit.v1"
             content["circuits"] = [{"circuit": gates} for gates in gate_lists]
-        return self._api.create_job(
-            {
-                "type": job_type,
-                "backend": self._target,
-                "name": job.id,
-                "shots": job.repetitions,
-                "input": content,
-                # Left to itself, the service debiases from 500 shots on.
-                "settings": {"error_mitigation": {"debiasing": bool(self.debiased)}},
-            }
-        )
+        return self._api.create_job(job.id, self._target, content, job.repetitions, debiased=bool(self.debiased))
 
     def _check_project(self, job: BackendJob) -> None:
         """Refuse to call a job missing if it was sent to a project that this key cannot see."""
