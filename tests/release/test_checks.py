@@ -126,4 +126,4 @@ def test_another_random_stream_is_noticed(release):
 
 def test_a_request_that_is_not_on_record_is_seen_by_the_service(release, files, cli, service):
     cli(*read_record(release, "requests")["idqnn"]["command"].split(), "--seed", 1)
-    assert service.posts > 0
+    assert service.submissions > 0

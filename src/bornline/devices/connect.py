@@ -16,11 +16,19 @@ if TYPE_CHECKING:
 _MAX_CONNECT_SECONDS = 60
 
 
-def _connect_by_name(name: str) -> Backend:
+def _connect_by_name(name: str, timeout: float) -> Backend:
     """Return the backend for a device's name, such as "ionq:simulator"."""
+    from bornline.devices.retry import Retry
+
     entry = device_entry(name)
+    # The vendor's package is imported on this thread. Qiskit crashes later if the thread that imported it has ended.
     connect = load_connector(entry)
-    backend: Backend = connect(name.partition(":")[2]) if entry.target else connect()
+    arguments = [name.partition(":")[2]] if entry.target else []
+    backend: Backend
+    if is_remote(name):
+        backend = Retry(name, min(timeout, _MAX_CONNECT_SECONDS)).call(lambda: connect(*arguments))
+    else:
+        backend = connect(*arguments)
     if not backend.remote:  # a service names its processor itself, so that two names for it share one budget
         backend.name = name
     return backend
@@ -33,15 +41,12 @@ def connect_to(target: str | cirq.Sampler, constraints: cirq.Device | None, time
     from bornline.circuits.chip import Chip
     from bornline.devices.backend import Backend, RefusedError, SamplerBackend
     from bornline.devices.credentials import without_secrets
-    from bornline.devices.retry import Retry
 
     if isinstance(target, Backend):
         return target
     if isinstance(target, str):
         try:
-            if is_remote(target):
-                return Retry(target, min(timeout, _MAX_CONNECT_SECONDS)).call(lambda: _connect_by_name(target))
-            return _connect_by_name(target)
+            return _connect_by_name(target, timeout)
         except RefusedError as error:
             raise DeviceError(
                 f"{target} refused a request: {without_secrets(error)}. Check the name and the credentials."

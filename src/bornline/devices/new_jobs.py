@@ -33,6 +33,7 @@ def _random_bits(circuits: int, n: int, swept: SweptCircuit, rng: np.random.Gene
 
 def jobs_for_input(
     x: str,
+    n: int,
     sizes: Sequence[JobSize],
     swept: SweptCircuit,
     exponents: dict[str, float],
@@ -44,7 +45,8 @@ def jobs_for_input(
     """Return the jobs of one input, as they would be sent now. Nothing is written.
 
     Args:
-        x: The input, as a bitstring. It is as long as a row of output.
+        x: The input, as a bitstring.
+        n: The number of bits in a row of output.
         sizes: The size of each job.
         swept: The input's circuit.
         exponents: The value of each of its symbols if that symbol's random bit is 0.
@@ -54,11 +56,11 @@ def jobs_for_input(
         first_number: The number of the first of these jobs within the request.
     """
     circuits = sum(size.circuits for size in sizes)
-    bits = bitstrings(_random_bits(circuits, len(x), swept, rng_for(seed, "bits", x)))
+    bits = bitstrings(_random_bits(circuits, n, swept, rng_for(seed, "bits", x)))
     turns = None
     if rounding:
         turns = bitstrings(rounding.draw_turns(circuits, rng_for(seed, "rounding")))
-        exponents = swept.exponents(np.zeros(len(x)))
+        exponents = swept.exponents(np.zeros(n))
     qubits, readout = swept.qubit_names, swept.readout
     jobs = []
     start = 0

@@ -200,7 +200,9 @@ class Request:
         jobs: list[PlannedJob] = []
         for x, sizes in self._split.items():
             swept, exponents = self._placed[x]
-            new_jobs = jobs_for_input(x, sizes, swept, exponents, self._rounding, order.seed, self.folder, len(jobs))
+            new_jobs = jobs_for_input(
+                x, order.model.n, sizes, swept, exponents, self._rounding, order.seed, self.folder, len(jobs)
+            )
             if swept.measured:
                 self._validate(swept.circuit, new_jobs)
             for number, current in enumerate(new_jobs, len(jobs)):
