@@ -4,10 +4,12 @@ from bornline.devices.costs import Price
 
 _DATE = "2026-12-24"
 
-# By the name of the plan of the user's instance.
+# By the name of the plan of the user's instance. The prices of the other plans are set by contract.
 IBM_PLANS = {
-    "open": Price(source="IBM's Open Plan, which is free", date=_DATE),
-    "pay-as-you-go": Price(source="IBM's Pay-As-You-Go Plan, $96 a minute", date=_DATE, per_second=1.60),
+    "open": Price(source='IBM\'s guide "Manage cost", which says that the Open Plan is free', date=_DATE),
+    "pay-as-you-go": Price(
+        source="IBM's Pay-As-You-Go list price of $96 a minute, as third parties quote it", date=_DATE, per_second=1.60
+    ),
 }
 
 BRAKET_TASK_FEE = Price(source="Amazon Braket's fee of $0.30 a task", date=_DATE, per_job=0.30)

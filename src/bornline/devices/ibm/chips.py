@@ -1,4 +1,4 @@
-"""The calibrations of IBM's chips that come with IBM's own package, as its "fake backends"."""
+"""IBM's chips and their calibrations: those of the service, and the "fake backends" that come with IBM's package."""
 
 from __future__ import annotations
 
@@ -32,13 +32,9 @@ def _gate_errors(target: Any, names: tuple[str, ...], factor: float) -> Mapping[
     return {qubits: min(1.0, factor * error) for qubits, error in known.items()}
 
 
-def stored_chip(backend_class: Any) -> Chip:
-    """Return the chip of a fake backend. A part that its calibration leaves out does not work, and is marked dead."""
-    with warnings.catch_warnings(record=True) as caught:  # one of them warns that its calibration is invented
-        warnings.simplefilter("always", UserWarning)
-        backend = backend_class()
-        target = backend.target
-    qubits = cirq.LineQubit.range(backend.num_qubits)
+def chip_of(target: Any, configuration: Any) -> Chip:
+    """Return the chip that a Qiskit target describes. A part that it leaves out does not work, and is marked dead."""
+    qubits = cirq.LineQubit.range(target.num_qubits)
     one_qubit = _gate_errors(target, _ONE_QUBIT_GATES, _ONE_QUBIT_FACTOR)
     readout = _gate_errors(target, ("measure",), 1)
     two_qubit: dict[Pair, float] = {}
@@ -51,9 +47,23 @@ def stored_chip(backend_class: Any) -> Chip:
         two_qubit=two_qubit,
         readout={qubit: readout.get((qubit.x,), 1.0) for qubit in qubits},
     )
-    coordinates = backend.configuration().to_dict().get("coords") or []
+    coordinates = configuration.to_dict().get("coords") or []
     return replace(
         Chip.calibrated(errors, can_reset="reset" in target),
         positions={qubit: (float(x), float(y)) for qubit, (x, y) in zip(qubits, coordinates, strict=False)},
-        notes=tuple(f"IBM says: {warning.message}" for warning in caught if warning.category is UserWarning),
     )
+
+
+def load_stored(backend_class: Any) -> tuple[Any, Chip]:
+    """Return a fake backend and its chip."""
+    with warnings.catch_warnings(record=True) as caught:  # one of them warns that its calibration is invented
+        warnings.simplefilter("always", UserWarning)
+        backend = backend_class()
+        target = backend.target
+    notes = tuple(f"IBM says: {warning.message}" for warning in caught if warning.category is UserWarning)
+    return backend, replace(chip_of(target, backend.configuration()), notes=notes)
+
+
+def stored_chip(backend_class: Any) -> Chip:
+    """Return the chip of a fake backend."""
+    return load_stored(backend_class)[1]
