@@ -14,8 +14,8 @@ from .core.paulis import Hamiltonian
 from .core.protocols import Model
 from .core.samples import Samples
 from .devices.device import Device
+from .devices.jobs.status import RequestStatus, cancel_jobs, collect_jobs, list_jobs
 from .devices.plan import Plan, SamplingPlan
-from .devices.status import RequestStatus, cancel_jobs, collect_jobs, list_jobs
 from .flows.run import run_pipeline
 from .flows.schedule import run_night, serve_nights
 from .formats.binary import read_binary

@@ -1,6 +1,6 @@
 import pytest
 
-from bornline.devices import retry, runner
+from bornline.devices.jobs import retry, runner
 
 
 @pytest.fixture(autouse=True)

@@ -24,8 +24,8 @@ from bornline.devices.backend import (
     TransientError,
 )
 from bornline.devices.braket import connect, program
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.credentials import without_secrets
+from bornline.devices.money.costs import NOTHING, Usage
 from bornline.runtime.errors import DeviceError, InputError
 from tests.support.services.base import EXPIRY_REASON, FAILURE_REASON, Fault, HttpReply
 from tests.support.services.braket import MAX_ACTION_BYTES, MockBraket, model_errors, operation_model

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from bornline import Device, InputError, init_workspace, read_samples, save_model
 from bornline.devices.backend import JobLimits
-from bornline.devices.best_split import most_circuits, most_precise
-from bornline.devices.costs import Usage
+from bornline.devices.jobs.best_split import most_circuits, most_precise
+from bornline.devices.money.costs import Usage
 from bornline.devices.splitting import split_shots
 from tests.support.purchases import (
     FIRST_JOB_SHOTS,

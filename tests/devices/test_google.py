@@ -23,8 +23,8 @@ from bornline.devices.backend import (
     RefusedError,
     TransientError,
 )
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.google import google_device
+from bornline.devices.money.costs import NOTHING, Usage
 from tests.support.services.base import EXPIRY_REASON, FAILURE_REASON, Fault
 from tests.support.services.google import OTHER_PROJECT, PROCESSOR, PROJECT, Layout, MockGoogle, packed
 

@@ -24,10 +24,10 @@ from bornline.devices.backend import (
     RefusedError,
     TransientError,
 )
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.credentials import without_secrets
 from bornline.devices.ibm import connect
 from bornline.devices.ibm.translation import Translation
+from bornline.devices.money.costs import NOTHING, Usage
 from tests.support.services.base import EXPIRY_REASON, FAILURE_REASON, Fault, HttpReply
 from tests.support.services.ibm import API_KEY, CRN, MockIBM, error_reply
 

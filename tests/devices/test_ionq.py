@@ -19,10 +19,10 @@ from bornline.devices.backend import (
     RefusedError,
     TransientError,
 )
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.ionq import IonQBackend
 from bornline.devices.ionq.program import Program
 from bornline.devices.ionq.results import counted_shots
+from bornline.devices.money.costs import NOTHING, Usage
 from tests.support.oracles import as_integers
 from tests.support.services.base import FAILURE_REASON, Fault, HttpReply
 from tests.support.services.ionq import (

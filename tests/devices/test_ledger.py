@@ -27,7 +27,7 @@ from bornline import (
     save_model,
     xeb,
 )
-from bornline.devices import runner
+from bornline.devices.jobs import runner
 from tests.support.purchases import (
     MODEL,
     SHOTS,

@@ -10,7 +10,7 @@ from bornline.cli.common import Args, Commands
 from bornline.runtime.errors import DeviceError, InputError, printable
 
 if TYPE_CHECKING:
-    from bornline.devices.status import RequestStatus
+    from bornline.devices.jobs.status import RequestStatus
 
 _HEADINGS = ("request", "device", "sent (UTC)", "state", "shots", "seconds", "cost")
 
@@ -38,7 +38,7 @@ def jobs(args: Args) -> None:
 
     None of these buys a shot, or waits for a job. `collect` also writes the files of `bornline sample --no-wait`.
     """
-    from bornline.devices.status import cancel_jobs, collect_jobs, list_jobs
+    from bornline.devices.jobs.status import cancel_jobs, collect_jobs, list_jobs
     from bornline.workspace.layout import Workspace
 
     if args.jobs and not args.jobs.is_dir():
@@ -57,7 +57,7 @@ def jobs(args: Args) -> None:
 
 
 def _row(status: RequestStatus) -> list[str]:
-    from bornline.devices.costs import dollars_text, seconds_text
+    from bornline.devices.money.costs import dollars_text, seconds_text
 
     def marked(amount: float | None, text: str) -> str:
         return text if amount is None or status.cost_is_final else f"about {text}"

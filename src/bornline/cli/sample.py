@@ -126,10 +126,10 @@ def _send_without_waiting(
     args: Args, device: Device, model: Model, inputs: Bits, seed: int, plan: SamplingPlan
 ) -> bool:
     """Send the jobs that are missing. Return False if the shots are all in, so that the file can be written now."""
-    from bornline.devices.costs import dollars_text
-    from bornline.devices.ledger import device_folder
-    from bornline.devices.outputs import add_output
-    from bornline.devices.status import list_jobs
+    from bornline.devices.jobs.status import list_jobs
+    from bornline.devices.ledger.job import device_folder
+    from bornline.devices.ledger.outputs import add_output
+    from bornline.devices.money.costs import dollars_text
 
     assert device.jobs is not None
     request = device.submit(model, args.shots, inputs, seed=seed, rounded=args.rounded)
@@ -153,7 +153,7 @@ def _send_without_waiting(
 
 def _write_shots(args: Args, device: Device, model: Model, inputs: Bits, seed: int, plan: SamplingPlan) -> None:
     from bornline.core.rounding import ASSUMPTION
-    from bornline.devices.costs import dollars_text, seconds_text
+    from bornline.devices.money.costs import dollars_text, seconds_text
     from bornline.devices.shots_file import write_planned_shots
 
     shots, provenance = write_planned_shots(args.output, device, plan, model, args.shots, inputs, seed)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import cirq
 
 from bornline.circuits.chip import Chip
-from bornline.devices.costs import NOTHING, Price, Usage
+from bornline.devices.money.costs import NOTHING, Price, Usage
 from bornline.runtime.errors import InputError, quoted
 
 SweepValues = list[dict[str, float]]

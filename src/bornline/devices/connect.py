@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from bornline.core.registry import load_connector
@@ -18,13 +19,12 @@ _MAX_CONNECT_SECONDS = 60
 
 def _connect_by_name(name: str, timeout: float) -> Backend:
     """Return the backend for a device's name, such as "ionq:simulator"."""
-    from bornline.devices.retry import Retry
+    from bornline.devices.jobs.retry import Retry
 
     entry = device_entry(name)
     # The vendor's package is imported on this thread. Qiskit crashes later if the thread that imported it has ended.
-    connect = load_connector(entry)
+    connect: Callable[..., Backend] = load_connector(entry)
     arguments = [name.partition(":")[2]] if entry.target else []
-    backend: Backend
     if is_remote(name):
         backend = Retry(name, min(timeout, _MAX_CONNECT_SECONDS)).call(lambda: connect(*arguments))
     else:

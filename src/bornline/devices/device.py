@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -17,14 +16,15 @@ from numpy.typing import ArrayLike
 from bornline.circuits.runnable import Rehearsable, Runnable
 from bornline.core.batches import join_batches
 from bornline.core.noise import ErrorRates, Noise
-from bornline.core.protocols import Model, QuantumModel, StateVectorModel, UnconditionalModel
+from bornline.core.protocols import Model, StateVectorModel
 from bornline.core.rounding import Roundable
 from bornline.core.samples import Samples
 from bornline.core.sampling import checked_inputs
-from bornline.devices.caps import Caps
+from bornline.devices.arguments import check_rows_fit, inputs_to_sample
 from bornline.devices.connect import connect_to
 from bornline.devices.direct import draw_rounded_shots, draw_shots
 from bornline.devices.dry_run import add_prediction
+from bornline.devices.money.caps import Caps
 from bornline.devices.names import (
     check_name,
     is_calibrated,
@@ -42,8 +42,8 @@ if TYPE_CHECKING:
     import cirq
 
     from bornline.devices.backend import Backend
-    from bornline.devices.dispatch import Dispatcher
-    from bornline.devices.request import Order
+    from bornline.devices.jobs.dispatch import Dispatcher
+    from bornline.devices.jobs.order import Order
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Device:
 
     @cached_property
     def _dispatcher(self) -> Dispatcher:
-        from bornline.devices.dispatch import Dispatcher
+        from bornline.devices.jobs.dispatch import Dispatcher
 
         return Dispatcher(self, self._backend)
 
@@ -118,23 +118,8 @@ class Device:
         """Whether bornline's own simulator draws this model's shots, so that there are no jobs."""
         return not takes_jobs(self.target) or (is_calibrated(self.target) and isinstance(model, Rehearsable))
 
-    def _checked_inputs(self, model: Model, shots: int, x: ArrayLike | None, rounded: bool) -> Bits:
-        """Raise InputError unless this device can sample the model, and return x as an array of inputs."""
-        if self.target != "exact" and not isinstance(model, QuantumModel):
-            raise InputError("A classical model has no circuit, so only the device 'exact' can sample it.")
-        if shots < 1:
-            raise InputError(f"shots is {shots}. It must be 1 or more.")
-        inputs = checked_inputs(model, x)
-        if isinstance(model, UnconditionalModel):
-            model.check_no_input(inputs)
-        if rounded and not (isinstance(model, Roundable) and len(inputs) == 1 and not inputs.any()):
-            raise InputError("Only an IDQNN has rounded circuits, and only at the one input x = 0.")
-        return inputs
-
     def _check_fits_in_memory(self, model: Model, shots: int) -> None:
         if not self._draws_directly(model):
-            from bornline.devices.dispatch import check_rows_fit
-
             check_rows_fit(shots, model.n)
         elif isinstance(model, StateVectorModel):
             model.check_fits_in_memory()
@@ -154,7 +139,7 @@ class Device:
         """
         if self.target in ("exact", "qsim"):
             return None
-        inputs = self._checked_inputs(model, 1, x, rounded=False)
+        inputs = inputs_to_sample(self.target, model, 1, x, rounded=False)
         if self.target == "noisy":
             return self.noise
         calibration = self._backend.chip.errors
@@ -201,7 +186,8 @@ class Device:
         Raises:
             InputError: The device cannot run this model, or x does not suit it.
         """
-        return self._plan(model, self._checked_inputs(model, shots, x, rounded), shots, seed, rounded, any_size=False)
+        inputs = inputs_to_sample(self.target, model, shots, x, rounded)
+        return self._plan(model, inputs, shots, seed, rounded, any_size=False)
 
     def dry_run(
         self,
@@ -230,7 +216,7 @@ class Device:
             InputError: The device cannot run this model, or x does not suit it.
         """
         XEB_ERROR.check(xeb_error)
-        inputs = self._checked_inputs(model, shots, x, rounded)
+        inputs = inputs_to_sample(self.target, model, shots, x, rounded)
         try:
             plan = self._plan(model, inputs, shots, seed, rounded, any_size=False)
         except TooLargeError as error:
@@ -252,13 +238,7 @@ class Device:
         origin = provenance_of(plan, seed)
         if self.target == "noisy":
             return origin | {"noise": vars(self.noise)}
-        if self.jobs is None or plan.request is None or not self._backend.remote:
-            return origin
-        from bornline.devices.ledger import device_folder
-        from bornline.devices.stored_request import StoredRequest
-
-        folder = device_folder(Path(self.jobs), plan.device) / plan.request
-        return origin | StoredRequest(folder).receipt() if (folder / "request.json").exists() else origin
+        return origin | self._dispatcher.receipt(plan.request) if plan.request else origin
 
     def check_budget(self, plan: SamplingPlan) -> None:
         """Check that a plan fits the budget and the caps. `sample`, `stream` and `submit` do this themselves.
@@ -290,7 +270,7 @@ class Device:
         Yields:
             The shots, one batch at a time.
         """
-        inputs = self._checked_inputs(model, shots, x, rounded)
+        inputs = inputs_to_sample(self.target, model, shots, x, rounded)
         self._check_fits_in_memory(model, len(inputs) * shots)
         if not self._draws_directly(model):
             yield run_jobs(self, model, inputs, shots, seed, rounded=rounded)
@@ -345,7 +325,7 @@ class Device:
             InputError: The device is no service, it cannot run this model, or the shots would pass the budget or a cap.
             DeviceError: The service refused a request, or did not answer within the timeout.
         """
-        inputs = self._checked_inputs(model, shots, x, rounded)
+        inputs = inputs_to_sample(self.target, model, shots, x, rounded)
         if not keeps_jobs(self):
             raise InputError(f"{self.name} has no queue, so there is nothing to wait for. Call `sample`.")
         self._check_fits_in_memory(model, len(inputs) * shots)
@@ -353,7 +333,7 @@ class Device:
 
 
 def _order(model: Model | Runnable, inputs: Bits, shots: int, seed: int, rounded: bool) -> Order:
-    from bornline.devices.request import Order
+    from bornline.devices.jobs.order import Order
 
     if not isinstance(model, Runnable):
         raise InputError(f"A {type(model).__name__} cannot be run as jobs. Use the device 'exact' or 'noisy'.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from bornline.core.estimate import Estimate
 from bornline.core.rounding import ASSUMPTION
-from bornline.devices.costs import dollars_text, seconds_text
+from bornline.devices.money.costs import dollars_text, seconds_text
 from bornline.devices.names import is_service
 from bornline.runtime.errors import DeviceError, short_list
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from bornline.core.graph import parse_lattice
-from bornline.devices.caps import Caps
-from bornline.devices.costs import Usage, dollars_text, seconds_text, total
 from bornline.devices.device import Device, backend_of
-from bornline.devices.ledger import jobs_of
+from bornline.devices.ledger.job import jobs_of
+from bornline.devices.money.caps import Caps
+from bornline.devices.money.costs import Usage, dollars_text, seconds_text, total
+from bornline.devices.money.user_prices import own_price
 from bornline.devices.names import is_own_simulator, is_remote
 from bornline.devices.plan import SamplingPlan
-from bornline.devices.user_prices import own_price
 from bornline.formats.graphs import read_graph
 from bornline.models.idqnn.chip_graph import chip_graph
 from bornline.models.idqnn.inputs import why_zeros_are_too_costly

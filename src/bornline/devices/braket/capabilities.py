@@ -16,8 +16,8 @@ from bornline.devices.backend import JobLimits
 from bornline.devices.braket.aws import MalformedReplyError, reading
 from bornline.devices.braket.gates import SIMULATOR_GATES, GateSet, gate_set_for
 from bornline.devices.braket.program import PROGRAM, PROGRAM_SET
-from bornline.devices.costs import Price
-from bornline.devices.price_list import BRAKET_TASK_FEE
+from bornline.devices.money.costs import Price
+from bornline.devices.money.price_list import BRAKET_TASK_FEE
 from bornline.runtime.errors import short_list
 
 _TASKS_IN_FLIGHT = 10

@@ -26,8 +26,8 @@ from bornline.devices.braket.bucket import create_bucket, output_folder
 from bornline.devices.braket.capabilities import read_capabilities
 from bornline.devices.braket.program import Program, program_for
 from bornline.devices.braket.results import TaskResults
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.credentials import without_secrets
+from bornline.devices.money.costs import NOTHING, Usage
 from bornline.runtime.errors import InputError
 
 _JOB_TAG = "bornline-job"

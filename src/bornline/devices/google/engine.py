@@ -27,12 +27,12 @@ from bornline.devices.backend import (
     RefusedError,
     SweepValues,
 )
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.credentials import without_secrets
 from bornline.devices.google.chips import past_chip
 from bornline.devices.google.client import AlreadyExistsError, Connection, NotFoundError
 from bornline.devices.google.processors import fetch_processor
 from bornline.devices.google.programs import as_stored, check_size, in_native_gates, read_results, sweeps_of
+from bornline.devices.money.costs import NOTHING, Usage
 from bornline.runtime.errors import InputError, quoted
 
 _State = quantum.ExecutionStatus.State

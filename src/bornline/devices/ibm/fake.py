@@ -24,7 +24,7 @@ from bornline.devices.backend import BackendJob, JobFailedError
 from bornline.devices.ibm.chips import load_stored, stored_backends
 from bornline.devices.ibm.processor import Processor, has_our_gates, results_of, sampler_options
 from bornline.devices.ibm.translation import Translation, register_names
-from bornline.devices.price_list import IBM_PLANS
+from bornline.devices.money.price_list import IBM_PLANS
 from bornline.runtime.errors import InputError, TooLargeError, quoted, suggestion
 
 _INSTRUCTIONS = ("cz", "rz", "sx", "x", "measure", "reset", "delay")

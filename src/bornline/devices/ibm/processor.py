@@ -16,8 +16,8 @@ from qiskit_ibm_runtime import SamplerOptions
 
 from bornline.circuits.chip import Chip
 from bornline.devices.backend import Backend, BackendJob, JobLimits, JobLostError, RefusedError, SweepValues
-from bornline.devices.costs import Usage
 from bornline.devices.ibm.translation import Translation, register_names
+from bornline.devices.money.costs import Usage
 from bornline.runtime.errors import InputError
 
 _OVERHEAD_SECONDS = 2.0  # for each job, from IBM's guide "Workload usage"

@@ -25,12 +25,12 @@ from bornline.devices.backend import (
     RefusedError,
     TransientError,
 )
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.ibm.account import Service, checked_handle, sign_in
 from bornline.devices.ibm.chips import chip_of, stored_backends, stored_chip
 from bornline.devices.ibm.errors import StatusError, backend_errors, safe_text
 from bornline.devices.ibm.processor import LIMITS, Processor, has_our_gates, results_of, sampler_options
-from bornline.devices.price_list import IBM_PLANS
+from bornline.devices.money.costs import NOTHING, Usage
+from bornline.devices.money.price_list import IBM_PLANS
 from bornline.runtime.errors import InputError, quoted, suggestion
 
 _PAGE_SIZE = 100

@@ -21,11 +21,11 @@ from bornline.devices.backend import (
     RefusedError,
     SweepValues,
 )
-from bornline.devices.costs import NOTHING, Usage
 from bornline.devices.ionq import billing, results, targets
 from bornline.devices.ionq.api import IonQApi, JsonObject, number_at, text_at
 from bornline.devices.ionq.program import Program
 from bornline.devices.ionq.results import Frequencies
+from bornline.devices.money.costs import NOTHING, Usage
 from bornline.runtime.errors import InputError, quoted
 
 _FINAL_STATES = ("completed", "failed", "canceled", "deleted")

@@ -5,9 +5,9 @@ Rates depend on the contract, and some accounts are billed in credits, which hav
 
 from __future__ import annotations
 
-from bornline.devices.costs import Price, Usage
 from bornline.devices.ionq.api import IonQApi, JsonObject, list_at, number_at, route, text_at, value_at
 from bornline.devices.ionq.program import GateCounts
+from bornline.devices.money.costs import Price, Usage
 
 SIMULATOR_PRICE = Price(source="IonQ's simulator, which is free", date="2026-12-24")
 

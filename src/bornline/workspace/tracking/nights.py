@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from bornline.reports.nights import NightScore
@@ -30,11 +31,12 @@ def _settings_of(score: NightScore) -> dict[str, Any]:
     """Return the night's settings. They are the first seed's, but with the jobs and the cost of all the seeds."""
     each_seed = [record.params for record in score.records]
     settings = each_seed[0] | {"seeds": len(each_seed)}
-    combine = {"request": " ".join, "job_ids": " ".join, "cost_is_final": all} | dict.fromkeys(COST_METRICS, sum)
+    combine: dict[str, Callable[[list[Any]], Any]] = {"request": " ".join, "job_ids": " ".join, "cost_is_final": all}
+    combine |= dict.fromkeys(COST_METRICS, sum)
     for name, combined in combine.items():
         settings.pop(name, None)
         if all(name in params for params in each_seed):
-            settings[name] = combined([params[name] for params in each_seed])  # type: ignore[operator]
+            settings[name] = combined([params[name] for params in each_seed])
     return settings
 
 

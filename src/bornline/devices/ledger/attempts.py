@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any, Literal, get_args
 
-from bornline.devices.costs import NOTHING, Price, Usage
+from bornline.devices.money.costs import NOTHING, Price, Usage
 
 State = Literal["sending", "sent", "collected", "refused", "failed", "cancelled", "lost"]
 

@@ -14,13 +14,13 @@ from bornline.circuits.runnable import Runnable
 from bornline.core.batches import join_batches
 from bornline.core.rounding import Roundable
 from bornline.core.samples import Samples
-from bornline.devices.attempts import now
 from bornline.devices.backend import JobLimits
-from bornline.devices.costs import Price, total
-from bornline.devices.ledger import Job
+from bornline.devices.ledger.attempts import now
+from bornline.devices.ledger.job import Job
+from bornline.devices.money.costs import Price, total
+from bornline.devices.money.user_prices import own_price
 from bornline.devices.plan import SamplingPlan
 from bornline.devices.splitting import JobSize, split_shots
-from bornline.devices.user_prices import own_price
 from bornline.formats.documents import read_versioned, reporting_damage, versioned, write_json
 from bornline.runtime.errors import InputError
 from bornline.runtime.seeds import rng_for

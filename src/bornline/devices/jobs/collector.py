@@ -12,7 +12,6 @@ import cirq
 import numpy as np
 
 from bornline.core.samples import Samples
-from bornline.devices.attempts import Attempt, State
 from bornline.devices.backend import (
     Backend,
     BackendJob,
@@ -23,8 +22,9 @@ from bornline.devices.backend import (
     TransientError,
 )
 from bornline.devices.credentials import without_secrets
-from bornline.devices.ledger import Job
-from bornline.devices.retry import Retry
+from bornline.devices.jobs.retry import Retry
+from bornline.devices.ledger.attempts import Attempt, State
+from bornline.devices.ledger.job import Job
 from bornline.formats.chips import chip_to_json
 from bornline.runtime.errors import DeviceError
 

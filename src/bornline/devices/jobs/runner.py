@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from bornline.devices.attempts import Attempt
 from bornline.devices.backend import Backend, JobFailedError, RateLimitError, RefusedError, TransientError
-from bornline.devices.collector import JobCollector, backend_job, failure_text, refusal_text
 from bornline.devices.credentials import without_secrets
-from bornline.devices.request import PlannedJob, Request
-from bornline.devices.retry import Retry
+from bornline.devices.jobs.collector import JobCollector, backend_job, failure_text, refusal_text
+from bornline.devices.jobs.order import PlannedJob
+from bornline.devices.jobs.request import Request
+from bornline.devices.jobs.retry import Retry
+from bornline.devices.ledger.attempts import Attempt
 from bornline.formats.chips import chip_to_json
 from bornline.runtime.errors import DeviceError, InputError
 from bornline.runtime.progress import progress

@@ -20,8 +20,8 @@ from filelock import FileLock
 
 from bornline.core.bits import as_bits
 from bornline.core.samples import RoundedAngles, Samples
-from bornline.devices.attempts import Attempt, now
-from bornline.devices.costs import Price, Usage, total
+from bornline.devices.ledger.attempts import Attempt, now
+from bornline.devices.money.costs import Price, Usage, total
 from bornline.formats.documents import json_text, read_versioned, reporting_damage, versioned, write_json
 from bornline.formats.samples import read_samples, write_samples
 from bornline.runtime.arrays import Bits, Floats

@@ -6,34 +6,25 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bornline.core.samples import Samples
+from bornline.devices.arguments import check_rows_fit
 from bornline.devices.backend import Backend, RefusedError
-from bornline.devices.collector import JobCollector, refusal_text
 from bornline.devices.dry_run import UnlimitedProcessor
-from bornline.devices.ledger import sending_lock
-from bornline.devices.placements import Placements
+from bornline.devices.jobs.collector import JobCollector, refusal_text
+from bornline.devices.jobs.order import Order
+from bornline.devices.jobs.placements import Placements
+from bornline.devices.jobs.request import Request
+from bornline.devices.jobs.retry import Retry
+from bornline.devices.jobs.runner import JobRunner
+from bornline.devices.ledger.job import device_folder, sending_lock
+from bornline.devices.ledger.stored_request import StoredRequest, job_seed
 from bornline.devices.plan import SamplingPlan
-from bornline.devices.request import Order, Request
-from bornline.devices.retry import Retry
-from bornline.devices.runner import JobRunner
-from bornline.devices.stored_request import job_seed
-from bornline.runtime.errors import DeviceError, InputError, TooLargeError
-from bornline.runtime.resources import memory_limit, size_text
+from bornline.runtime.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
     from bornline.devices.device import Device
-
-
-def check_rows_fit(shots: int, n: int) -> None:
-    """Raise TooLargeError if gathering this many shots of n bits would pass the memory limit."""
-    needed_bytes = 4 * shots * (n + 8)  # about four copies of each row, with its label
-    if needed_bytes > memory_limit():
-        raise TooLargeError(
-            f"{shots:,} shots of {n:,} bits need {size_text(needed_bytes)} to gather; the limit is "
-            f"{size_text(memory_limit())}. Take fewer at a time, or raise BORNLINE_MEMORY_GIB."
-        )
 
 
 class Dispatcher:
@@ -80,6 +71,13 @@ class Dispatcher:
         """Send the jobs that are missing, and return the request's folder without waiting for them."""
         with self._ledger() as root:
             return self._run(order, root, wait=False).folder
+
+    def receipt(self, request: str) -> dict[str, Any]:
+        """Return the ids and the cost of a request's jobs. It is empty unless a service has been sent that request."""
+        if self._device.jobs is None or not self._backend.remote:
+            return {}
+        folder = device_folder(Path(self._device.jobs), self._backend.name) / request
+        return StoredRequest(folder).receipt() if (folder / "request.json").exists() else {}
 
     def _run(self, order: Order, root: Path, *, wait: bool) -> Request:
         device, backend = self._device, self._backend

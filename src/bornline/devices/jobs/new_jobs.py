@@ -10,9 +10,9 @@ import numpy as np
 from bornline.circuits.swept import SweptCircuit
 from bornline.core.bits import bitstrings
 from bornline.core.rounding import Rounding
-from bornline.devices.ledger import Job
+from bornline.devices.ledger.job import Job
+from bornline.devices.ledger.stored_request import job_path
 from bornline.devices.splitting import JobSize
-from bornline.devices.stored_request import job_path
 from bornline.runtime.arrays import Bits
 from bornline.runtime.seeds import rng_for
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bornline.core.registry import DEVICES
-from bornline.devices.costs import Price
+from bornline.devices.money.costs import Price
 from bornline.devices.names import check_name
 from bornline.formats.documents import check_version, read_json
 from bornline.formats.files import prefix_errors

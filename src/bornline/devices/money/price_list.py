@@ -1,6 +1,6 @@
 """The prices that no service states itself, each with its source and date. A user's prices.json takes precedence."""
 
-from bornline.devices.costs import Price
+from bornline.devices.money.costs import Price
 
 _DATE = "2026-12-24"
 

@@ -7,35 +7,35 @@ circuits are then grouped into jobs that fit the device's limits.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import cirq
 import numpy as np
 
-from bornline.circuits.runnable import Rehearsable, Runnable
+from bornline.circuits.runnable import Rehearsable
 from bornline.circuits.swept import SweptCircuit
 from bornline.core.bits import as_bits, bitstrings, number_distinct_rows
 from bornline.core.rounding import Roundable, Rounding
 from bornline.core.samples import Samples
 from bornline.devices.backend import Backend
-from bornline.devices.caps import Caps
-from bornline.devices.collector import JobCollector
-from bornline.devices.costs import Price, Usage, total
-from bornline.devices.estimates import CostEstimator
-from bornline.devices.identity import record_angles, request_folder
-from bornline.devices.ledger import Job, device_folder, jobs_of
-from bornline.devices.new_jobs import jobs_for_input
-from bornline.devices.placements import Placements
+from bornline.devices.jobs.collector import JobCollector
+from bornline.devices.jobs.estimates import CostEstimator
+from bornline.devices.jobs.new_jobs import jobs_for_input
+from bornline.devices.jobs.order import Order, PlannedJob
+from bornline.devices.jobs.placements import Placements
+from bornline.devices.jobs.retry import Retry
+from bornline.devices.ledger.identity import record_angles, request_folder
+from bornline.devices.ledger.job import Job, device_folder, jobs_of
+from bornline.devices.ledger.stored_request import Split, StoredRequest, job_seed, joined_rows, write_request
+from bornline.devices.money.caps import Caps
+from bornline.devices.money.costs import Price, Usage, total
+from bornline.devices.money.user_prices import own_price
 from bornline.devices.plan import SamplingPlan
-from bornline.devices.retry import Retry
 from bornline.devices.settings import CIRCUITS
 from bornline.devices.splitting import JobSize, check_job_count, merge_jobs
-from bornline.devices.stored_request import Split, StoredRequest, job_seed, joined_rows, write_request
-from bornline.devices.user_prices import own_price
-from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError
 from bornline.runtime.seeds import rng_for
 
@@ -43,41 +43,7 @@ if TYPE_CHECKING:
     from bornline.devices.device import Device
 
 _FLIP_CIRCUITS = 2  # enough to flip each readout in half of the shots
-
-
-@dataclass(frozen=True)
-class Order:
-    """What is asked of a device.
-
-    Attributes:
-        model: What to run.
-        inputs: The inputs x, one per row.
-        shots: The number of shots for each input.
-        seed: Determines the random bits.
-        rounded: Whether each circuit is to have rounded angles.
-    """
-
-    model: Runnable
-    inputs: Bits
-    shots: int
-    seed: int
-    rounded: bool = False
-
-
-class PlannedJob(NamedTuple):
-    """A job that a request needs.
-
-    Attributes:
-        record: The job as the ledger has it, with any earlier attempts.
-        seed: The seed to use if the device is a simulator.
-        current: The job as it would be sent now. It differs from the record if the chip has changed since.
-        circuit: The circuit to send now, with its symbols. It and `current` are None if no job is left to send.
-    """
-
-    record: Job
-    seed: int
-    current: Job | None = None
-    circuit: cirq.Circuit | None = None
+_TYPICAL_CIRCUIT_VARIANCE = 0.05  # it is predicted only for rounded circuits. Small IDQNNs have from 0.006 to 0.6.
 
 
 class Request:
@@ -204,22 +170,21 @@ class Request:
                 x, order.model.n, sizes, swept, exponents, self._rounding, order.seed, self.folder, len(jobs)
             )
             if swept.measured:
-                self._validate(swept.circuit, new_jobs)
+                self._validate(swept.circuit, new_jobs, self._estimator.limits[x].min_shots)
             for number, current in enumerate(new_jobs, len(jobs)):
                 jobs.append(
                     PlannedJob(on_record.get(number, current), job_seed(order.seed, number), current, swept.circuit)
                 )
         return jobs
 
-    def _validate(self, circuit: cirq.Circuit, jobs: list[Job]) -> None:
-        backend = self._backend
+    def _validate(self, circuit: cirq.Circuit, jobs: list[Job], min_shots: int) -> None:
         fewest_shots = min(job.repetitions for job in jobs)
-        if fewest_shots < backend.limits.min_shots:
+        if fewest_shots < min_shots:
             raise InputError(
-                f"{backend.name} takes at least {backend.limits.min_shots:,} shots of a circuit, and this request has "
+                f"{self._backend.name} takes at least {min_shots:,} shots of a circuit, and this request has "
                 f"{fewest_shots:,}. Ask for more shots."
             )
-        backend.validate(circuit, jobs[0].points())
+        self._backend.validate(circuit, jobs[0].points())
 
     @property
     def jobs_to_run(self) -> list[PlannedJob]:
@@ -294,7 +259,7 @@ class Request:
             simulated=backend.simulated,
             shots=sum(job.record.shots for job in self._jobs),
             forms=tuple(dict.fromkeys(swept.form for swept in circuits)),
-            qubits=tuple(max((swept.qubit_names for swept in circuits), key=len)),
+            qubits=tuple(max(circuits, key=lambda swept: len(swept.qubit_names)).qubit_names),
             depth=max(len(swept.circuit) for swept in circuits),
             circuits=sum(len(job.bits) for job in jobs),
             jobs=len(jobs),
@@ -306,18 +271,16 @@ class Request:
         )
 
     def _circuit_variance(self) -> float:
-        """Return the variance of the XEB between circuits, as a multiple of that between the shots of one circuit.
-
-        It is taken to be negligible unless the circuits are rounded.
-        """
+        """Return the variance of the XEB between circuits, as a multiple of that between the shots of one circuit."""
         model, calibration = self._order.model, self._backend.chip.errors
-        if not (self._rounding and calibration and isinstance(model, Rehearsable)):
+        if not model.has_random_circuits:
             return 0.0
-        errors = self._placements.fixed(model, self._order.inputs).errors_from(calibration)
-        prediction = self._rounding.predict(errors, rng_for(0, "prediction"), rounded=True)
-        return (
-            prediction.circuit_variance / prediction.shot_variance if prediction and prediction.shot_variance else 0.0
-        )
+        if self._rounding and calibration and isinstance(model, Rehearsable):
+            errors = self._placements.fixed(model, self._order.inputs).errors_from(calibration)
+            prediction = self._rounding.predict(errors, rng_for(0, "prediction"), rounded=True)
+            if prediction and prediction.shot_variance:
+                return prediction.circuit_variance / prediction.shot_variance
+        return _TYPICAL_CIRCUIT_VARIANCE
 
     def record(self, plan: SamplingPlan) -> None:
         """Write down the request and its jobs, as far as the ledger lacks them. Call this before the first is sent."""

@@ -9,12 +9,12 @@ from datetime import UTC, datetime
 import cirq
 
 from bornline.devices.backend import Backend, JobLimits
-from bornline.devices.best_split import MIN_CIRCUITS, most_circuits, most_precise
-from bornline.devices.caps import Caps
-from bornline.devices.costs import NOTHING, Price, Usage, total
-from bornline.devices.retry import Retry
+from bornline.devices.jobs.best_split import MIN_CIRCUITS, most_circuits, most_precise
+from bornline.devices.jobs.retry import Retry
+from bornline.devices.ledger.stored_request import Split
+from bornline.devices.money.caps import Caps
+from bornline.devices.money.costs import NOTHING, Price, Usage, total
 from bornline.devices.splitting import JobSize, split_shots
-from bornline.devices.stored_request import Split
 
 
 class CostEstimator:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from bornline.circuits.runnable import HashedRunnable, Runnable
-from bornline.devices.stored_request import StoredRequest
+from bornline.devices.ledger.stored_request import StoredRequest
 from bornline.formats.documents import read_versioned, versioned, write_json
 
 ANGLE_TOLERANCE = 1e-5  # in radians. The best processors' gates are off by about a hundred times as much.

@@ -12,9 +12,9 @@ from typing import Any
 
 from bornline.circuits.runnable import Runnable
 from bornline.core.protocols import Model
-from bornline.devices.attempts import now
+from bornline.devices.ledger.attempts import now
+from bornline.devices.ledger.stored_request import StoredRequest, joined_rows
 from bornline.devices.plan import provenance_of
-from bornline.devices.stored_request import StoredRequest, joined_rows
 from bornline.formats.documents import read_versioned, reporting_damage, versioned, write_json
 from bornline.formats.models import model_from
 from bornline.formats.shots import write_shots

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bornline.devices.costs import Price, Usage, dollars_text, seconds_text
+from bornline.devices.money.costs import Price, Usage, dollars_text, seconds_text
 from bornline.devices.plan import SamplingPlan
 from bornline.runtime.errors import InputError
 

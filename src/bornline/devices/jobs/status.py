@@ -10,13 +10,13 @@ from pathlib import Path
 from filelock import Timeout
 
 from bornline.devices.backend import JobFailedError, RefusedError
-from bornline.devices.collector import JobCollector, failure_text, refusal_text
 from bornline.devices.connect import connect_to
-from bornline.devices.ledger import Job, sending_lock
+from bornline.devices.jobs.collector import JobCollector, failure_text, refusal_text
+from bornline.devices.jobs.retry import Retry
+from bornline.devices.ledger.job import Job, sending_lock
+from bornline.devices.ledger.outputs import has_waiting_outputs, write_outputs
+from bornline.devices.ledger.stored_request import StoredRequest, job_seed
 from bornline.devices.names import is_service
-from bornline.devices.outputs import has_waiting_outputs, write_outputs
-from bornline.devices.retry import Retry
-from bornline.devices.stored_request import StoredRequest, job_seed
 from bornline.formats.files import PathLike
 from bornline.runtime.errors import DeviceError, InputError, quoted
 

@@ -1,0 +1,1 @@
+"""What jobs cost: amounts, prices, and the caps on what may be spent."""
