@@ -10,7 +10,7 @@ COPY requirements.txt .
 RUN python -m venv /opt/bornline \
     && /opt/bornline/bin/pip install --no-cache-dir --no-deps --requirement requirements.txt
 COPY . .
-RUN /opt/bornline/bin/pip install --no-cache-dir --no-build-isolation --constraint requirements.txt '.[ibm,ionq]'
+RUN /opt/bornline/bin/pip install --no-cache-dir --no-build-isolation --constraint requirements.txt '.[braket,ibm,ionq]'
 
 # The package's own folder is not writable, so compiled kernels are kept on the volume.
 ENV PATH=/opt/bornline/bin:$PATH NUMBA_CACHE_DIR=/workspace/.bornline/numba

@@ -18,11 +18,14 @@ nav:
       - tutorials/reproduce.md
       - tutorials/own-data.md
       - tutorials/chip.md
+      - tutorials/ibm.md
       - tutorials/nightly.md
       - tutorials/shallow.md
   - Running experiments:
       - pipeline.md
       - devices.md
+      - services.md
+      - costs.md
       - chips.md
       - nights.md
       - cluster.md

@@ -142,7 +142,9 @@ def test_under_a_cap_the_shots_go_in_as_many_circuits_as_it_pays_for(cli, servic
     cap = usual["cost"] - 0.30 * (100 - 17) + 0.1
     assert (usual["jobs"], cli(*words, "--dry-run", "--max-cost", cap).json["circuits"]) == (100, 17)
     cli(*words, "--max-cost", cap, "--circuits", 99, status=2)  # a number that the user chose is kept
-    assert cli(*words, "--max-cost", cap).json["cost"] <= cap
+    bought = cli(*words, "--max-cost", cap)
+    assert bought.json["cost"] <= cap
+    assert "among 17 circuits, and not 100" in bought.err
     cli(*words)  # without the cap, it is still the same request
     rows = read_samples("s.parquet")
     assert (rows.shots, len(set(rows.group)), service.shots_bought) == (2400, 17, 2400)
@@ -153,7 +155,7 @@ def test_under_a_cap_circuits_that_cost_nothing_more_are_used(cli, service):
     words = ["sample", "m.json", "--device", service.device, "--shots", 20_000, "--rounded", "--dry-run", "--json"]
     usual, capped = cli(*words).json, cli(*words, "--max-cost", 1000).json
     assert (capped["cost"], capped["jobs"], usual["circuits"]) == (usual["cost"], 1, 100)
-    assert capped["circuits"] >= 1000
+    assert capped["circuits"] == 1000
 
 
 @on("braket", "ibm")
@@ -210,7 +212,7 @@ def test_a_users_price_overrides_the_list_and_gives_what_the_service_does_not(cl
     assert plan_of(cli, service)["seconds"] is None
     assert "seconds_per_shot" in cli(*sample_words(service, "--max-seconds", 1e6), status=2).err
     price = {"per_job": 1, "per_shot": 0.01, "seconds_per_shot": 0.002, "source": "our contract", "date": "2027-01-02"}
-    Path("jobs/prices.json").write_text(json.dumps({"braket": price, "ibm": {"per_second": 9}}))
+    Path("jobs/prices.json").write_text(json.dumps({"braket:Garnet": price, "braket": {"per_job": 9}}))
     plan = plan_of(cli, service)
     assert (plan["cost"], plan["seconds"]) == pytest.approx((2 + 0.01 * SHOTS, 0.002 * SHOTS))
     assert (plan["price_source"], plan["price_date"]) == ("our contract", "2027-01-02")
@@ -229,13 +231,14 @@ def test_earlier_jobs_of_unknown_cost_are_not_taken_for_free(cli, service):
     [
         ('{"ionq": {"per_shots": 1}}', "needs per_job, per_shot or per_second"),
         ('{"ionq": {"per_job": 1, "per_shots": 1}}', "Did you mean 'per_shot'?"),
-        ('{"ionq": {"per_shot": "$0.08"}}', "with no unit"),
+        ('{"ionq": {"per_shot": "$0.08"}}', "no quotes or unit"),
         ('{"ionq": {"per_shot": -1}}', "0 or more"),
         ('{"ionq": {"per_shot": NaN}}', "0 or more"),
         ('{"ionq": {"per_shot": true}}', "0 or more"),
         ('{"ionq": {"per_shot": 1, "date": 2027}}', "text, in quotes"),
         ('{"ion": {"per_shot": 1}}', "There is no device 'ion'"),
         ('{"format_version": 2}', "Upgrade bornline"),
+        ('{"ibm:torino": {"per_job": 1}, "ibm:ibm_torino": {"per_job": 2}}', "two names for one device"),
         ("[]", "a price for each device"),
     ],
 )
@@ -253,6 +256,15 @@ def test_a_cap_is_a_number_of_zero_or_more(cli, service, cap):
     assert "--max-cost" in cli(*sample_words(service, f"--max-cost={cap}"), status=2).err
     with pytest.raises(InputError, match="max_seconds"):
         Device(service.device, max_seconds=float("nan"))
+
+
+def test_a_rehearsal_must_fit_the_caps_at_the_real_chips_price_and_is_charged_nothing(cli):
+    save_model("m.json", MODEL)
+    words = ["sample", "m.json", "--device", "ibm:fake_torino", "--shots", 20, "--circuits", 2, "--jobs", "j"]
+    assert "would take $4.80" in cli(*words, "-o", "s.csv", "--max-cost", 4, status=2).err
+    for seed in (0, 1):
+        cli(*words, "-o", "s.csv", "--max-cost", 5, "--seed", seed)
+    assert [each["cost"] for each in cli("jobs", "--jobs", "j", "--json").json["requests"]] == [0, 0]
 
 
 def test_a_flag_can_only_lower_the_workspaces_cap(cli, service, tmp_path):

@@ -20,7 +20,7 @@ from bornline.devices.backend import (
     TransientError,
 )
 from bornline.devices.ionq import IonQBackend
-from bornline.devices.ionq.program import Program
+from bornline.devices.ionq.program import IonQProgram
 from bornline.devices.ionq.results import counted_shots
 from bornline.devices.money.costs import NOTHING, Usage
 from tests.support.oracles import as_integers
@@ -128,7 +128,7 @@ def random_circuit(rng):
 def test_the_gates_give_cirqs_probabilities_and_never_pass_their_count(seed):
     rng = np.random.default_rng(seed)
     circuit = random_circuit(rng)
-    program = Program(circuit + cirq.measure(Q[3], Q[0], Q[2], key="m"))
+    program = IonQProgram(circuit + cirq.measure(Q[3], Q[0], Q[2], key="m"))
     values = [rng.uniform(-1, 1, 4), *rng.choice([-1, -0.5, 0, 0.5, 1], (100, 4))]
     points = [{f"z{index}": value for index, value in enumerate(row)} for row in values]
     gate_lists = program.gate_lists(points)
@@ -143,7 +143,7 @@ def test_no_needless_gate_is_sent():
         [cirq.T(Q[0]), cirq.H(Q[0]), cirq.X(Q[1]), cirq.X(Q[1]), cirq.CZ(Q[0], Q[1])],
         [cirq.S(Q[0]), cirq.H(Q[1]), cirq.measure(Q[0], key="m")],
     )
-    assert [gate["gate"] for gate in Program(circuit).gate_lists([{}])[0]] == ["rx", "z"]
+    assert [gate["gate"] for gate in IonQProgram(circuit).gate_lists([{}])[0]] == ["rx", "z"]
 
 
 @pytest.mark.parametrize(

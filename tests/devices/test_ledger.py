@@ -120,6 +120,14 @@ def test_the_requests_of_a_release_are_listed_without_a_cost(cli):
     assert "unknown" in cli("jobs").out
 
 
+def test_under_a_cap_the_jobs_of_a_release_are_not_taken_for_free(cli, service):
+    shutil.copytree(RELEASE / "jobs", "jobs")
+
+    device = Device("ionq:qpu", jobs="jobs", max_cost=1e6)
+    with pytest.raises(InputError, match="The cost of some earlier jobs on ionq:qpu is not known"):
+        device.check_budget(device.plan(MODEL, 100))
+
+
 def test_the_jobs_that_a_release_had_yet_to_send_share_one_fee(cli, service):
     """It would have sent each of the 12 circuits as a job of its own."""
     plan = cli(*sample_words(service, "--shots", 1200, "--dry-run", "--json")).json
@@ -170,6 +178,15 @@ def test_a_request_is_submitted_listed_and_collected_from_python(service):
         cancel_jobs("jobs", "xyz")
     with pytest.raises(InputError, match="no queue"):
         Device("qsim").submit(MODEL, 10)
+
+
+def test_one_request_on_two_devices_is_cancelled_only_where_it_is_named(cli, service):
+    new_jobs_are(service, *["queued"] * 4)
+    for device in (service.device, "ionq:simulator"):
+        request = cli(*sample_words(service, "--device", device, "--no-wait", "--json")).json["request"]
+    assert "or name the device" in cli("jobs", "cancel", request, status=2).err
+    cli("jobs", "cancel", request, "--device", "ionq:simulator")
+    assert [job.state for job in service.jobs] == ["queued", "queued", "cancelled", "cancelled"]
 
 
 def test_a_job_can_be_cancelled_while_another_process_waits_for_it(cli, service):

@@ -17,6 +17,7 @@ from ruamel.yaml import YAML
 from bornline.cli import build_parser
 from bornline.workspace.params import Params
 from docs import reference
+from tests.support.services.ibm import MockIBM
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -59,6 +60,12 @@ def test_a_tutorial_prints_what_it_shows(tutorial, tmp_path):
 def test_the_nightly_tutorial_prints_what_it_shows(tmp_path, prefect_api):
     follow("nightly", tmp_path, PREFECT_API_URL=prefect_api)
     assert (tmp_path / "lab" / "data" / "report" / "plots" / "nights.png").is_file()
+
+
+def test_the_ibm_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
+    with MockIBM(monkeypatch, chip="ibm_torino", plan="open") as service:
+        follow("ibm", tmp_path)
+    assert service.shots_bought == 4000
 
 
 def test_another_word_or_figure_does_not_agree():

@@ -27,6 +27,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "requests", nargs="*", metavar="REQUEST", help="a request's id, or its first characters (default: all of them)"
     )
+    parser.add_argument("--device", metavar="NAME", help="only the requests to this device")
     parser.add_argument(
         "--jobs", type=Path, metavar="DIR", help="where jobs are recorded (default: jobs/, here or in the workspace)"
     )
@@ -46,7 +47,7 @@ def jobs(args: Args) -> None:
     workspace = Workspace.nearest(Path.cwd())
     folder = args.jobs or (workspace.original.root / "jobs" if workspace else Path("jobs"))
     action = {"list": list_jobs, "collect": collect_jobs, "cancel": cancel_jobs}[args.action]
-    statuses = action(folder, args.requests)
+    statuses = action(folder, args.requests, device=args.device)
 
     lines = [*_table(statuses), *_remarks(statuses)] if statuses else [f"No jobs are on record in {folder}."]
     notes = [note for status in statuses for note in status.notes]
@@ -60,7 +61,7 @@ def _row(status: RequestStatus) -> list[str]:
     from bornline.devices.money.costs import dollars_text, seconds_text
 
     def marked(amount: float | None, text: str) -> str:
-        return text if amount is None or status.cost_is_final else f"about {text}"
+        return f"about {text}" if amount and not status.cost_is_final else text
 
     shots = f"{status.shots:,}"
     if status.shots_collected != status.shots:

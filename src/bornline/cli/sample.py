@@ -133,12 +133,12 @@ def _send_without_waiting(
 
     assert device.jobs is not None
     request = device.submit(model, args.shots, inputs, seed=seed, rounded=args.rounded)
-    status = next(each for each in list_jobs(device.jobs, [request]) if each.device == plan.device)
+    (status,) = list_jobs(device.jobs, [request], device=plan.device)
     if args.output and status.state == "collected":
         return False
     lines = [f"Request {request} is on record, and nothing more was sent."]
     if plan.new_shots:
-        cost = "" if plan.cost is None else f", for about {dollars_text(plan.cost)}"
+        cost = f", for about {dollars_text(plan.cost)}" if plan.cost else ""
         lines = [f"Sent {plan.new_shots:,} shots to {plan.label}{cost}, as request {request} (seed {seed})."]
     collect = f"`bornline jobs collect{f' --jobs {args.jobs}' if args.jobs else ''}` fetches them when they are ready"
     if args.output:

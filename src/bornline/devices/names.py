@@ -55,6 +55,12 @@ def check_name(name: str) -> str:
     return name
 
 
+def plain_name(name: str) -> str:
+    """Return a name without what may vary for one service's processor: its case, an ARN's path, and "ibm_"."""
+    vendor, colon, target = name.lower().partition(":")
+    return vendor + colon + target.rpartition("/")[2].removeprefix(f"{vendor}_")
+
+
 def takes_jobs(target: object) -> bool:
     """Whether a device, given as a name or a Cirq sampler, runs circuits. The others draw their shots directly."""
     return not isinstance(target, str) or device_entry(target).connect is not None

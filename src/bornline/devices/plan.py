@@ -142,7 +142,7 @@ class SamplingPlan:
         if self.simulated and self.price_source is None and self.cost == 0:
             return {}
         rows = {
-            "seconds": f"{seconds_text(self.seconds)} of the processor; {seconds_text(self.seconds_spent)} used so far",
+            "processor": f"{seconds_text(self.seconds)}; {seconds_text(self.seconds_spent)} used so far",
             "cost": f"{dollars_text(self.cost)}; {dollars_text(self.cost_spent)} spent so far",
         }
         if self.cost is None:

@@ -17,7 +17,7 @@ _BUCKET = r"[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]"
 _FOLDER_FORMS = (rf"[sS]3://({_BUCKET})(/.*)?", rf"https://({_BUCKET})\.[sS]3\.[^/]+(/.*)?")
 
 
-class OutputFolder(NamedTuple):
+class ResultsFolder(NamedTuple):
     """A folder in S3. If it is not the user's own choice, its bucket may not exist yet."""
 
     bucket: str
@@ -25,18 +25,18 @@ class OutputFolder(NamedTuple):
     is_default: bool = False
 
 
-def output_folder(region: str, account: str) -> OutputFolder:
+def output_folder(region: str, account: str) -> ResultsFolder:
     """Return the folder that the environment names, or else the account's default one in this region."""
     if address := os.environ.get(_FOLDER_VARIABLE):
         for form in _FOLDER_FORMS:
             if match := re.fullmatch(form, address):
-                return OutputFolder(match[1], (match[2] or "").strip("/") or _DEFAULT_PREFIX)
+                return ResultsFolder(match[1], (match[2] or "").strip("/") or _DEFAULT_PREFIX)
         raise InputError(f"{_FOLDER_VARIABLE} is {quoted(address, 100)}. Write it as s3://BUCKET/FOLDER, or unset it.")
     if bucket := os.environ.get(_BUCKET_VARIABLE):
         if not re.fullmatch(_BUCKET, bucket):
             raise InputError(f"{_BUCKET_VARIABLE} is {quoted(bucket, 100)}. Give only a bucket's name, or unset it.")
-        return OutputFolder(bucket, _DEFAULT_PREFIX)
-    return OutputFolder(f"amazon-braket-{region}-{account}", _DEFAULT_PREFIX, is_default=True)
+        return ResultsFolder(bucket, _DEFAULT_PREFIX)
+    return ResultsFolder(f"amazon-braket-{region}-{account}", _DEFAULT_PREFIX, is_default=True)
 
 
 def create_bucket(aws: Aws, bucket: str) -> None:

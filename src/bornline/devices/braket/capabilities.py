@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import itertools
 import json
 import math
@@ -133,8 +132,8 @@ def _price(cost: _Json | None) -> Price | None:
         return None
     fee = BRAKET_TASK_FEE
     per_shot = float(cost["price"])
-    source = f"{fee.source} (as of {fee.date}), and the ${per_shot:g} a shot that Braket states for this device"
-    return replace(fee, source=source, date=datetime.date.today().isoformat(), per_shot=per_shot)
+    source = f"the ${per_shot:g} a shot that the service states now, and {fee.source}"
+    return replace(fee, source=source, per_shot=per_shot)
 
 
 def _chip(numbers: list[int], edges: frozenset[tuple[int, int]] | None, calibration: _Json) -> Chip:

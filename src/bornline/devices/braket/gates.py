@@ -19,14 +19,14 @@ _DECIMALS = 12  # of a half turn
 
 
 @dataclass(frozen=True)
-class Angle:
+class LinearAngle:
     """An angle in half turns: a constant, plus a multiple of each of some symbols."""
 
     constant: float = 0.0
     terms: tuple[tuple[str, float], ...] = ()
 
     @classmethod
-    def of(cls, exponent: float | sympy.Expr) -> Angle:
+    def of(cls, exponent: float | sympy.Expr) -> LinearAngle:
         """Convert an exponent of Cirq's, or raise ValueError if it is not linear in its symbols."""
         if not isinstance(exponent, sympy.Expr):
             return cls() + cls(float(exponent))
@@ -40,29 +40,29 @@ class Angle:
                 raise ValueError(f"the exponent {exponent} is not linear in its symbols")
         return angle
 
-    def __add__(self, other: Angle) -> Angle:
+    def __add__(self, other: LinearAngle) -> LinearAngle:
         """Return the sum in its one standard form, whose constant is above −1 and at most 1."""
         weights = dict(self.terms)
         for symbol, weight in other.terms:
             weights[symbol] = weights.get(symbol, 0.0) + weight
         constant = round((self.constant + other.constant) % 2, _DECIMALS)
         terms = tuple(sorted(term for term in weights.items() if term[1]))
-        return Angle(round(constant - 2, _DECIMALS) if constant > 1 else constant, terms)
+        return LinearAngle(round(constant - 2, _DECIMALS) if constant > 1 else constant, terms)
 
-    def __sub__(self, other: Angle) -> Angle:
-        return self + Angle(-other.constant, tuple((symbol, -weight) for symbol, weight in other.terms))
-
-
-_ZERO = Angle()
-_QUARTER_TURN = Angle(0.5)
-_HALF_TURN = Angle(1.0)
+    def __sub__(self, other: LinearAngle) -> LinearAngle:
+        return self + LinearAngle(-other.constant, tuple((symbol, -weight) for symbol, weight in other.terms))
 
 
-class NativeGate(NamedTuple):
+_ZERO = LinearAngle()
+_QUARTER_TURN = LinearAngle(0.5)
+_HALF_TURN = LinearAngle(1.0)
+
+
+class BraketGate(NamedTuple):
     """A gate under its name in Braket's OpenQASM, on the qubits with these numbers."""
 
     name: str
-    angles: tuple[Angle, ...]
+    angles: tuple[LinearAngle, ...]
     qubits: tuple[int, ...]
 
 
@@ -99,13 +99,13 @@ class _Rewriter:
     """Collects native gates that equal the gates it is given, up to each qubit's frame."""
 
     def __init__(self, gate_set: GateSet) -> None:
-        self.gates: list[NativeGate] = []
+        self.gates: list[BraketGate] = []
         self._gate_set = gate_set
-        self._frames: defaultdict[int, Angle] = defaultdict(Angle)
+        self._frames: defaultdict[int, LinearAngle] = defaultdict(LinearAngle)
 
     def add_one_qubit_gate(self, gate: cirq.PhasedXZGate, qubit: int) -> None:
-        angle = Angle.of(gate.x_exponent)
-        axis = Angle.of(gate.axis_phase_exponent)
+        angle = LinearAngle.of(gate.x_exponent)
+        axis = LinearAngle.of(gate.axis_phase_exponent)
         if not angle.terms and angle.constant < 0:
             angle = _ZERO - angle
             axis += _HALF_TURN
@@ -117,26 +117,26 @@ class _Rewriter:
             self._add_pulse(_QUARTER_TURN, axis - _QUARTER_TURN, qubit)
             self._frames[qubit] += angle
             self._add_pulse(_QUARTER_TURN, axis + _QUARTER_TURN, qubit)
-        self._frames[qubit] += Angle.of(gate.z_exponent)
+        self._frames[qubit] += LinearAngle.of(gate.z_exponent)
 
-    def _add_pulse(self, angle: Angle, axis: Angle, qubit: int) -> None:
+    def _add_pulse(self, angle: LinearAngle, axis: LinearAngle, qubit: int) -> None:
         phase = axis - self._frames[qubit]
         if self._gate_set.pulses == "prx":
-            self.gates.append(NativeGate("prx", (angle, phase), (qubit,)))
+            self.gates.append(BraketGate("prx", (angle, phase), (qubit,)))
         elif self._gate_set.pulses == "gpi":
-            self.gates.append(NativeGate("gpi" if angle == _HALF_TURN else "gpi2", (phase,), (qubit,)))
+            self.gates.append(BraketGate("gpi" if angle == _HALF_TURN else "gpi2", (phase,), (qubit,)))
         else:
             if phase != _ZERO:
-                self.gates.append(NativeGate("rz", (_ZERO - phase,), (qubit,)))
-            self.gates.append(NativeGate("rx", (angle,), (qubit,)))
+                self.gates.append(BraketGate("rz", (_ZERO - phase,), (qubit,)))
+            self.gates.append(BraketGate("rx", (angle,), (qubit,)))
             self._frames[qubit] = axis
 
     def add_cz(self, first: int, second: int) -> None:
         pair = (second, first) if (second, first) in self._gate_set.edges else (first, second)
         if self._gate_set.entangler == "cz":
-            self.gates.append(NativeGate("cz", (), pair))
+            self.gates.append(BraketGate("cz", (), pair))
             return
-        self.gates.append(NativeGate("zz", (_QUARTER_TURN,), pair))
+        self.gates.append(BraketGate("zz", (_QUARTER_TURN,), pair))
         for qubit in pair:  # CZ is exp(−iπ ZZ/4), followed by S† on both qubits
             self._frames[qubit] -= _QUARTER_TURN
 
@@ -152,7 +152,7 @@ def number_of(qubit: cirq.Qid) -> int:
     return qubit.x
 
 
-def native_gates(circuit: cirq.AbstractCircuit, gate_set: GateSet) -> tuple[list[NativeGate], list[int]]:
+def native_gates(circuit: cirq.AbstractCircuit, gate_set: GateSet) -> tuple[list[BraketGate], list[int]]:
     """Return native gates that give the same shots as the circuit, and the qubits that it measures, in order of number.
 
     Raises:

@@ -11,7 +11,7 @@ from typing import Any
 import cirq
 
 from bornline.devices.backend import SweepValues
-from bornline.devices.braket.gates import Angle, GateSet, native_gates
+from bornline.devices.braket.gates import GateSet, LinearAngle, native_gates
 
 PROGRAM = "braket.ir.openqasm.program"
 PROGRAM_SET = "braket.ir.openqasm.program_set"
@@ -29,13 +29,13 @@ def _json_text(content: dict[str, Any]) -> str:
     return json.dumps(content, separators=(",", ":"), allow_nan=False)
 
 
-def _radians(angle: Angle, point: dict[str, float]) -> float:
+def _radians(angle: LinearAngle, point: dict[str, float]) -> float:
     half_turns = angle.constant + sum(weight * point[symbol] for symbol, weight in angle.terms)
     return round(math.pi * math.remainder(half_turns, 2), _INPUT_DECIMALS)
 
 
 @dataclass(frozen=True)
-class Program:
+class BraketProgram:
     """A circuit in OpenQASM 3.
 
     Attributes:
@@ -45,7 +45,7 @@ class Program:
     """
 
     source: str
-    inputs: dict[str, Angle]
+    inputs: dict[str, LinearAngle]
     gates: int
 
     def action(self, points: SweepValues) -> str:
@@ -70,7 +70,7 @@ class Program:
 
 
 @functools.lru_cache(maxsize=16)
-def program_for(circuit: cirq.FrozenCircuit, gate_set: GateSet) -> Program:
+def program_for(circuit: cirq.FrozenCircuit, gate_set: GateSet) -> BraketProgram:
     """Write a circuit as a program, or raise ValueError if that cannot be done.
 
     A processor gets a verbatim box on physical qubits. A simulator needs qubits that are numbered from 0 without gaps,
@@ -80,9 +80,9 @@ def program_for(circuit: cirq.FrozenCircuit, gate_set: GateSet) -> Program:
     gates, measured = native_gates(circuit, gate_set)
     qubits = measured + sorted({qubit for gate in gates for qubit in gate.qubits} - set(measured))
     operands = {qubit: f"${qubit}" if gate_set.is_verbatim else f"q[{index}]" for index, qubit in enumerate(qubits)}
-    input_names: dict[Angle, str] = {}
+    input_names: dict[LinearAngle, str] = {}
 
-    def argument(angle: Angle) -> str:
+    def argument(angle: LinearAngle) -> str:
         if angle.terms:
             return input_names.setdefault(angle, f"p{len(input_names)}")
         return repr(math.pi * angle.constant)  # Rigetti takes only the nearest doubles to π/2 and π
@@ -97,4 +97,4 @@ def program_for(circuit: cirq.FrozenCircuit, gate_set: GateSet) -> Program:
     else:
         lines += [f"qubit[{len(qubits)}] q;", *body]
     lines += [f"b[{index}] = measure {operands[qubit]};" for index, qubit in enumerate(qubits)]
-    return Program("\n".join(lines), {name: angle for angle, name in input_names.items()}, len(gates))
+    return BraketProgram("\n".join(lines), {name: angle for angle, name in input_names.items()}, len(gates))

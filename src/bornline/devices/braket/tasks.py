@@ -24,7 +24,7 @@ from bornline.devices.braket.arns import device_arn, device_name, region_of
 from bornline.devices.braket.aws import Aws, AwsRefusalError, MalformedReplyError, reading
 from bornline.devices.braket.bucket import create_bucket, output_folder
 from bornline.devices.braket.capabilities import read_capabilities
-from bornline.devices.braket.program import Program, program_for
+from bornline.devices.braket.program import BraketProgram, program_for
 from bornline.devices.braket.results import TaskResults
 from bornline.devices.credentials import without_secrets
 from bornline.devices.money.costs import NOTHING, Usage
@@ -72,7 +72,7 @@ class BraketBackend(Backend):
                 raise InputError(f"Braket has no device {self._arn}. Copy the ARN from Braket's console.") from None
             raise
 
-    def _program(self, circuit: cirq.Circuit) -> Program:
+    def _program(self, circuit: cirq.Circuit) -> BraketProgram:
         """Return the circuit as a program, or raise InputError if the device would refuse it."""
         gate_set = self._capabilities.gate_set
         if gate_set is None:

@@ -20,7 +20,7 @@ from bornline.runtime.errors import InputError, quoted, suggestion
 
 
 @dataclass(frozen=True)
-class Processor:
+class EngineProcessor:
     """A processor, as jobs will meet it.
 
     Attributes:
@@ -46,7 +46,7 @@ def _fetch_description(connection: Connection, project: str, processor_id: str) 
 
 def _configured(
     connection: Connection, project: str, processor_id: str, default: quantum.DeviceConfigKey
-) -> Processor | None:
+) -> EngineProcessor | None:
     """Return the processor in the configuration that the user named, or else in its default one, if it has one."""
     named_run = os.environ.get("BORNLINE_GOOGLE_RUN", "").strip()
     named_config = os.environ.get("BORNLINE_GOOGLE_CONFIG", "").strip()
@@ -66,7 +66,7 @@ def _configured(
         config = engine.get_processor_config(processor_id, revision, name)
         if config is not None:
             selector = {"run_name" if run else "snapshot_id": revision.id, "device_config_name": name}
-            return Processor(chip_of(config.effective_device, config.calibration), selector)
+            return EngineProcessor(chip_of(config.effective_device, config.calibration), selector)
     if not is_named:
         return None
 
@@ -80,16 +80,18 @@ def _configured(
     )
 
 
-def _whole(connection: Connection, project: str, processor_id: str, description: quantum.QuantumProcessor) -> Processor:
+def _whole(
+    connection: Connection, project: str, processor_id: str, description: quantum.QuantumProcessor
+) -> EngineProcessor:
     """Return the whole processor, with its latest calibration."""
     with connection.engine(project) as engine:
         processor = cirq_google.EngineProcessor(project, processor_id, engine.context, description)
         if processor.get_device_specification() is None:
-            return Processor(Chip((), frozenset()), why_closed="the service does not describe its qubits")
-        return Processor(chip_of(processor.get_device(), processor.get_current_calibration()))
+            return EngineProcessor(Chip((), frozenset()), why_closed="the service does not describe its qubits")
+        return EngineProcessor(chip_of(processor.get_device(), processor.get_current_calibration()))
 
 
-def fetch_processor(connection: Connection, project: str, processor_id: str) -> Processor:
+def fetch_processor(connection: Connection, project: str, processor_id: str) -> EngineProcessor:
     """Ask the service about a processor. BORNLINE_GOOGLE_RUN and BORNLINE_GOOGLE_CONFIG may name its configuration.
 
     Raises:
@@ -98,6 +100,6 @@ def fetch_processor(connection: Connection, project: str, processor_id: str) -> 
     description = _fetch_description(connection, project, processor_id)
     # A processor that is merely down is left open, because its jobs wait in the queue.
     if description.health == quantum.QuantumProcessor.Health.INACTIVE:
-        return Processor(_whole(connection, project, processor_id, description).chip, why_closed="it is inactive")
+        return EngineProcessor(_whole(connection, project, processor_id, description).chip, why_closed="it is inactive")
     configured = _configured(connection, project, processor_id, description.default_device_config_key)
     return configured or _whole(connection, project, processor_id, description)

@@ -22,7 +22,7 @@ from qiskit_ibm_runtime import Sampler
 from bornline.circuits.chip import Calibration, qubit_named
 from bornline.devices.backend import BackendJob, JobFailedError
 from bornline.devices.ibm.chips import load_stored, stored_backends
-from bornline.devices.ibm.processor import Processor, has_our_gates, results_of, sampler_options
+from bornline.devices.ibm.processor import SamplerProcessor, has_our_gates, results_of, sampler_options
 from bornline.devices.ibm.translation import Translation, register_names
 from bornline.devices.money.price_list import IBM_PLANS
 from bornline.runtime.errors import InputError, TooLargeError, quoted, suggestion
@@ -79,7 +79,7 @@ def _read_out(job: BackendJob, registers: Any, errors: Calibration) -> dict[str,
     return read
 
 
-class FakeProcessor(Processor):
+class FakeProcessor(SamplerProcessor):
     """A simulation of a chip, by a name such as "fake_boston". It estimates what the real one would cost."""
 
     simulated = True

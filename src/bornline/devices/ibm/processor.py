@@ -69,7 +69,7 @@ def results_of(job: BackendJob, registers: Mapping[str, NDArray[np.bool_]]) -> l
     ]
 
 
-class Processor(Backend):
+class SamplerProcessor(Backend):
     """A backend for one of IBM's chips.
 
     Args:

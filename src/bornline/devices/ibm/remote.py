@@ -28,7 +28,7 @@ from bornline.devices.backend import (
 from bornline.devices.ibm.account import Service, checked_handle, sign_in
 from bornline.devices.ibm.chips import chip_of, stored_backends, stored_chip
 from bornline.devices.ibm.errors import StatusError, backend_errors, safe_text
-from bornline.devices.ibm.processor import LIMITS, Processor, has_our_gates, results_of, sampler_options
+from bornline.devices.ibm.processor import LIMITS, SamplerProcessor, has_our_gates, results_of, sampler_options
 from bornline.devices.money.costs import NOTHING, Usage
 from bornline.devices.money.price_list import IBM_PLANS
 from bornline.runtime.errors import InputError, quoted, suggestion
@@ -140,13 +140,13 @@ class ClosedProcessor(_StoredJobs):
         raise RefusedError(self.why_closed)
 
 
-class RemoteProcessor(_StoredJobs, Processor):
+class RemoteProcessor(_StoredJobs, SamplerProcessor):
     """A processor that takes jobs, through one instance of the user's account."""
 
     def __init__(self, service: Service, crn: str, backend: Any) -> None:
         _StoredJobs.__init__(self, service, crn, backend.name)
         chip = chip_of(backend.target, backend.configuration())
-        Processor.__init__(self, backend, replace(chip, notes=tuple(_reasons_to_wait(service, crn, backend))))
+        SamplerProcessor.__init__(self, backend, replace(chip, notes=tuple(_reasons_to_wait(service, crn, backend))))
 
     def submit(self, job: BackendJob, circuit: cirq.Circuit) -> str:
         translation = self._translation(circuit)

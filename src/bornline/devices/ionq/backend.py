@@ -23,7 +23,7 @@ from bornline.devices.backend import (
 )
 from bornline.devices.ionq import billing, results, targets
 from bornline.devices.ionq.api import IonQApi, JsonObject, number_at, text_at
-from bornline.devices.ionq.program import Program
+from bornline.devices.ionq.program import IonQProgram
 from bornline.devices.ionq.results import Frequencies
 from bornline.devices.money.costs import NOTHING, Usage
 from bornline.runtime.errors import InputError, quoted
@@ -74,7 +74,7 @@ class IonQBackend(Backend):
     def __init__(self, target: str) -> None:
         self._api = IonQApi()
         self._target = target
-        self._latest_program: tuple[cirq.FrozenCircuit, Program] | None = None
+        self._latest_program: tuple[cirq.FrozenCircuit, IonQProgram] | None = None
         self._fetch_estimate = functools.cache(functools.partial(billing.fetch_estimate, self._api, target))
         self.name = f"ionq:{target}"
         self.simulated = target == targets.SIMULATOR
@@ -93,12 +93,12 @@ class IonQBackend(Backend):
         except ValueError as error:
             raise InputError(f"{self.name} does not accept the circuit: {error}.") from None
 
-    def _program(self, circuit: cirq.Circuit) -> Program:
+    def _program(self, circuit: cirq.Circuit) -> IonQProgram:
         """Return the circuit in IonQ's form. The latest is kept, because planning asks about it many times."""
         frozen = circuit.freeze()
         if self._latest_program is None or self._latest_program[0] != frozen:
             with self._explain_bad_circuit():
-                self._latest_program = frozen, Program(frozen)
+                self._latest_program = frozen, IonQProgram(frozen)
         return self._latest_program[1]
 
     def limits_for(self, circuit: cirq.Circuit) -> JobLimits:

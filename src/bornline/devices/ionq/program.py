@@ -116,7 +116,7 @@ class _GateList:
             self._carried[qubit] = after
 
 
-class Program:
+class IonQProgram:
     """A circuit that IonQ can run. The service has no symbols, and it measures every qubit once, at the end.
 
     Attributes:

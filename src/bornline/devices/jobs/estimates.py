@@ -16,6 +16,9 @@ from bornline.devices.money.caps import Caps
 from bornline.devices.money.costs import NOTHING, Price, Usage, total
 from bornline.devices.splitting import JobSize, split_shots
 
+# Loading a circuit takes a processor some time that no estimate counts. So each circuit gets at least this many shots.
+_MIN_CHOSEN_REPETITIONS = 20
+
 
 class CostEstimator:
     """Estimates the cost of jobs of some circuits on one device.
@@ -96,7 +99,8 @@ class CostEstimator:
             return caps.allow(spent, cost) and no_dearer.allow(NOTHING, cost)
 
         shots = min(shots_by_input.values())
-        best = most_circuits(shots, self._max_circuits(shots, usual.values()), fits)
+        max_circuits = min(self._max_circuits(shots, usual.values()), max(circuits, shots // _MIN_CHOSEN_REPETITIONS))
+        best = most_circuits(shots, max_circuits, fits)
         if best is None or (best < circuits and caps.allow(spent, usual_cost)):
             return usual
         return self.split(shots_by_input, best)
@@ -128,7 +132,7 @@ class CostEstimator:
             return caps.allow(spent, self.of_split(split_of(each, circuits)))
 
         most = self._max_circuits(shots, split_of(shots, MIN_CIRCUITS).values())
-        most = min(most, fixed_circuits or most)
+        most = min(most, fixed_circuits or max(MIN_CIRCUITS, shots // _MIN_CHOSEN_REPETITIONS))
         fewest = min(most, MIN_CIRCUITS)
         min_repetitions = max(max(limit.min_repetitions, limit.min_shots) for limit in self.limits.values())
         if not fits(fewest * min_repetitions, fewest):

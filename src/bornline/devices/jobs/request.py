@@ -31,7 +31,7 @@ from bornline.devices.ledger.identity import record_angles, request_folder
 from bornline.devices.ledger.job import Job, device_folder, jobs_of
 from bornline.devices.ledger.stored_request import Split, StoredRequest, job_seed, joined_rows, write_request
 from bornline.devices.money.caps import Caps
-from bornline.devices.money.costs import Price, Usage, total
+from bornline.devices.money.costs import NOTHING, Price, Usage, total
 from bornline.devices.money.user_prices import own_price
 from bornline.devices.plan import SamplingPlan
 from bornline.devices.settings import CIRCUITS
@@ -116,13 +116,18 @@ class Request:
 
     @cached_property
     def _spent_on_other_requests(self) -> Usage:
-        """Under a cap, the service is first asked for any charges that it had not stated when last asked."""
+        """Under a cap, the service is first asked for any charges that it has not stated, this request's too."""
         jobs = [job for job in jobs_of(self._root, self._backend.name) if job.path.parent != self.folder]
         if self._caps.limit_cost:
             collector = JobCollector(self._backend, self._retry)
-            for job in jobs:
+            for job in [*jobs, *(self.stored.jobs.values() if self.stored else ())]:
                 collector.record_charges(job, save=False)
-        return total(job.spent(self._own_price) for job in jobs)
+        return self._total_of(jobs)
+
+    def _total_of(self, jobs: list[Job]) -> Usage:
+        """Return what these jobs have taken. A simulator on this computer takes only shots of its budget."""
+        spent = total(job.spent(self._own_price) for job in jobs)
+        return replace(NOTHING, shots=spent.shots) if self._backend.local else spent
 
     @cached_property
     def _split(self) -> Split:
@@ -196,9 +201,10 @@ class Request:
 
     def _spent(self, without: Job | None = None) -> Usage:
         """Return what the device has taken so far, or may yet take. `without` is a job whose last try never came."""
+        on_others = self._spent_on_other_requests
         records = [job.record for job in self._jobs]
         records = [replace(job, attempts=job.attempts[:-1]) if job is without else job for job in records]
-        return total([self._spent_on_other_requests, *(job.spent(self._own_price) for job in records)])
+        return total([on_others, self._total_of(records)])
 
     def seconds_allowed(self, job: PlannedJob) -> float | None:
         """Return for how long the caps let a job run that is about to be sent, or None if they set no such limit.
@@ -254,6 +260,13 @@ class Request:
         circuits = [swept for swept, _ in self._placed.values()]
         jobs = [job.record for job in self.jobs_to_run]
         errors = backend.chip.errors
+        notes = [*backend.chip.notes, *(note for swept in circuits for note in swept.notes)]
+        fewest_circuits = min(sum(size.circuits for size in sizes) for sizes in self._split.values())
+        if self._order.model.has_random_circuits and fewest_circuits < min(self._circuits, self._order.shots):
+            notes.append(
+                f"The shots are divided among {fewest_circuits:,} circuits, and not {self._circuits:,}, to fit the cap "
+                "or the device's fewest shots of a circuit. A score's error is larger with fewer circuits."
+            )
         return SamplingPlan(
             device=backend.name,
             simulated=backend.simulated,
@@ -264,7 +277,7 @@ class Request:
             circuits=sum(len(job.bits) for job in jobs),
             jobs=len(jobs),
             predicted_fidelity=min(errors.fidelity(swept.circuit) for swept in circuits) if errors else None,
-            notes=(*backend.chip.notes, *dict.fromkeys(note for swept in circuits for note in swept.notes)),
+            notes=tuple(dict.fromkeys(notes)),
             rounded=self._order.rounded,
             debiased=backend.debiased,
             request=self.folder.name,

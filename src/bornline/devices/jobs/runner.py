@@ -105,7 +105,7 @@ class JobRunner:
                 is_in_doubt = not isinstance(error, RateLimitError)
                 may_have_arrived = may_have_arrived or is_in_doubt
                 self._retry.wait(without_secrets(error))
-            except RefusedError as error:
+            except (RefusedError, InputError) as error:
                 if not may_have_arrived:  # otherwise an earlier submission may still turn up as a job
                     record.update(attempt, state="refused", reason=without_secrets(error))
                 raise

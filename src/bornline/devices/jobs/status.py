@@ -16,9 +16,9 @@ from bornline.devices.jobs.retry import Retry
 from bornline.devices.ledger.job import Job, sending_lock
 from bornline.devices.ledger.outputs import has_waiting_outputs, write_outputs
 from bornline.devices.ledger.stored_request import StoredRequest, job_seed
-from bornline.devices.names import is_service
+from bornline.devices.names import is_service, plain_name
 from bornline.formats.files import PathLike
-from bornline.runtime.errors import DeviceError, InputError, quoted
+from bornline.runtime.errors import DeviceError, InputError, quoted, short_list
 
 _TIMEOUT_SECONDS = 60  # for a service that does not answer. Nothing here waits for a job.
 
@@ -82,26 +82,34 @@ def _status_of(request: StoredRequest) -> RequestStatus:
     )
 
 
-def _stored_requests(jobs: PathLike, ids: Iterable[str]) -> list[StoredRequest]:
-    """Return the requests whose ids start with one of `ids`, or all of them if there is none. The oldest is first."""
-    root = Path(jobs)
-    folders = [path.parent for path in sorted(root.glob("*/*/request.json"))]
+def _stored_requests(jobs: PathLike, ids: Iterable[str], device: str | None) -> list[StoredRequest]:
+    """Return the requests that the arguments of `list_jobs` choose. The oldest is first."""
+    requests = [StoredRequest(path.parent) for path in sorted(Path(jobs).glob("*/*/request.json"))]
+    if device is not None:
+        requests = [request for request in requests if plain_name(request.device) == plain_name(device)]
+        if not requests:
+            raise InputError(f"{jobs} has no request to {quoted(device)}. `bornline jobs` lists them all.")
     chosen = []
     for start in [ids] if isinstance(ids, str) else ids:
-        matches = [folder for folder in folders if start and folder.name.startswith(start)]
-        if len({folder.name for folder in matches}) != 1:
-            problem = "several requests" if matches else "no request"
-            raise InputError(f"{root} has {problem} whose id starts with {quoted(start)}. `bornline jobs` lists them.")
+        matches = [request for request in requests if start and request.folder.name.startswith(start)]
+        if not matches:
+            raise InputError(f"{jobs} has no request whose id starts with {quoted(start)}. `bornline jobs` lists them.")
+        if len(matches) > 1:  # the same request has the same id on every device
+            names = short_list(f"{request.folder.name} on {request.device}" for request in matches)
+            raise InputError(f"{quoted(start)} could mean {names}. Give more of the id, or name the device.")
         chosen += matches
-    return sorted(map(StoredRequest, dict.fromkeys(chosen or folders)), key=lambda request: request.time or "")
+    return sorted(dict.fromkeys(chosen or requests), key=lambda request: request.time or "")
 
 
-def list_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[RequestStatus]:
+def list_jobs(
+    jobs: PathLike = "jobs", requests: Iterable[str] = (), *, device: str | None = None
+) -> list[RequestStatus]:
     """List the requests in a ledger, as they were when a service was last asked. No service is contacted.
 
     Args:
         jobs: The ledger: the folder that a `Device` was given as `jobs`.
         requests: The ids of the requests to list, or their first few characters. By default it is all of them.
+        device: If given, only the requests to this device count.
 
     Returns:
         Each request's state, shots and cost. The oldest is first.
@@ -109,7 +117,7 @@ def list_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[Req
     Raises:
         InputError: An id matches no request or several, or a record is damaged.
     """
-    return [_status_of(request) for request in _stored_requests(jobs, requests)]
+    return [_status_of(request) for request in _stored_requests(jobs, requests, device)]
 
 
 class _Services:
@@ -158,7 +166,9 @@ def _collect(collector: JobCollector, job: Job, seed: int) -> None:
         collector.collect(job, seed)
 
 
-def collect_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[RequestStatus]:
+def collect_jobs(
+    jobs: PathLike = "jobs", requests: Iterable[str] = (), *, device: str | None = None
+) -> list[RequestStatus]:
     """Store the shots of the jobs that have finished, and what they cost. Nothing is bought, and nothing is waited for.
 
     A request that is then complete has its file written, if `bornline sample --no-wait` named one. In Python, call
@@ -167,6 +177,7 @@ def collect_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[
     Args:
         jobs: The ledger: the folder that a `Device` was given as `jobs`.
         requests: The ids of the requests to collect, or their first few characters. By default it is all of them.
+        device: If given, only the requests to this device count.
 
     Returns:
         Each request's new status. If one's job has failed or its service cannot be reached, its `error` says so, and
@@ -177,7 +188,7 @@ def collect_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[
     """
     services = _Services()
     statuses = []
-    for request in _stored_requests(jobs, requests):
+    for request in _stored_requests(jobs, requests, device):
         error = services.visit(request, lambda job: job.in_flight, _collect)
         # What follows only improves the record, so a service that cannot be reached is no error.
         services.visit(request, lambda job: job.may_turn_up, _collect)
@@ -196,7 +207,9 @@ def collect_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[
     return statuses
 
 
-def cancel_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[RequestStatus]:
+def cancel_jobs(
+    jobs: PathLike = "jobs", requests: Iterable[str] = (), *, device: str | None = None
+) -> list[RequestStatus]:
     """Ask the services to cancel the jobs that they still have. The shots of any that has finished are stored.
 
     A service may take a while to cancel a job. Its request is then still "waiting", until `collect_jobs` learns how the
@@ -205,6 +218,7 @@ def cancel_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[R
     Args:
         jobs: The ledger: the folder that a `Device` was given as `jobs`.
         requests: The ids of the requests to cancel, or their first few characters. By default it is all of them.
+        device: If given, only the requests to this device count.
 
     Returns:
         Each request's new status. If one's service refuses or cannot be reached, its `error` says so.
@@ -226,7 +240,7 @@ def cancel_jobs(jobs: PathLike = "jobs", requests: Iterable[str] = ()) -> list[R
                 collector.collect(job, seed)
 
     statuses = []
-    for request in _stored_requests(jobs, requests):
+    for request in _stored_requests(jobs, requests, device):
         error = services.visit(request, lambda job: job.in_flight, cancel)
         statuses.append(replace(_status_of(request), error=error))
     return statuses

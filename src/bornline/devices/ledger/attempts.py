@@ -73,6 +73,20 @@ class Attempt:
         """Whether it has ended, and the service has yet to say what it charged."""
         return self.state in ("collected", "failed", "cancelled") and bool(self.handle) and self.charged is None
 
+    @property
+    def _charged_in_dollars(self) -> Usage:
+        """What the service charged, with the dollars that follow from the price if it did not state them."""
+        if self.charged is None:
+            return Usage()
+        shots = Usage(shots=self.estimate.shots if self.estimate else None)
+        return self.price.complete(self.charged.filled_from(shots)) if self.price else self.charged
+
+    @property
+    def is_cost_final(self) -> bool:
+        """Whether the service has stated its charge, so that no dollars of the estimate are still counted."""
+        has_estimate = self.estimate is not None and self.estimate.dollars is not None
+        return self.charged is not None and (self._charged_in_dollars.dollars is not None or not has_estimate)
+
     def usage(self, shots: int, own_price: Price | None = None) -> Usage:
         """Return what it took, by the service's word or else by the estimate. `shots` is the job's number of shots.
 
@@ -82,10 +96,7 @@ class Attempt:
         was_free = bool(stated) and not any(stated.values())
         if self.state == "refused" or (was_free and self.state != "collected"):
             return NOTHING
-        usage = self.charged or Usage()
-        if self.charged and self.price:
-            usage = self.price.complete(usage.filled_from(Usage(shots=shots)))
-        usage = replace(usage.filled_from(self.estimate or Usage()), shots=shots)
+        usage = replace(self._charged_in_dollars.filled_from(self.estimate or Usage()), shots=shots)
         return own_price.complete(usage) if own_price else usage
 
 

@@ -165,5 +165,5 @@ class StoredRequest:
             "job_ids": [attempt.handle for attempt in attempts if attempt.handle],
             "cost": spent.dollars,
             "seconds": spent.seconds,
-            "cost_is_final": all(attempt.charged for attempt in attempts),
+            "cost_is_final": all(attempt.is_cost_final for attempt in attempts),
         }

@@ -6,7 +6,7 @@ _DATE = "2026-12-24"
 
 # By the name of the plan of the user's instance. The prices of the other plans are set by contract.
 IBM_PLANS = {
-    "open": Price(source='IBM\'s guide "Manage cost", which says that the Open Plan is free', date=_DATE),
+    "open": Price(source='the free Open Plan, by IBM\'s guide "Manage cost"', date=_DATE),
     "pay-as-you-go": Price(
         source="IBM's Pay-As-You-Go list price of $96 a minute, as third parties quote it", date=_DATE, per_second=1.60
     ),

@@ -8,7 +8,7 @@ from typing import Any
 
 from bornline.core.registry import DEVICES
 from bornline.devices.money.costs import Price
-from bornline.devices.names import check_name
+from bornline.devices.names import check_name, plain_name
 from bornline.formats.documents import check_version, read_json
 from bornline.formats.files import prefix_errors
 from bornline.runtime.errors import InputError, printable, quoted, suggestion
@@ -34,8 +34,10 @@ def own_price(root: Path, device: str) -> Price | None:
         if not isinstance(content, dict) or content.get("kind", "prices") != "prices":
             raise InputError(f"it must give a price for each device or vendor, as in {_EXAMPLE}.")
         entries = {name: entry for name, entry in content.items() if name not in ("kind", "format_version")}
-        prices = {name: _price_from(name, entry, written) for name, entry in entries.items()}
-    return prices.get(device) or prices.get(device.partition(":")[0])
+        prices = {plain_name(name): _price_from(name, entry, written) for name, entry in entries.items()}
+        if len(prices) < len(entries):
+            raise InputError("it has two names for one device. Keep one.")
+    return prices.get(plain_name(device)) or prices.get(device.partition(":")[0])
 
 
 def _price_from(name: str, entry: Any, written: date) -> Price:
@@ -48,11 +50,13 @@ def _price_from(name: str, entry: Any, written: date) -> Price:
             hint = suggestion(key, [*_NUMBER_KEYS, *_TEXT_KEYS])
             raise InputError(f"the price of {name} has the unknown key {quoted(key)}. {hint}")
         if key in _NUMBER_KEYS and not (type(value) in (int, float) and 0 <= value <= _MAX_NUMBER):
-            raise InputError(f"{key} of {name} is {quoted(value)}. It must be a number of 0 or more, with no unit.")
+            raise InputError(
+                f"{key} of {name} is {quoted(value)}. It must be a number of 0 or more, with no quotes or unit."
+            )
         if key in _TEXT_KEYS and not isinstance(value, str):
             raise InputError(f"{key} of {name} is {quoted(value)}. It must be text, in quotes.")
     return Price(
-        source=printable(entry.get("source", f"your {FILE_NAME}")),
-        date=printable(entry.get("date", written.isoformat())),
+        source=printable(" ".join(entry.get("source", "").split())) or f"your {FILE_NAME}",
+        date=printable(" ".join(entry.get("date", "").split())) or written.isoformat(),
         **{key: float(entry[key]) for key in _NUMBER_KEYS if key in entry},
     )
