@@ -102,7 +102,7 @@ def test_measurements_of_nearly_the_same_circuit_buy_nothing(service):
 
 @pytest.mark.parametrize("name", ["idqnn", "iqp"])
 def test_the_shots_of_a_release_are_found_for_nearly_the_same_angles(service, name):
-    """A release stored only a hash of an IQP model. Its angles are added when its own request is made again."""
+    """A release stored only a hash of an IQP model. Its angles are added when that very model is sampled again."""
     shutil.copytree(RELEASE / "jobs", "jobs")
     model = load_model(RELEASE / f"models/{name}.json")
     device = Device("ionq:qpu", circuits=2, jobs="jobs")
@@ -118,14 +118,6 @@ def test_the_requests_of_a_release_are_listed_without_a_cost(cli):
     assert sorted(each["state"] for each in listed) == ["collected"] * 6 + ["waiting"]
     assert {(each["device"], each["cost"]) for each in listed} == {("ionq:qpu", None)}
     assert "unknown" in cli("jobs").out
-
-
-def test_under_a_cap_the_jobs_of_a_release_are_not_taken_for_free(cli, service):
-    shutil.copytree(RELEASE / "jobs", "jobs")
-
-    device = Device("ionq:qpu", jobs="jobs", max_cost=1e6)
-    with pytest.raises(InputError, match="The cost of some earlier jobs on ionq:qpu is not known"):
-        device.check_budget(device.plan(MODEL, 100))
 
 
 def test_the_jobs_that_a_release_had_yet_to_send_share_one_fee(cli, service):
@@ -240,6 +232,23 @@ def test_listing_needs_no_service_and_names_a_damaged_record(cli, service, monke
     path = next(Path("jobs").rglob("job-*.json"))
     path.write_text(path.read_text().replace('"dollars": ', '"dollars": -'))
     assert f"{path} is damaged" in cli("jobs", status=2).err
+
+
+def test_debiased_shots_are_another_request_and_say_so(cli, service):
+    plain, debiased = (cli(*sample_words(service, "--json", *flags)) for flags in ([], ["--debias"]))
+    assert (plain.json["debiased"], debiased.json["debiased"], service.shots_bought) == (False, True, 2 * SHOTS)
+    assert "among 2 circuits, and not 12" in debiased.err
+    assert "no debiasing" in cli(*sample_words(service, "--debias", "--device", "qsim")).err
+
+
+def test_a_devices_fewest_shots_cut_no_circuits_in_silence(cli, service):
+    words = [RELEASE / "inputs/pair.qasm", "--device", service.device]
+    assert "there are 3 circuits" in cli("measure", *words, "--shots", 300, "-o", "r.csv").err
+    assert (
+        "need 200,000 shots"
+        in cli("compress", *words, "--shots", 20_000, "--epsilon", 0.5, "-o", "c.qasm", status=2).err
+    )
+    assert service.shots_bought == 300
 
 
 def test_a_simulator_has_no_queue_to_leave_jobs_in(cli):

@@ -98,3 +98,14 @@ def test_the_shots_on_record_count_towards_the_budget(release, files, cli, servi
     assert cli(*request, "--seed", 1, "--dry-run").json["spent"] == spent
     assert "budget" in cli(*request, "--seed", 1, "--budget", spent, status=2).err
     assert service.submissions == 0
+
+
+@each_release
+def test_the_jobs_on_record_count_towards_a_cap_at_what_the_service_charged(release, files, cli, service):
+    request = [*read_record(release, "requests")["idqnn"]["command"].split(), "--seed", 1, "--max-cost"]
+    assert "some earlier jobs on ionq:qpu is not known" in cli(*request, 1e6, status=2).err
+    service.restore_jobs(read_record(release, "service"))
+    cli("jobs", "collect")
+    spent = sum(map(service.dollars_charged, service.jobs))
+    assert f"With the ${spent:,.2f} already spent" in cli(*request, spent, status=2).err
+    assert service.submissions == 0

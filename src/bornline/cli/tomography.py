@@ -108,7 +108,8 @@ def run_measure(args: Args) -> None:
 
     Each qubit is prepared in a random eigenstate of X, Y or Z, and measured in one of those bases at random.
     """
-    from bornline.devices.device import is_simulated
+    from bornline.devices.device import is_simulated, min_shots_per_circuit
+    from bornline.devices.settings import CIRCUITS
     from bornline.formats.circuits import read_program
     from bornline.formats.files import prefix_errors
     from bornline.formats.measurements import write_measurements
@@ -136,7 +137,12 @@ def run_measure(args: Args) -> None:
     source = f"{args.device}, simulated" if provenance["simulated"] else args.device
     kind = "state" if args.state else "process"
     line = f"Wrote {shots:,} rows of a {kind} on {n:,} qubits to {args.output} ({source}; seed {seed})."
-    common.show(args, {"output": str(args.output), "shots": shots, "n": n, **provenance}, [line])
+    notes = []
+    fewest = min_shots_per_circuit(device)
+    if fewest > 1 and args.shots < fewest * (args.circuits or CIRCUITS.default):
+        settings = max(1, args.shots // fewest)
+        notes.append(f"{args.device} takes {fewest:,} shots of a circuit or more, so there are {settings:,} circuits.")
+    common.show(args, {"output": str(args.output), "shots": shots, "n": n, **provenance}, [line], notes)
 
 
 def run_verify(args: Args) -> None:

@@ -99,7 +99,7 @@ def compress_from_shots(
 ) -> Compression:
     """Fit a circuit to nine tenths of the shots. Use the rest for an "echo" test: the fit, then the input's inverse."""
     from bornline.compression.probes import ProbeExperiment, run_probe
-    from bornline.devices.device import is_simulated
+    from bornline.devices.device import is_simulated, min_shots_per_circuit
     from bornline.devices.names import takes_jobs
 
     program, gates = _program_and_gates(circuit)
@@ -109,6 +109,12 @@ def compress_from_shots(
     if shots < min_shots or circuits < 100:
         raise InputError(
             f"A test at epsilon {search.epsilon:g} needs {min_shots:,} shots or more, in 100 circuits or more."
+        )
+    fewest = min_shots_per_circuit(device)
+    if fewest > 1 and shots < fewest * circuits:  # the device would run fewer circuits than the test needs
+        raise InputError(
+            f"{device.name} takes {fewest:,} shots of a circuit or more, so {circuits:,} circuits need "
+            f"{fewest * circuits:,} shots. Give more shots, or fewer circuits."
         )
     n = program.qubits
     native, _ = with_czs_and_error(gates, 1e-12)

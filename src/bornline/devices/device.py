@@ -352,6 +352,11 @@ def keeps_jobs(device: Device) -> bool:
     return takes_jobs(device.target) and device._backend.remote
 
 
+def min_shots_per_circuit(device: Device) -> int:
+    """Return the fewest shots that the device gives a circuit. A request with fewer gets fewer circuits."""
+    return device._backend.limits.min_repetitions if takes_jobs(device.target) else 1
+
+
 def as_device(device: Device | str) -> Device:
     """Return the device, or the one of this name. A chip's name alone stands for its simulator."""
     return Device(with_calibrated_prefix(device)) if isinstance(device, str) else device

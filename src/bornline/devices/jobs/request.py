@@ -18,6 +18,7 @@ import numpy as np
 from bornline.circuits.runnable import Rehearsable
 from bornline.circuits.swept import SweptCircuit
 from bornline.core.bits import as_bits, bitstrings, number_distinct_rows
+from bornline.core.protocols import Model
 from bornline.core.rounding import Roundable, Rounding
 from bornline.core.samples import Samples
 from bornline.devices.backend import Backend
@@ -137,7 +138,9 @@ class Request:
             split = self.stored.split(shots_by_input)
             return split if self.stored.has_plan else self._merge_unwritten_jobs(split, self.stored)
         is_free = self._backend.local and self._backend.price is None
-        if self._caps.limit_cost and self._circuits == CIRCUITS.default and not is_free:
+        # What is not a model, such as a circuit under test, needs exactly the circuits that it asks for.
+        may_choose = isinstance(self._order.model, Model) and self._circuits == CIRCUITS.default
+        if self._caps.limit_cost and may_choose and not is_free:
             return self._estimator.best_split(shots_by_input, self._circuits, self._caps, self._spent_on_other_requests)
         return self._estimator.split(shots_by_input, self._circuits)
 
@@ -298,7 +301,7 @@ class Request:
     def record(self, plan: SamplingPlan) -> None:
         """Write down the request and its jobs, as far as the ledger lacks them. Call this before the first is sent."""
         if not self._backend.local:
-            record_angles(self.folder, self._order.model)
+            record_angles(self.folder, self._definition, self._order.model)
         if self.stored and all(job.record.collected for job in self.jobs_to_run) and not self.stored.has_plan:
             return  # a finished request of version 1 stays as it is
         if not (self.stored and self.stored.has_plan):

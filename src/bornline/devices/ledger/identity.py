@@ -10,6 +10,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from bornline.devices.ledger.stored_request import StoredRequest
 from bornline.formats.documents import read_versioned, versioned, write_json
 
 ANGLE_TOLERANCE = 1e-5  # in radians. The best processors' gates are off by about a hundred times as much.
-_CONTENT_FILE = "angles.json"
 
 
 def _is_nearly_equal(first: Any, second: Any) -> bool:
@@ -32,15 +32,20 @@ def _is_nearly_equal(first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
+def _angles_file(request_folder: Path, definition: dict[str, Any]) -> Path:
+    """Return the file with the angles that a definition holds only a hash of. All requests for that model share it."""
+    name = re.sub(r"\W", "-", str(definition.get("sha256")))[:32]
+    return request_folder.parent.parent / "angles" / f"{name}.json"
+
+
 def _is_same_request(folder: Path, definition: dict[str, Any], model: Runnable) -> bool:
     stored = StoredRequest(folder).definition
     if not isinstance(model, HashedRunnable):
         return _is_nearly_equal(stored, definition)
-    if not (
-        _is_nearly_equal(stored | {"sha256": ""}, definition | {"sha256": ""}) and (folder / _CONTENT_FILE).exists()
-    ):
+    path = _angles_file(folder, stored)
+    if not (_is_nearly_equal(stored | {"sha256": ""}, definition | {"sha256": ""}) and path.exists()):
         return False
-    return _is_nearly_equal(read_versioned(folder / _CONTENT_FILE, "angles").get("content"), model.job_content())
+    return _is_nearly_equal(read_versioned(path, "angles").get("content"), model.job_content())
 
 
 def request_folder(device_folder: Path, definition: dict[str, Any], model: Runnable) -> Path:
@@ -52,7 +57,7 @@ def request_folder(device_folder: Path, definition: dict[str, Any], model: Runna
     return next((folder for folder in earlier_folders if _is_same_request(folder, definition, model)), own_folder)
 
 
-def record_angles(folder: Path, model: Runnable) -> None:
+def record_angles(folder: Path, definition: dict[str, Any], model: Runnable) -> None:
     """Store the angles of a model whose definition holds only their hash, for later requests to compare with."""
-    if isinstance(model, HashedRunnable) and not (folder / _CONTENT_FILE).exists():
-        write_json(folder / _CONTENT_FILE, versioned("angles", {"content": model.job_content()}))
+    if isinstance(model, HashedRunnable) and not _angles_file(folder, definition).exists():
+        write_json(_angles_file(folder, definition), versioned("angles", {"content": model.job_content()}))
