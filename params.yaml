@@ -67,7 +67,7 @@ sample:
   budget: null               # maximum shots ever to send to any one such device
   max_cost: null             # maximum dollars ever to spend on any one device
   max_seconds: null          # maximum seconds ever to use of any one processor; a service needs one of these three
-  debias: false              # let IonQ merge variants of each circuit
+  debias: false              # let IonQ debias the shots, by merging variants of each circuit
   timeout: 3600              # seconds to wait for a service's next job
   noise:                     # error rates of the noisy device
     one_qubit: 0.001

@@ -181,7 +181,7 @@ def test_the_most_circuits_fit_and_are_nearly_the_most_of_all_that_fit(shots, ci
     assert found is None or (found in every and found > max(every) - 2 * circuits_per_job)
 
 
-@pytest.mark.parametrize(("variance", "circuits_per_job"), itertools.product([0, 0.05, 1], [1, 20]))
+@pytest.mark.parametrize(("variance", "circuits_per_job"), list(itertools.product([0, 0.05, 1], [1, 20])))
 def test_the_most_precise_request_is_nearly_the_best_of_all(variance, circuits_per_job):
     def fits(shots, circuits):
         return cost_with_fees(shots, circuits, 0.3, circuits_per_job) <= 20

@@ -109,7 +109,7 @@ def device_of(args: Args) -> Device:
             device = replace(device, jobs=None)
     is_limited = (device.budget, device.max_cost, device.max_seconds) != (None, None, None)
     if args.jobs and device.jobs and is_limited and args.jobs.resolve() != Path(device.jobs).resolve():
-        raise InputError(f"The budget of params.yaml is counted in {device.jobs}, so jobs must go there. Drop --jobs.")
+        raise InputError(f"The limits in params.yaml are counted in {device.jobs}, so jobs must go there. Drop --jobs.")
     return replace(
         device,
         noise=replace(device.noise, **rates, shallow=args.shallow or device.noise.shallow),

@@ -24,7 +24,7 @@ MAX_SECONDS = Setting[float | None](
     minimum=0,
     if_unset="no limit",
 )
-DEBIAS = Setting("debias", False, "let IonQ merge variants of each circuit, which is not the circuit as it was sent")
+DEBIAS = Setting("debias", False, "let IonQ debias the shots, by merging variants of each circuit")
 TIMEOUT = Setting("timeout", 3600, "seconds to wait for a service's next finished job", minimum=1, maximum=10**12)
 
 XEB_ERROR = Setting(
