@@ -171,7 +171,9 @@ def test_a_job_holds_as_many_circuits_as_its_gates_allow(backend):
         send(backend, replace(ENTANGLING, points=[{"z0": 0.3}] * 1501), long)
 
 
-@pytest.mark.parametrize("missing", [{"artifacts"}, {"aggregated"}, {"artifacts", "aggregated"}], ids=str)
+@pytest.mark.parametrize(
+    "missing", [{"artifacts"}, {"aggregated"}, {"artifacts", "aggregated"}], ids=lambda routes: " ".join(sorted(routes))
+)
 def test_a_new_process_matches_circuits_by_their_childrens_ids(backend, service, missing):
     service.missing = missing
     service.page_size = 3

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.pipeline
 
 def test_a_night_that_is_killed_while_its_job_is_queued_is_finished_by_the_next(tmp_path, prefect_api, monkeypatch):
     with MockIBM(monkeypatch) as service:
-        settings = {"sample.devices": [service.device], "sample.circuits": 20, "sample.max_cost": 100}
+        settings = {"sample.devices": [service.device], "sample.circuits": 200, "sample.max_cost": 100}
         study = Study.make(tmp_path, prefect_api, TINY | settings)
         new_jobs_are(service, "done", "queued")  # the job of the stage `sample`, and then the night's
         with study.started("night") as process:
@@ -26,7 +26,8 @@ def test_a_night_that_is_killed_while_its_job_is_queued_is_finished_by_the_next(
         assert (process.returncode, service.jobs[1].state, Workspace(tmp_path).night_files()) == (-9, "queued", [])
 
         finish_all(service)
-        study.call("bornline", "night")
+        with study.started("night") as process:  # the clock seeds its shots, so by chance they may count as a drop
+            assert process.wait(900) in (0, 1), process.log.read_text()
         listed = json.loads(study.call("bornline", "jobs", "--json").stdout)["requests"]
 
     assert (len(Workspace(tmp_path).night_files()), len(service.jobs)) == (2, 3)
