@@ -39,6 +39,14 @@ def name_of(qubit: cirq.Qid) -> str:
     return str(qubit)
 
 
+def pauli_error(infidelity: float, qubits: int) -> float:
+    """Return the chance of a Pauli error in a gate on this many qubits, from the average infidelity that vendors give.
+
+    On d states it is (d + 1)/d times as large: 3/2 for one qubit, and 5/4 for two.
+    """
+    return min(1.0, (1 + 0.5**qubits) * infidelity)
+
+
 @dataclass(frozen=True)
 class Calibration:
     """A chip's error rates.

@@ -10,7 +10,7 @@ from typing import Any
 
 import cirq
 
-from bornline.circuits.chip import Calibration, Chip, Pair
+from bornline.circuits.chip import Calibration, Chip, Pair, pauli_error
 from bornline.devices.backend import JobLimits
 from bornline.devices.braket.aws import MalformedReplyError, reading
 from bornline.devices.braket.gates import SIMULATOR_GATES, GateSet, gate_set_for
@@ -28,9 +28,6 @@ _PAUSED_NOTE = "Braket has paused this device, so jobs will wait in its queue."
 # Our circuits have gates on many qubits at once, so the benchmark that does too comes first.
 _ONE_QUBIT_BENCHMARKS = ("SIMULTANEOUS_RANDOMIZED_BENCHMARKING", "RANDOMIZED_BENCHMARKING")
 
-# A Pauli error's chance is this multiple of a gate's average infidelity.
-_ONE_QUBIT_FACTOR = 3 / 2
-_TWO_QUBIT_FACTOR = 5 / 4
 
 _Json = dict[str, Any]
 
@@ -151,12 +148,12 @@ def _chip(numbers: list[int], edges: frozenset[tuple[int, int]] | None, calibrat
     return replace(chip, couplers=None) if edges is None else chip
 
 
-def _error(entries: list[_Json] | None, factor: float) -> float:
-    """Return the chance of an error from the first of these fidelities. A part that has none counts as dead."""
+def _infidelity(entries: list[_Json] | None) -> float:
+    """Return 1 minus the first of these fidelities. A part that has none counts as dead."""
     if not entries:
         return 1.0
     fidelity = float(entries[0]["fidelity"])
-    return min(1.0, factor * (1 - fidelity)) if 0 <= fidelity <= 1 else 1.0
+    return 1 - fidelity if 0 <= fidelity <= 1 else 1.0
 
 
 def _fidelities_of(qubit: cirq.Qid, calibration: _Json) -> list[_Json]:
@@ -176,9 +173,9 @@ def _errors_per_part(qubits: list[cirq.Qid], pairs: list[Pair], calibration: _Js
         entries = cz_entries.setdefault(Pair(cirq.LineQubit(int(number)) for number in name.split("-")), [])
         entries += [entry for entry in properties["twoQubitGateFidelity"] if entry["gateName"].lower() in ("cz", "zz")]
     return Calibration(
-        one_qubit={qubit: _error(named(qubit, *_ONE_QUBIT_BENCHMARKS), _ONE_QUBIT_FACTOR) for qubit in qubits},
-        two_qubit={pair: _error(cz_entries.get(pair), _TWO_QUBIT_FACTOR) for pair in pairs},
-        readout={qubit: _error(named(qubit, "READOUT"), 1) for qubit in qubits},
+        one_qubit={qubit: pauli_error(_infidelity(named(qubit, *_ONE_QUBIT_BENCHMARKS)), 1) for qubit in qubits},
+        two_qubit={pair: pauli_error(_infidelity(cz_entries.get(pair)), 2) for pair in pairs},
+        readout={qubit: _infidelity(named(qubit, "READOUT")) for qubit in qubits},
     )
 
 
@@ -186,7 +183,9 @@ def _errors_per_chip(qubits: list[cirq.Qid], pairs: list[Pair], calibration: _Js
     """Read version 3, in which only the fidelity of one-qubit gates can differ from qubit to qubit."""
     typical = calibration.get("singleQubitFidelity")
     return Calibration(
-        one_qubit={qubit: _error(_fidelities_of(qubit, calibration) or typical, _ONE_QUBIT_FACTOR) for qubit in qubits},
-        two_qubit=dict.fromkeys(pairs, _error(calibration.get("twoQubitGateFidelity"), _TWO_QUBIT_FACTOR)),
-        readout=dict.fromkeys(qubits, _error(calibration.get("readoutFidelity"), 1)),
+        one_qubit={
+            qubit: pauli_error(_infidelity(_fidelities_of(qubit, calibration) or typical), 1) for qubit in qubits
+        },
+        two_qubit=dict.fromkeys(pairs, pauli_error(_infidelity(calibration.get("twoQubitGateFidelity")), 2)),
+        readout=dict.fromkeys(qubits, _infidelity(calibration.get("readoutFidelity"))),
     )

@@ -13,49 +13,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import cirq
-import sympy
 
-_DECIMALS = 12  # of a half turn
-
-
-@dataclass(frozen=True)
-class LinearAngle:
-    """An angle in half turns: a constant, plus a multiple of each of some symbols."""
-
-    constant: float = 0.0
-    terms: tuple[tuple[str, float], ...] = ()
-
-    @classmethod
-    def of(cls, exponent: float | sympy.Expr) -> LinearAngle:
-        """Convert an exponent of Cirq's, or raise ValueError if it is not linear in its symbols."""
-        if not isinstance(exponent, sympy.Expr):
-            return cls() + cls(float(exponent))
-        angle = cls()
-        for factor, weight in exponent.expand().as_coefficients_dict().items():
-            if factor.is_number:
-                angle += cls(float(weight * factor))
-            elif factor.is_Symbol:
-                angle += cls(0.0, ((factor.name, float(weight)),))
-            else:
-                raise ValueError(f"the exponent {exponent} is not linear in its symbols")
-        return angle
-
-    def __add__(self, other: LinearAngle) -> LinearAngle:
-        """Return the sum in its one standard form, whose constant is above −1 and at most 1."""
-        weights = dict(self.terms)
-        for symbol, weight in other.terms:
-            weights[symbol] = weights.get(symbol, 0.0) + weight
-        constant = round((self.constant + other.constant) % 2, _DECIMALS)
-        terms = tuple(sorted(term for term in weights.items() if term[1]))
-        return LinearAngle(round(constant - 2, _DECIMALS) if constant > 1 else constant, terms)
-
-    def __sub__(self, other: LinearAngle) -> LinearAngle:
-        return self + LinearAngle(-other.constant, tuple((symbol, -weight) for symbol, weight in other.terms))
-
-
-_ZERO = LinearAngle()
-_QUARTER_TURN = LinearAngle(0.5)
-_HALF_TURN = LinearAngle(1.0)
+from bornline.circuits.linear_angle import HALF_TURN, QUARTER_TURN, ZERO, LinearAngle
 
 
 class BraketGate(NamedTuple):
@@ -107,16 +66,16 @@ class _Rewriter:
         angle = LinearAngle.of(gate.x_exponent)
         axis = LinearAngle.of(gate.axis_phase_exponent)
         if not angle.terms and angle.constant < 0:
-            angle = _ZERO - angle
-            axis += _HALF_TURN
-        if angle == _ZERO:
+            angle = -angle
+            axis += HALF_TURN
+        if angle == ZERO:
             pass
-        elif self._gate_set.pulses == "prx" or angle in (_QUARTER_TURN, _HALF_TURN):
+        elif self._gate_set.pulses == "prx" or angle in (QUARTER_TURN, HALF_TURN):
             self._add_pulse(angle, axis, qubit)
         else:  # turn the axis onto Z, rotate about Z, and turn it back
-            self._add_pulse(_QUARTER_TURN, axis - _QUARTER_TURN, qubit)
+            self._add_pulse(QUARTER_TURN, axis - QUARTER_TURN, qubit)
             self._frames[qubit] += angle
-            self._add_pulse(_QUARTER_TURN, axis + _QUARTER_TURN, qubit)
+            self._add_pulse(QUARTER_TURN, axis + QUARTER_TURN, qubit)
         self._frames[qubit] += LinearAngle.of(gate.z_exponent)
 
     def _add_pulse(self, angle: LinearAngle, axis: LinearAngle, qubit: int) -> None:
@@ -124,10 +83,10 @@ class _Rewriter:
         if self._gate_set.pulses == "prx":
             self.gates.append(BraketGate("prx", (angle, phase), (qubit,)))
         elif self._gate_set.pulses == "gpi":
-            self.gates.append(BraketGate("gpi" if angle == _HALF_TURN else "gpi2", (phase,), (qubit,)))
+            self.gates.append(BraketGate("gpi" if angle == HALF_TURN else "gpi2", (phase,), (qubit,)))
         else:
-            if phase != _ZERO:
-                self.gates.append(BraketGate("rz", (_ZERO - phase,), (qubit,)))
+            if phase != ZERO:
+                self.gates.append(BraketGate("rz", (-phase,), (qubit,)))
             self.gates.append(BraketGate("rx", (angle,), (qubit,)))
             self._frames[qubit] = axis
 
@@ -136,13 +95,13 @@ class _Rewriter:
         if self._gate_set.entangler == "cz":
             self.gates.append(BraketGate("cz", (), pair))
             return
-        self.gates.append(BraketGate("zz", (_QUARTER_TURN,), pair))
+        self.gates.append(BraketGate("zz", (QUARTER_TURN,), pair))
         for qubit in pair:  # CZ is exp(−iπ ZZ/4), followed by S† on both qubits
-            self._frames[qubit] -= _QUARTER_TURN
+            self._frames[qubit] -= QUARTER_TURN
 
     def add_identity(self, qubit: int) -> None:
         for _ in range(2):
-            self._add_pulse(_HALF_TURN, _ZERO, qubit)
+            self._add_pulse(HALF_TURN, ZERO, qubit)
 
 
 def number_of(qubit: cirq.Qid) -> int:

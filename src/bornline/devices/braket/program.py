@@ -10,8 +10,9 @@ from typing import Any
 
 import cirq
 
+from bornline.circuits.linear_angle import LinearAngle
 from bornline.devices.backend import SweepValues
-from bornline.devices.braket.gates import GateSet, LinearAngle, native_gates
+from bornline.devices.braket.gates import GateSet, native_gates
 
 PROGRAM = "braket.ir.openqasm.program"
 PROGRAM_SET = "braket.ir.openqasm.program_set"
@@ -29,9 +30,8 @@ def _json_text(content: dict[str, Any]) -> str:
     return json.dumps(content, separators=(",", ":"), allow_nan=False)
 
 
-def _radians(angle: LinearAngle, point: dict[str, float]) -> float:
-    half_turns = angle.constant + sum(weight * point[symbol] for symbol, weight in angle.terms)
-    return round(math.pi * math.remainder(half_turns, 2), _INPUT_DECIMALS)
+def _radians(angle: LinearAngle, points: SweepValues) -> list[float]:
+    return [round(math.pi * math.remainder(half_turns, 2), _INPUT_DECIMALS) for half_turns in angle.at(points)]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class BraketProgram:
 
     def action(self, points: SweepValues) -> str:
         """Return the action that runs these points: a plain program for one point, and a program set for several."""
-        values = {name: [_radians(angle, point) for point in points] for name, angle in self.inputs.items()}
+        values = {name: _radians(angle, points) for name, angle in self.inputs.items()}
         if len(points) == 1:
             inputs = {name: value for name, (value,) in values.items()}
             return _json_text(_with_header(PROGRAM, source=self.source, inputs=inputs))

@@ -10,13 +10,10 @@ from typing import Any
 import cirq
 from qiskit_ibm_runtime import fake_provider
 
-from bornline.circuits.chip import Calibration, Chip, Pair
+from bornline.circuits.chip import Calibration, Chip, Pair, pauli_error
 
 _TWO_QUBIT_GATES = ("cz", "ecr", "cx")  # each is a CZ between one-qubit gates
 _ONE_QUBIT_GATES = ("sx", "u2")
-# IBM gives a gate's average infidelity. A Pauli error on d states is (d + 1)/d times as likely.
-_ONE_QUBIT_FACTOR = 3 / 2
-_TWO_QUBIT_FACTOR = 5 / 4
 
 
 def stored_backends() -> dict[str, Any]:
@@ -25,25 +22,26 @@ def stored_backends() -> dict[str, Any]:
     return {name.replace("fake_", "ibm_", 1): backend for name, backend in names.items() if isinstance(name, str)}
 
 
-def _gate_errors(target: Any, names: tuple[str, ...], factor: float) -> Mapping[tuple[int, ...], float]:
-    """Return the chance of an error in the first of these gates that the chip has, by the qubits that it acts on."""
+def _infidelities(target: Any, names: tuple[str, ...]) -> Mapping[tuple[int, ...], float]:
+    """Return the error that IBM gives for the first of these gates that the chip has, by the qubits that it acts on."""
     gates: Mapping[tuple[int, ...], Any] = next((target[name] for name in names if name in target), {})
-    known = {qubits: gate.error for qubits, gate in gates.items() if gate is not None and gate.error is not None}
-    return {qubits: min(1.0, factor * error) for qubits, error in known.items()}
+    return {
+        qubits: min(1.0, gate.error) for qubits, gate in gates.items() if gate is not None and gate.error is not None
+    }
 
 
 def chip_of(target: Any, configuration: Any) -> Chip:
     """Return the chip that a Qiskit target describes. A part that it leaves out does not work, and is marked dead."""
     qubits = cirq.LineQubit.range(target.num_qubits)
-    one_qubit = _gate_errors(target, _ONE_QUBIT_GATES, _ONE_QUBIT_FACTOR)
-    readout = _gate_errors(target, ("measure",), 1)
+    one_qubit = _infidelities(target, _ONE_QUBIT_GATES)
+    readout = _infidelities(target, ("measure",))
     two_qubit: dict[Pair, float] = {}
-    for (a, b), error in _gate_errors(target, _TWO_QUBIT_GATES, _TWO_QUBIT_FACTOR).items():
+    for (a, b), infidelity in _infidelities(target, _TWO_QUBIT_GATES).items():
         pair = Pair([qubits[a], qubits[b]])
-        two_qubit[pair] = min(error, two_qubit.get(pair, 1.0))  # the better direction serves for both
+        two_qubit[pair] = min(pauli_error(infidelity, 2), two_qubit.get(pair, 1.0))  # the better direction serves both
 
     errors = Calibration(
-        one_qubit={qubit: one_qubit.get((qubit.x,), 1.0) for qubit in qubits},
+        one_qubit={qubit: pauli_error(one_qubit.get((qubit.x,), 1.0), 1) for qubit in qubits},
         two_qubit=two_qubit,
         readout={qubit: readout.get((qubit.x,), 1.0) for qubit in qubits},
     )

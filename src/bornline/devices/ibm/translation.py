@@ -7,75 +7,34 @@ receives no expressions, and the order of the sweep's columns does not depend on
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import cirq
 import numpy as np
-import sympy
 from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit
 
+from bornline.circuits.linear_angle import HALF_TURN, QUARTER_TURN, ZERO, LinearAngle
 from bornline.devices.backend import SweepValues
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, quoted
 
-_TOLERANCE = 1e-12  # in half turns
 
-
-@dataclass(frozen=True)
-class _Angle:
-    """An angle in half turns: a constant plus a multiple of each symbol."""
-
-    constant: float
-    factors: Mapping[str, float] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, exponent: float | sympy.Expr) -> _Angle:
-        if not isinstance(exponent, sympy.Basic):
-            return cls(float(exponent))
-        constant = 0.0
-        factors: dict[str, float] = {}
-        for term in sympy.Add.make_args(exponent.expand()):
-            number, rest = term.as_independent(*term.free_symbols, as_Add=False)
-            if term.is_number:
-                constant += float(term)
-            elif rest.is_Symbol:
-                factors[rest.name] = factors.get(rest.name, 0.0) + float(number)
-            else:
-                raise InputError(f"the exponent {quoted(str(exponent))} is not linear in its symbols")
-        return cls(constant, factors)
-
-    def __add__(self, other: _Angle | float) -> _Angle:
-        if not isinstance(other, _Angle):
-            return _Angle(self.constant + other, self.factors)
-        names = {**self.factors, **other.factors}
-        sums = {name: self.factors.get(name, 0.0) + other.factors.get(name, 0.0) for name in names}
-        return _Angle(self.constant + other.constant, {name: factor for name, factor in sums.items() if factor})
-
-    def __neg__(self) -> _Angle:
-        return _Angle(-self.constant, {name: -factor for name, factor in self.factors.items()})
-
-    def is_always(self, half_turns: float) -> bool:
-        """Whether it has no symbols, and equals this angle up to whole turns."""
-        return not self.factors and abs(math.remainder(self.constant - half_turns, 2)) < _TOLERANCE
-
-
-def _one_qubit_steps(gate: cirq.Gate) -> list[_Angle | str]:
+def _one_qubit_steps(gate: cirq.Gate) -> list[LinearAngle | str]:
     """Return a gate as the angles of Z rotations and the names of the pulses between them, with the fewest pulses."""
     if not isinstance(gate, cirq.PhasedXZGate):
         gate = cirq.PhasedXZGate.from_matrix(cirq.unitary(gate))
-    x, z, axis = map(_Angle.of, (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent))
+    x, z, axis = map(LinearAngle.of, (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent))
     before, after = -axis, z + axis  # the gate is Z^before, then X^x, then Z^after
-    if x.is_always(0):
+    if x == ZERO:
         return [z]
-    if x.is_always(1):
-        return ["x", after + -before]
-    if x.is_always(0.5):
+    if x == HALF_TURN:
+        return ["x", after - before]
+    if x == QUARTER_TURN:
         return [before, "sx", after]
-    if x.is_always(-0.5):
-        return [before + 1, "sx", after + 1]
-    return [before + 0.5, "sx", x + 1, "sx", after + 0.5]
+    if x == -QUARTER_TURN:
+        return [before + HALF_TURN, "sx", after + HALF_TURN]
+    return [before + QUARTER_TURN, "sx", x + HALF_TURN, "sx", after + QUARTER_TURN]
 
 
 def register_names(keys: Iterable[str]) -> dict[str, str]:
@@ -101,13 +60,13 @@ class Translation:
         self.circuit = QuantumCircuit(target.num_qubits, name="bornline")
         self._target = target
         self._parameters = ParameterVector("angle")
-        self._angles: list[_Angle] = []
+        self._angles: list[LinearAngle] = []
         self._register_names = register_names(circuit.all_measurement_key_names())
         for index, moment in enumerate(circuit):
             for operation in moment:
                 self._add(operation, is_last=index == len(circuit) - 1)
         if not self._angles:  # without a parameter, the Sampler would run one point and ignore the others
-            self._add_parameter(_Angle(0.0), min(self._numbers(circuit.all_qubits()), default=0))
+            self._add_parameter(ZERO, min(self._numbers(circuit.all_qubits()), default=0))
 
     @property
     def columns(self) -> int:
@@ -116,10 +75,7 @@ class Translation:
 
     def values(self, points: SweepValues) -> Floats:
         """Return the parameters' values in radians, from −π to π, with the shape (points, columns)."""
-        half_turns = np.tile([angle.constant for angle in self._angles], (len(points), 1))
-        for column, angle in enumerate(self._angles):
-            for name, factor in angle.factors.items():
-                half_turns[:, column] += factor * np.array([point[name] for point in points])
+        half_turns = np.column_stack([angle.at(points) for angle in self._angles])
         return np.asarray(np.pi * ((half_turns + 1) % 2 - 1), np.float64)
 
     def _numbers(self, qubits: Iterable[cirq.Qid]) -> Iterator[int]:
@@ -151,16 +107,16 @@ class Translation:
         else:
             raise InputError(f"it has no gate for {quoted(str(operation), 80)}")
 
-    def _add_step(self, step: _Angle | str, qubit: int) -> None:
+    def _add_step(self, step: LinearAngle | str, qubit: int) -> None:
         self._require(step if isinstance(step, str) else "rz", qubit)
         if isinstance(step, str):
             getattr(self.circuit, step)(qubit)
-        elif step.factors:
+        elif step.terms:
             self._add_parameter(step, qubit)
-        elif not step.is_always(0):
-            self.circuit.rz(math.pi * math.remainder(step.constant, 2), qubit)
+        elif step != ZERO:
+            self.circuit.rz(math.pi * step.constant, qubit)
 
-    def _add_parameter(self, angle: _Angle, qubit: int) -> None:
+    def _add_parameter(self, angle: LinearAngle, qubit: int) -> None:
         self._angles.append(angle)
         self._parameters.resize(len(self._angles))
         self.circuit.rz(self._parameters[-1], qubit)

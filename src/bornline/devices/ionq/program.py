@@ -13,12 +13,11 @@ from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
-import sympy
 from numpy.typing import NDArray
 
+from bornline.circuits.linear_angle import LinearAngle
 from bornline.devices.backend import SweepValues
 from bornline.devices.ionq.api import JsonObject
-from bornline.runtime.arrays import Floats
 
 _TOLERANCE = 1e-6  # in radians, and far below what a processor resolves
 # Rx(b) after Rz(k·π/2) is one rotation and then the same Rz. For each k, these are its gate and the sign of its angle.
@@ -44,35 +43,23 @@ class GateCounts(NamedTuple):
     two_qubit: int
 
 
-def _evaluate(exponent: Any, values: dict[str, Floats], points: int) -> Floats:
-    """Return a number, or a linear expression in the symbols, at each point."""
-    if not isinstance(exponent, sympy.Basic):
-        return np.full(points, float(exponent))
-    total = np.zeros(points)
-    for term, coefficient in exponent.as_coefficients_dict().items():
-        if not (term.is_Symbol or term.is_number):
-            raise ValueError(f"the exponent {exponent} is not linear in its symbols")
-        total += float(coefficient) * (values[term.name] if term.is_Symbol else float(term))
-    return total
-
-
-def _matrices(gate: cirq.Gate, values: dict[str, Floats], points: int) -> NDArray[Any]:
+def _matrices(gate: cirq.Gate, points: SweepValues) -> NDArray[Any]:
     """Return the gate at each point, with shape (points, 2, 2) and determinant 1."""
     if not isinstance(gate, cirq.PhasedXZGate):
         matrix = cirq.unitary(gate).astype(np.complex128)
-        return np.broadcast_to(matrix / np.sqrt(np.linalg.det(matrix)), (points, 2, 2))
+        return np.broadcast_to(matrix / np.sqrt(np.linalg.det(matrix)), (len(points), 2, 2))
     exponents = (gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent)
-    x, z, axis = (np.pi / 2 * _evaluate(exponent, values, points) for exponent in exponents)
+    x, z, axis = (np.pi / 2 * LinearAngle.of(exponent).at(points) for exponent in exponents)
     stay = np.cos(x) * np.exp(-1j * z)
     flip = -1j * np.sin(x) * np.exp(1j * (z + 2 * axis))
-    return np.stack([stay, -flip.conj(), flip, stay.conj()], axis=1).reshape(points, 2, 2)
+    return np.stack([stay, -flip.conj(), flip, stay.conj()], axis=1).reshape(-1, 2, 2)
 
 
-def _euler_angles(gates: list[cirq.Gate], values: dict[str, Floats], points: int) -> list[list[float]]:
+def _euler_angles(gates: list[cirq.Gate], points: SweepValues) -> list[list[float]]:
     """Return, for each point, the angles for which the gates equal Rz(before), then Rx(tilt), then Rz(after)."""
-    product = _matrices(gates[0], values, points)
+    product = _matrices(gates[0], points)
     for gate in gates[1:]:
-        product = _matrices(gate, values, points) @ product
+        product = _matrices(gate, points) @ product
     stay, flip = product[:, 0, 0], 1j * product[:, 1, 0]
     before = -np.angle(stay) - np.angle(flip)
     after = -np.angle(stay) + np.angle(flip)
@@ -153,14 +140,13 @@ class IonQProgram:
 
     def gate_lists(self, points: SweepValues) -> list[list[JsonObject]]:
         """Return the gates at each point."""
-        values = {name: np.array([point[name] for point in points], np.float64) for name in self._symbols}
         circuits = [_GateList() for _ in points]
         for step in self._steps:
             if isinstance(step, _Cz):
                 for circuit in circuits:
                     circuit.add_cz(*step)
             else:
-                for circuit, angles in zip(circuits, _euler_angles(step.gates, values, len(points)), strict=True):
+                for circuit, angles in zip(circuits, _euler_angles(step.gates, points), strict=True):
                     circuit.add_one_qubit_gate(step.qubit, *angles)
         # The service may refuse an empty list, and Z does nothing to a qubit in 0.
         return [circuit.gates or [{"gate": "z", "target": 0}] for circuit in circuits]

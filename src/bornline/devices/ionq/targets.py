@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import cirq
 
-from bornline.circuits.chip import UNCONSTRAINED_QUBITS, Calibration, Chip
+from bornline.circuits.chip import UNCONSTRAINED_QUBITS, Calibration, Chip, pauli_error
 from bornline.devices.backend import JobLimits, RefusedError
 from bornline.devices.ionq.api import IonQApi, list_at, number_at, route, text_at, value_at
 from bornline.runtime.errors import quoted, suggestion
@@ -64,10 +64,9 @@ def fetch_calibration(api: IonQApi, name: str, chip: Chip, until: str | None = N
         infidelities.append(1 - fidelity)
     one_qubit, two_qubit, readout = infidelities
     pairs = [frozenset(pair) for pair in itertools.combinations(chip.qubits, 2)]
-    # A gate's Pauli error is 3/2 of its average infidelity on one qubit, and 5/4 of it on two.
     return Calibration(
-        one_qubit=dict.fromkeys(chip.qubits, min(1.0, 1.5 * one_qubit)),
-        two_qubit=dict.fromkeys(pairs, min(1.0, 1.25 * two_qubit)),
+        one_qubit=dict.fromkeys(chip.qubits, pauli_error(one_qubit, 1)),
+        two_qubit=dict.fromkeys(pairs, pauli_error(two_qubit, 2)),
         readout=dict.fromkeys(chip.qubits, readout),
     )
 

@@ -89,7 +89,8 @@ class Dispatcher:
                 root.mkdir(parents=True, exist_ok=True)
                 lock.enter_context(sending_lock(root, backend.name))
             request = Request(order, device, backend, self.placements, root)
-            self._catch_up(request, order.seed)
+            if request.stored:
+                self._catch_up(request.stored, order.seed)
             plan = request.plan()
             plan.check_open()
             device.check_budget(plan)
@@ -99,10 +100,10 @@ class Dispatcher:
             JobRunner(request, backend, device.timeout).run(request.jobs_to_run, wait=wait, when_all_sent=release)
         return request
 
-    def _catch_up(self, request: Request, seed: int) -> None:
+    def _catch_up(self, request: StoredRequest, seed: int) -> None:
         """Ask the service again for the request's jobs that it refused or lost, and for charges that it left open."""
         collector = JobCollector(self._backend, Retry(self._backend.name, self._device.timeout))
-        for number, job in request.stored.jobs.items() if request.stored else ():
+        for number, job in request.jobs.items():
             collector.look_again(job, job_seed(seed, number))
-            if request.stored and request.stored.has_plan:
+            if request.has_plan:
                 collector.record_charges(job)

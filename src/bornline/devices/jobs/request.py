@@ -302,10 +302,12 @@ class Request:
         """Write down the request and its jobs, as far as the ledger lacks them. Call this before the first is sent."""
         if not self._backend.local:
             record_angles(self.folder, self._definition, self._order.model)
-        if self.stored and all(job.record.collected for job in self.jobs_to_run) and not self.stored.has_plan:
-            return  # a finished request of version 1 stays as it is
-        if not (self.stored and self.stored.has_plan):
-            write_request(self.folder, self.stored.definition if self.stored else self._definition, self._split, plan)
+        if self.stored is None:
+            write_request(self.folder, self._definition, self._split, plan)
+        elif not self.stored.has_plan:
+            if all(job.record.collected for job in self.jobs_to_run):
+                return  # a finished request of version 1 stays as it is
+            write_request(self.folder, self.stored.definition, self._split, plan)
         for job in self._jobs:
             if not job.record.path.exists():
                 job.record.save()

@@ -14,7 +14,7 @@ from bornline.devices.connect import connect_to
 from bornline.devices.jobs.collector import JobCollector, failure_text, refusal_text
 from bornline.devices.jobs.retry import Retry
 from bornline.devices.ledger.job import Job, sending_lock
-from bornline.devices.ledger.outputs import has_waiting_outputs, write_outputs
+from bornline.devices.ledger.outputs import write_outputs
 from bornline.devices.ledger.stored_request import StoredRequest, job_seed
 from bornline.devices.names import is_service, plain_name
 from bornline.formats.files import PathLike
@@ -197,7 +197,7 @@ def collect_jobs(
                 request, lambda job: job.awaits_charge, lambda collector, job, _: collector.record_charges(job)
             )
         status = replace(_status_of(request), error=error)
-        if status.state == "collected" and has_waiting_outputs(request):
+        if status.state == "collected":
             try:
                 written, notes = write_outputs(request)
                 status = replace(status, written=tuple(map(str, written)), notes=tuple(notes))

@@ -43,10 +43,6 @@ def add_output(folder: Path, path: Path, model: Model) -> None:
     _save(folder, _waiting_outputs(folder) | {name: {"time": now(), "model": model.to_json()}})
 
 
-def has_waiting_outputs(request: StoredRequest) -> bool:
-    return (request.folder / _FILE_NAME).exists()
-
-
 def write_outputs(request: StoredRequest) -> tuple[list[Path], list[str]]:
     """Write the files that wait for a collected request. Return their paths, and notes on any that were left alone."""
     record = request.folder / _FILE_NAME
