@@ -73,3 +73,7 @@ def true_error(errors, rng):
         distances.append(np.abs(np.linalg.eigvalsh(difference)).sum() / 2)
         fidelities.append(np.sum(np.abs(outputs @ state.ravel().conj()) ** 2))
     return max(distances), min(fidelities)
+
+
+def phased(x=0, z=0, axis=0):
+    return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)

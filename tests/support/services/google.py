@@ -1,15 +1,11 @@
 """Google's Quantum Engine as a gRPC server on loopback, with TLS, and an HTTP server beside it for signing in."""
 
 import datetime
-import functools
-import ipaddress
 import json
 import math
-import socket
 import tempfile
-import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import parse_qs
@@ -21,10 +17,7 @@ import qsimcirq
 from cirq_google.api import v2
 from cirq_google.cloud import quantum
 from cirq_google.engine import engine_validator
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
-from google.protobuf import any_pb2, empty_pb2
+from google.protobuf import empty_pb2
 from grpc import StatusCode
 
 from tests.support.services.base import (
@@ -36,6 +29,8 @@ from tests.support.services.base import (
     HttpService,
     MockJob,
 )
+from tests.support.services.google_chips import Layout, packed
+from tests.support.services.google_network import Relay, key_and_certificate
 
 PROJECT = "first-project"
 OTHER_PROJECT = "second-project"
@@ -61,50 +56,6 @@ _START = datetime.datetime(2026, 1, 1, tzinfo=datetime.UTC)
 _TOKEN = "dummy-google-access-token"
 
 
-@functools.cache
-def _key_and_certificate():
-    """Return both as PEM. gRPC reads the certificates that it trusts only once, so a process's mocks must share one."""
-    key = rsa.generate_private_key(65537, 2048)
-    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "mock")])
-    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-    loopback = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
-    certificate = builder.add_extension(loopback, critical=False).sign(key, hashes.SHA256())
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    return private, certificate.public_bytes(pem)
-
-
-def packed(message):
-    wrapper = any_pb2.Any()
-    wrapper.Pack(message)
-    return wrapper
-
-
-class Layout:
-    """Some qubits of the processor, with their device's specification and their calibration."""
-
-    def __init__(self, qubits, cz_error=0.004):
-        self.qubits = qubits
-        pairs = [(a, b) for a in qubits for b in qubits if a < b and a.is_adjacent(b)]
-        self.spec = v2.device_pb2.DeviceSpecification(valid_qubits=map(v2.qubit_to_proto_id, qubits))
-        couplers = self.spec.valid_targets.add(name="2_qubit_targets", target_ordering="SYMMETRIC")
-        for pair in pairs:
-            couplers.targets.add(ids=map(v2.qubit_to_proto_id, pair))
-        for gate in ("cz", "phased_xz", "virtual_zpow", "meas", "reset"):
-            getattr(self.spec.valid_gates.add(gate_duration_picos=25_000), gate).SetInParent()
-        self.metrics = {
-            "single_qubit_rb_pauli_error_per_gate": {(qubit,): [0.0005] for qubit in qubits},
-            "single_qubit_p00_error": {(qubit,): [0.002] for qubit in qubits},
-            "single_qubit_p11_error": {(qubit,): [0.008 + 0.0001 * index] for index, qubit in enumerate(qubits)},
-            "two_qubit_parallel_cz_gate_xeb_pauli_error_per_cycle": {pair: [cz_error] for pair in pairs},
-        }
-
-    @property
-    def calibration(self):
-        return packed(cirq_google.Calibration(metrics=self.metrics).to_proto())
-
-
 @dataclass
 class Received:
     """What the service read from a job and its program."""
@@ -117,53 +68,6 @@ class Received:
 
 class Refusal(Exception):
     """Ends a call with a status and a message."""
-
-
-class _Relay:
-    """Passes connections on to a port. gRPC's own server cannot drop a connection in the middle of a call."""
-
-    def __init__(self, target):
-        self._target = target
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self._sockets = []
-        self.port = self._listener.getsockname()[1]
-        self._thread = threading.Thread(target=self._accept, daemon=True)
-        self._thread.start()
-
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                near = self._listener.accept()[0]
-                self._sockets.append(near)
-                if self._target is None:
-                    return
-                far = socket.create_connection(("127.0.0.1", self._target))
-                self._sockets.append(far)
-                for source, sink in ((near, far), (far, near)):
-                    sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=self._copy, args=[source, sink], daemon=True).start()
-
-    @staticmethod
-    def _copy(source, sink):
-        with suppress(OSError):
-            while data := source.recv(1 << 16):
-                sink.sendall(data)
-        with suppress(OSError):
-            sink.shutdown(socket.SHUT_RDWR)
-
-    def drop_connections(self):
-        for end in list(self._sockets):
-            with suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
-
-    def close(self):
-        self._target = None
-        with suppress(OSError):
-            socket.create_connection(("127.0.0.1", self.port)).close()  # closing the listener would not end `accept`
-        self._thread.join()
-        self.drop_connections()
-        for end in (self._listener, *self._sockets):
-            end.close()
 
 
 class MockGoogle(HttpService):
@@ -188,7 +92,7 @@ class MockGoogle(HttpService):
 
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
-        key, certificate = _key_and_certificate()
+        key, certificate = key_and_certificate()
         self.secrets = [_TOKEN, key.decode().splitlines()[2]]
         self.calls, self.errors, self.edits = [], {}, {}
         self.calls_without_time_limit = []
@@ -208,7 +112,7 @@ class MockGoogle(HttpService):
         options = [("grpc.max_receive_message_length", engine_validator.MAX_MESSAGE_SIZE), ("grpc.so_reuseport", 0)]
         self._grpc = grpc.server(self._threads, self._handlers, options=options)
         port = self._grpc.add_secure_port("127.0.0.1:0", grpc.ssl_server_credentials([(key, certificate)]))
-        self._relay = _Relay(port)
+        self._relay = Relay(port)
 
         # It is a service account's key, because the client ignores the `token_uri` of a user's credentials.
         folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
