@@ -48,6 +48,7 @@ class CircuitIdeal(FixedIdeal):
         self._program = circuit if isinstance(circuit, Program) else Program.of(circuit)
         self._measured_qubits = [cirq.LineQubit(qubit) for qubit in self._program.readout if qubit is not None]
         self.n = len(self._measured_qubits)
+        self.registers = self._program.registers
         self._active_qubits = sorted(self._program.gates.all_qubits())  # idle qubits stay in |0⟩ and cost nothing
         size = _BYTES_PER_AMPLITUDE << len(self._active_qubits)
         if size > memory_limit():

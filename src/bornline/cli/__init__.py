@@ -13,9 +13,10 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 import bornline
-from bornline.cli import chips, compress, diagnose, fit, iqp, jobs, models, pipeline, sample, score, tomography
+from bornline.cli import chips, common, compress, diagnose, fit, iqp, jobs, models, pipeline, sample, score, tomography
 from bornline.core.registry import built_in_only
 from bornline.runtime.errors import DeviceError, InputError, NoShallowFormError, StageError
+from bornline.runtime.notices import collecting_notices
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -52,6 +53,15 @@ def _set_up_process() -> None:
         sys.stdout.reconfigure(errors="replace")
 
 
+def _run(args: argparse.Namespace) -> None:
+    """Run a command, and then show any notices that it did not show with its result, also if it failed."""
+    with collecting_notices() as notices:
+        try:
+            args.run(args)
+        finally:
+            common.warn(notices)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, or in the program's own arguments if that is None, and return the exit status.
 
@@ -62,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _set_up_process()
     args = _parse(sys.argv[1:] if argv is None else argv)
     try:
-        args.run(args)
+        _run(args)
         sys.stdout.flush()
     except NoShallowFormError as answer:
         print(answer, file=sys.stderr)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from bornline.core.reading_settings import BIT_ORDER, BITS
 from bornline.core.settings import Setting
 from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.notices import take_notices
 
 if TYPE_CHECKING:
     from bornline.core.graph import Graph
@@ -159,7 +160,7 @@ def check_target(output: Path, extensions: Iterable[str], *inputs: Path | None) 
 
 def show(args: Args, result: dict[str, Any], lines: Iterable[str], notes: Iterable[str] = ()) -> None:
     """Print the result on standard output, as text or JSON, and any warnings on standard error."""
-    notes = list(notes)
+    notes = [*take_notices(), *notes]
     print(json.dumps(result | {"notes": notes}, allow_nan=False) if args.json else "\n".join(lines))
     warn(notes)
 

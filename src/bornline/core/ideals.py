@@ -27,9 +27,13 @@ class FixedIdeal(ABC):
 
     Attributes:
         n: The number of bits in each bitstring.
+        registers: For a circuit, the name and the number of bits of each classical register, in the order of the bits.
+        is_costly: Whether each new bitstring's probability takes real work, so that none should be asked for idly.
     """
 
     n: int
+    registers: tuple[tuple[str, int], ...] = ()
+    is_costly: bool = False
 
     @abstractmethod
     def log2_prob(self, samples: Samples) -> Floats:

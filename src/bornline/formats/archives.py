@@ -82,9 +82,7 @@ def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
             member = only_member(archive, path)
             # The stated size can be trusted here, because zipfile stops reading when it reaches that size.
             _check_compression_ratio(member.file_size, Path(path).stat().st_size, path)
-            needs_small_reads = member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
-            reader_class = _SmallStepReader if needs_small_reads else _CountingReader
-            file = io.BufferedReader(reader_class(stack.enter_context(archive.open(member))), _BUFFER_BYTES)
+            file = _member_reader(stack.enter_context(archive.open(member)), member)
         _refuse_unsupported_format(file.peek(_SIGNATURE_SEARCH_BYTES), path)
         yield file
 
@@ -96,13 +94,40 @@ def open_seekable(path: PathLike) -> Iterator[io.BufferedIOBase]:
         if file.seekable():
             yield file
             return
-        in_memory = io.BytesIO()
-        while chunk := file.read(_CHUNK_BYTES):
-            in_memory.write(chunk)
-            if in_memory.tell() > MAX_DOCUMENT_BYTES:
-                raise TooLargeError(f"{too_large_error(path, MAX_DOCUMENT_BYTES)} Unpack it and name the file inside.")
-        in_memory.seek(0)
-        yield in_memory
+        yield _in_memory(file, path)
+
+
+def _in_memory(file: io.BufferedReader, path: PathLike) -> io.BytesIO:
+    in_memory = io.BytesIO()
+    while chunk := file.read(_CHUNK_BYTES):
+        in_memory.write(chunk)
+        if in_memory.tell() > MAX_DOCUMENT_BYTES:
+            raise TooLargeError(f"{too_large_error(path, MAX_DOCUMENT_BYTES)} Unpack it and name the file inside.")
+    in_memory.seek(0)
+    return in_memory
+
+
+@contextmanager
+def open_zip(path: PathLike) -> Iterator[zipfile.ZipFile]:
+    """Open a file whose format is a zip archive of several parts, such as .npz or .xlsx, if it is within the limits."""
+    with explain_read_errors(path), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        _check_compression_ratio(sum(member.file_size for member in members), Path(path).stat().st_size, path)
+        if any(member.flag_bits & _ZIP_ENCRYPTED_FLAG for member in members):
+            raise InputError(f"{path} has a password. Save it without one.")
+        yield archive
+
+
+def open_zip_member(path: PathLike, name: str) -> io.BytesIO:
+    """Unpack one part of such an archive into memory."""
+    with open_zip(path) as archive, archive.open(name) as member:
+        return _in_memory(_member_reader(member, archive.getinfo(name)), path)
+
+
+def _member_reader(stream: Any, member: zipfile.ZipInfo) -> io.BufferedReader:
+    needs_small_reads = member.compress_type in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+    reader_class = _SmallStepReader if needs_small_reads else _CountingReader
+    return io.BufferedReader(reader_class(stream), _BUFFER_BYTES)
 
 
 def only_member(archive: zipfile.ZipFile, path: PathLike) -> zipfile.ZipInfo:

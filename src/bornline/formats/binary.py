@@ -7,14 +7,14 @@ and perhaps some columns of labels. This module decides which form a file has, a
 from __future__ import annotations
 
 from bornline.core.bits import as_bits
-from bornline.core.reading_settings import BIT_ORDER, BitOrder
+from bornline.core.reading_settings import BIT_ORDER, BitOrder, order_step
 from bornline.core.samples import Samples
+from bornline.formats.array_samples import read_npy_samples
 from bornline.formats.bit_columns import is_binary_cell, read_bit_columns
 from bornline.formats.cells import bare
 from bornline.formats.files import PathLike, extension, prefix_errors
 from bornline.formats.raw_tables import read_raw_table
-from bornline.formats.results import read_npy_samples
-from bornline.formats.samples import Y_HEADERS, order_step, read_samples
+from bornline.formats.samples import Y_HEADERS, read_samples
 from bornline.formats.tables import is_parquet
 from bornline.runtime.errors import InputError
 
@@ -57,7 +57,7 @@ def read_labelled(
     """Return the same rows as `read_binary`, and notes for the user on which columns were ignored as labels."""
     notes: list[str] = []
     with prefix_errors(path):
-        if extension(path) == ".npy":
+        if extension(path) in (".npy", ".npz"):
             rows = read_npy_samples(path, bits, allow_spins=True)
         elif _is_samples_file(path):
             return read_samples(path, bits=bits, bit_order=bit_order).without_inputs("rows"), notes

@@ -15,7 +15,6 @@ from bornline.formats.archives import explain_read_errors, only_member
 from bornline.runtime.errors import InputError
 
 _NO_SPACE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_EXTENSIONS_INSIDE_ZIP = (".json", ".qasm", ".npy", ".parquet", ".pq")  # a zip file with any other holds a text table
 
 
 @contextmanager
@@ -67,16 +66,15 @@ def write_text(path: PathLike, text: str) -> None:
 def extension(path: PathLike) -> str:
     """Return the extension that picks the format of a file to read, in lower case.
 
-    A final .gz or .zip is ignored, so shots.csv.gz gives ".csv". If a zip file holds JSON, OpenQASM, Parquet or a NumPy
-    array, the extension is that of the file inside.
+    A final .gz or .zip is ignored, so shots.csv.gz gives ".csv". For a zip file, it is that of the one file inside.
     """
     name = Path(path).name.lower()
-    if name.endswith((".zip", ".npz")):
+    if name.endswith(".zip"):
         with explain_read_errors(path):
             if zipfile.is_zipfile(path):
                 with zipfile.ZipFile(path) as archive:
                     inner_extension = Path(only_member(archive, path).filename).suffix.lower()
-                if inner_extension in _EXTENSIONS_INSIDE_ZIP:
+                if inner_extension:
                     return inner_extension
     return Path(name.removesuffix(".gz").removesuffix(".zip")).suffix
 

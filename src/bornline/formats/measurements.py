@@ -17,11 +17,11 @@ import numpy as np
 from bornline.core.frames import is_dataframe
 from bornline.core.measurement_columns import EXPECTED_COLUMNS, PROCESS_COLUMNS
 from bornline.core.measurements import Measurements, MeasurementsLike, as_measurements
-from bornline.core.reading_settings import BIT_ORDER, BitOrder
+from bornline.core.reading_settings import BIT_ORDER, BitOrder, order_step
 from bornline.formats.cells import Column, bare
 from bornline.formats.files import PathLike, check_output, prefix_errors
 from bornline.formats.lines import cells_of, separator_of
-from bornline.formats.samples import COUNT_HEADERS, EXTENSIONS, as_text, order_step, write_table
+from bornline.formats.samples import COUNT_HEADERS, EXTENSIONS, as_text, write_table
 from bornline.formats.tables import Block, TableColumns, read_table
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted

@@ -15,7 +15,7 @@ import numpy as np
 
 from bornline.core.batches import batches_of, join_batches
 from bornline.core.bits import SETTING_BITS, reverse_qubit_order
-from bornline.core.reading_settings import BIT_ORDER, BitOrder
+from bornline.core.reading_settings import BIT_ORDER, BitOrder, order_step
 from bornline.core.samples import RoundedAngles, Rows, Samples
 from bornline.formats.cells import Column, bare, is_bitstring, parse_number
 from bornline.formats.delimited import write_delimited
@@ -23,7 +23,7 @@ from bornline.formats.documents import reporting_damage
 from bornline.formats.files import PathLike, atomic_write, check_output, extension, prefix_errors
 from bornline.formats.tables import TableColumns, is_parquet, read_table
 from bornline.runtime.arrays import Bits, Floats
-from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.errors import InputError
 
 EXTENSIONS = (".parquet", ".csv", ".tsv", ".txt")  # the formats in which tables can be written
 Y_HEADERS = ("y", "bitstring", "bitstrings", "output", "outputs", "outcome")
@@ -123,8 +123,9 @@ def _read_batches(
 ) -> Iterator[Samples]:
     step = order_step(bit_order)
     file_extension = extension(path)
-    if file_extension in (".json", ".npy"):
-        from bornline.formats.results import read_json_samples, read_npy_samples
+    if file_extension in (".json", ".npy", ".npz"):
+        from bornline.formats.array_samples import read_npy_samples
+        from bornline.formats.results import read_json_samples
 
         rows = read_json_samples(path, bits) if file_extension == ".json" else read_npy_samples(path, bits)
         yield from batches_of(Samples(rows.y[:, ::step], count=rows.count if rows.counted else None))
@@ -169,13 +170,6 @@ def _input_bits(column: Column, n_output_bits: int, *, pad: bool) -> Bits:
         column.bits(n_input_bits)  # if one row differs from the rest of x, this raises a more helpful error
         raise column.error(0, f"has {n_input_bits} bits, but y has {n_output_bits}. Both need one bit for each site.")
     return column.bits(n_output_bits, pad=pad)
-
-
-def order_step(bit_order: BitOrder) -> int:
-    """Return the step, 1 or -1, for which `bits[:, ::step]` has qubit 0 first."""
-    if bit_order not in ("q0-first", "q0-last"):
-        raise InputError(f"The bit order is {quoted(bit_order)}. It must be q0-first or q0-last.")
-    return 1 if bit_order == "q0-first" else -1
 
 
 def read_provenance(path: PathLike) -> dict[str, Any]:
