@@ -46,12 +46,14 @@ _PROBABILITY_COLUMNS = TableColumns(
 )
 
 
-def read_ideal(path: PathLike) -> Ideal:
+def read_ideal(path: PathLike, *, bit_order: str = "q0-first", part: str | None = None) -> Ideal:
     r"""Read the ideal distribution to score samples against.
 
     Args:
         path: A model or a Cirq circuit (.json), or an OpenQASM circuit (.qasm). A file with any other extension is a
             table with the column `bitstring`, and either the probability `p` or the amplitude's `re` and `im`.
+        bit_order: "q0-first" if a table's bitstrings start with qubit 0, or "q0-last" if they end with it.
+        part: The array of an .npz file, or the sheet of a workbook.
 
     Returns:
         The model, a `CircuitIdeal` or a `ProbabilityTable`. `score_samples` takes any of them.
@@ -73,7 +75,7 @@ def read_ideal(path: PathLike) -> Ideal:
             return _circuit_ideal(path, content) if is_cirq_json(content) else model_from(content, path)
         if file_extension == ".qasm":
             return _circuit_ideal(path)
-        return _read_probability_table(path)
+        return _read_probability_table(path, bit_order)
 
 
 def _circuit_ideal(path: PathLike, cirq_json: dict[str, Any] | None = None) -> Ideal:
@@ -85,14 +87,15 @@ def _circuit_ideal(path: PathLike, cirq_json: dict[str, Any] | None = None) -> I
     return CircuitIdeal(read_program(path) if cirq_json is None else program_from_cirq_json(cirq_json))
 
 
-def _read_probability_table(path: PathLike) -> ProbabilityTable:
+def _read_probability_table(path: PathLike, bit_order: str) -> ProbabilityTable:
     bit_parts: list[Bits] = []
     probability_parts = []
     for block in read_table(path, _PROBABILITY_COLUMNS, held=True):
         n_bits = bit_parts[0].shape[1] if bit_parts else block["bitstring"].usual_width()
         bit_parts.append(block["bitstring"].bits(n_bits))
         probability_parts.append(_probabilities_in(block))
-    return ProbabilityTable(np.concatenate(bit_parts), np.concatenate(probability_parts))
+    bits = np.concatenate(bit_parts)
+    return ProbabilityTable(bits[:, ::-1] if bit_order == "q0-last" else bits, np.concatenate(probability_parts))
 
 
 def _probabilities_in(block: Block) -> Floats:
