@@ -12,9 +12,10 @@ from typing import Any
 import cirq
 
 from bornline.circuits.program import Program
+from bornline.formats.circuit_kinds import CIRQ_JSON, QASM, circuit_kind
 from bornline.formats.cirq_json import build_cirq_object, explain_cirq_errors
 from bornline.formats.documents import read_json
-from bornline.formats.files import PathLike, check_output, extension, prefix_errors, write_text
+from bornline.formats.files import PathLike, check_output, prefix_errors, write_text
 from bornline.formats.qasm.gates import STANDARD_GATES
 from bornline.formats.qasm.parser import parse_qasm
 from bornline.formats.text import read_text
@@ -28,18 +29,18 @@ _QASM_ANGLE_DIGITS = 16
 _QASM_RESERVED_WORDS = "q pi if gate qreg creg measure reset barrier opaque include sin cos tan exp ln sqrt"
 
 
-def read_program(path: PathLike) -> Program:
-    """Read a circuit from OpenQASM or from Cirq's JSON, as the file's extension says."""
-    file_extension = extension(path)
-    if file_extension not in EXTENSIONS:
+def read_program(path: PathLike, *, starts_in_zero: bool = False) -> Program:
+    """Read a circuit from a file. `starts_in_zero` says that its input will be |0…0⟩, so that it may reset first."""
+    kind = circuit_kind(path)
+    if kind not in (QASM, CIRQ_JSON):
         raise InputError(f"{path}: a circuit must be OpenQASM (.qasm) or Cirq JSON (.json).")
-    if file_extension == ".qasm":
+    if kind == QASM:
         return parse_qasm(read_text(path), path)
     with prefix_errors(path):
         return program_from_cirq_json(read_json(path))
 
 
-def program_from_cirq_json(content: Any) -> Program:
+def program_from_cirq_json(content: Any, *, starts_in_zero: bool = False) -> Program:
     """Return the circuit in the parsed content of a file that `cirq.to_json` wrote."""
     circuit = build_cirq_object(content)
     if not isinstance(circuit, cirq.AbstractCircuit):
