@@ -62,7 +62,7 @@ def _register_verify(commands: Commands) -> None:
     common.add_setting(
         parser, epsilon, type=common.positive_number, required=True, default=None, help=epsilon.description
     )
-    common.add_reading(parser)
+    common.add_reading(parser, has_bases=True)
     common.add_json(parser)
 
 
@@ -71,6 +71,7 @@ def register_fits(families: Commands) -> None:
     example = "bornline fit circuit rows.parquet --depth 2 -o learned.qasm"
     parser = common.add_command(families, "circuit", run_fit_circuit, example)
     _add_fit_arguments(parser, "randomised measurements of a process", requires_depth=False)
+    common.add_reading(parser, has_bases=True)
     common.add_output(parser, "CIRCUIT", _CIRCUIT_OUTPUT_HELP)
     common.add_setting(parser, settings.CIRCUIT_METHOD)
     common.add_setting(parser, settings.GATE_SET, metavar="NAMES")
@@ -80,6 +81,7 @@ def register_fits(families: Commands) -> None:
     example = "bornline fit state rows.csv --depth 2 --geometry 3x3 -o prepare.qasm"
     parser = common.add_command(families, "state", run_fit_state, example)
     _add_fit_arguments(parser, "randomised measurements of a state", requires_depth=True)
+    common.add_reading(parser, has_bases=True)
     common.add_output(parser, "CIRCUIT", _CIRCUIT_OUTPUT_HELP)
     common.add_setting(parser, settings.STATE_METHOD)
     common.add_setting(parser, settings.COVER_CELL)
@@ -87,6 +89,7 @@ def register_fits(families: Commands) -> None:
     example = "bornline fit qnn train.parquet --depth 2 -o qnn.json"
     parser = common.add_command(families, "qnn", run_fit_qnn, example)
     _add_fit_arguments(parser, "rows with the columns x and y", requires_depth=True)
+    common.add_reading(parser)
     common.add_output(parser, "MODEL", "model file to write (.json)")
 
 
@@ -100,7 +103,6 @@ def _add_fit_arguments(parser: argparse.ArgumentParser, data_help: str, *, requi
     common.add_setting(parser, settings.ALLOW_MISFIT)
     common.add_setting(parser, settings.EFFORT, type=common.positive_number)
     common.add_setting(parser, settings.SEED)
-    common.add_reading(parser)
 
 
 def run_measure(args: Args) -> None:

@@ -15,11 +15,12 @@ from numpy.typing import ArrayLike
 from bornline.core.bits import as_bits, bitstrings, number_distinct_rows, row_keys
 from bornline.core.protocols import Model
 from bornline.core.samples import Samples, SamplesLike, as_samples
-from bornline.runtime.arrays import Floats
+from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError
 
 _SUM_TOLERANCE = 1e-3  # how far from 1 the probabilities of a complete table may sum, because of rounding
 _REPEAT_TOLERANCE = 1e-3  # the relative difference allowed between two entries for the same bitstring
+_CERTAINTY_TOLERANCE = 1e-6  # how far from 1 the probability of a certain outcome may be
 
 
 class FixedIdeal(ABC):
@@ -29,11 +30,13 @@ class FixedIdeal(ABC):
         n: The number of bits in each bitstring.
         registers: For a circuit, the name and the number of bits of each classical register, in the order of the bits.
         is_costly: Whether each new bitstring's probability takes real work, so that none should be asked for idly.
+        method: Where the probabilities come from, in a few plain words.
     """
 
     n: int
     registers: tuple[tuple[str, int], ...] = ()
     is_costly: bool = False
+    method: str = "table"
 
     @abstractmethod
     def log2_prob(self, samples: Samples) -> Floats:
@@ -42,6 +45,14 @@ class FixedIdeal(ABC):
     @abstractmethod
     def log2_collision(self) -> float | None:
         """Return log2 of the collision probability Σ p(y)², or None if only part of the distribution is known."""
+
+    def certain_outcome(self) -> Bits | None:
+        """Find the one right answer, if there is one, as for a mirror circuit.
+
+        Returns:
+            The bitstring that has the probability 1, with shape (bits,), or None if none is known to.
+        """
+        return None
 
     def aligned(self, samples: SamplesLike) -> Samples:
         """Drop any bits of the samples that this distribution does not describe. By default there are none.
@@ -96,6 +107,7 @@ class ProbabilityTable(FixedIdeal):
         self.n = bits.shape[1]
         self._sorted_keys = row_keys(bits[first_rows])
         self._p = listed_p[first_rows]
+        self._likeliest = bits[listed_p.argmax()].copy() if len(bits) else None
 
         conflicts = np.flatnonzero(~np.isclose(listed_p, self._p[labels], rtol=_REPEAT_TOLERANCE, atol=0))
         if len(conflicts):
@@ -139,3 +151,11 @@ class ProbabilityTable(FixedIdeal):
             Its logarithm to base 2, or None if the table is partial.
         """
         return math.log2(self._p @ self._p) if self._is_complete else None
+
+    def certain_outcome(self) -> Bits | None:
+        """Find the one right answer, if there is one, as for a mirror circuit.
+
+        Returns:
+            The bitstring that has the probability 1, with shape (bits,), or None if none has.
+        """
+        return self._likeliest if self._p.max() >= 1 - _CERTAINTY_TOLERANCE else None

@@ -17,9 +17,9 @@ from typing import NamedTuple
 from bornline.core.paulis import Hamiltonian, Term, parse_term, term_text
 from bornline.formats.cells import Column, bare, is_date, parse_number
 from bornline.formats.files import PathLike
+from bornline.formats.headers import normalise_header
 from bornline.formats.limits import MAX_TERMS
 from bornline.formats.lines import HEAD_LINES, NumberedLine, cells_of, is_comment, non_blank_lines, separator_of
-from bornline.formats.tables import normalise_header
 from bornline.formats.text import DOS_END_OF_FILE
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from bornline.core.ideals import Ideal, ProbabilityTable
+from bornline.core.reading_settings import Reading
 from bornline.formats.cells import first_true, is_bitstring
+from bornline.formats.circuit_kinds import is_circuit_text
 from bornline.formats.documents import is_cirq_json, read_json
 from bornline.formats.files import PathLike, extension, prefix_errors
+from bornline.formats.headers import Y_HEADERS
 from bornline.formats.models import model_from
-from bornline.formats.samples import Y_HEADERS
 from bornline.formats.tables import Block, TableColumns, read_table
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError
@@ -43,6 +45,7 @@ _PROBABILITY_COLUMNS = TableColumns(
     },
     guess=_guess_columns,
     example="bitstring,p or bitstring,re,im",
+    pair_names=("bitstring", "p"),
 )
 
 
@@ -73,9 +76,9 @@ def read_ideal(path: PathLike, *, bit_order: str = "q0-first", part: str | None 
         if file_extension == ".json":
             content = read_json(path)
             return _circuit_ideal(path, content) if is_cirq_json(content) else model_from(content, path)
-        if file_extension == ".qasm":
+        if is_circuit_text(path):
             return _circuit_ideal(path)
-        return _read_probability_table(path, bit_order)
+        return _read_probability_table(path, bit_order, part)
 
 
 def _circuit_ideal(path: PathLike, cirq_json: dict[str, Any] | None = None) -> Ideal:
@@ -84,13 +87,15 @@ def _circuit_ideal(path: PathLike, cirq_json: dict[str, Any] | None = None) -> I
     from bornline.circuits.ideal import CircuitIdeal
     from bornline.formats.circuits import program_from_cirq_json, read_program
 
-    return CircuitIdeal(read_program(path) if cirq_json is None else program_from_cirq_json(cirq_json))
+    if cirq_json is None:
+        return CircuitIdeal(read_program(path, starts_in_zero=True))
+    return CircuitIdeal(program_from_cirq_json(cirq_json, starts_in_zero=True))
 
 
-def _read_probability_table(path: PathLike, bit_order: str) -> ProbabilityTable:
+def _read_probability_table(path: PathLike, bit_order: str, part: str | None) -> ProbabilityTable:
     bit_parts: list[Bits] = []
     probability_parts = []
-    for block in read_table(path, _PROBABILITY_COLUMNS, held=True):
+    for block in read_table(path, _PROBABILITY_COLUMNS, held=True, reading=Reading(part=part)):
         n_bits = bit_parts[0].shape[1] if bit_parts else block["bitstring"].usual_width()
         bit_parts.append(block["bitstring"].bits(n_bits))
         probability_parts.append(_probabilities_in(block))

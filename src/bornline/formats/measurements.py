@@ -17,11 +17,12 @@ import numpy as np
 from bornline.core.frames import is_dataframe
 from bornline.core.measurement_columns import EXPECTED_COLUMNS, PROCESS_COLUMNS
 from bornline.core.measurements import Measurements, MeasurementsLike, as_measurements
-from bornline.core.reading_settings import BIT_ORDER, BitOrder, order_step
+from bornline.core.reading_settings import BIT_ORDER, BitOrder, Reading
 from bornline.formats.cells import Column, bare
 from bornline.formats.files import PathLike, check_output, prefix_errors
+from bornline.formats.headers import COUNT_HEADERS
 from bornline.formats.lines import cells_of, separator_of
-from bornline.formats.samples import COUNT_HEADERS, EXTENSIONS, as_text, write_table
+from bornline.formats.samples import EXTENSIONS, as_text, write_table
 from bornline.formats.tables import Block, TableColumns, read_table
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted
@@ -66,6 +67,7 @@ _KNOWN_COLUMNS = TableColumns(
     EXPECTED_COLUMNS,
     is_data=_is_data_line,
     data_starts="XYZ",
+    may_be_histogram=True,
 )
 
 
@@ -132,11 +134,10 @@ def _required_columns(block: Block, path: PathLike) -> list[Column]:
     return columns
 
 
-def _read_batches(path: PathLike, bits: int | None, bit_order: BitOrder) -> Iterator[Measurements]:
-    """Yield the file's rows in batches. The arguments are those of `read_measurements`."""
-    direction = order_step(bit_order)  # −1 reverses the qubits
-    n = bits
-    for block in read_table(path, _KNOWN_COLUMNS, held=True):
+def _read_batches(path: PathLike, reading: Reading) -> Iterator[Measurements]:
+    """Yield the file's rows in batches."""
+    n = reading.bits
+    for block in read_table(path, _KNOWN_COLUMNS, held=True, reading=reading):
         columns = _required_columns(block, path)
         if not n:
             n = _count_qubits(columns[0])
@@ -145,24 +146,32 @@ def _read_batches(path: PathLike, bits: int | None, bit_order: BitOrder) -> Iter
             if column.name.endswith("basis"):
                 values = _parse_bases(column, n)
             else:
-                values = _parse_bits(column, n, pad=bits is not None)
-            arrays[column.name.removeprefix("out_")] = values[:, ::direction]
+                values = _parse_bits(column, n, pad=reading.bits is not None)
+            arrays[column.name.removeprefix("out_")] = values[:, :: reading.step]
         if "count" in block:
             arrays["count"] = block["count"].whole_numbers()
         yield Measurements.of(**arrays)
 
 
 def read_measurements(
-    path: PathLike, *, bits: int | None = None, bit_order: BitOrder = BIT_ORDER.default
+    path: PathLike,
+    *,
+    bits: int | None = None,
+    bit_order: BitOrder = BIT_ORDER.default,
+    count_column: str | None = None,
+    part: str | None = None,
 ) -> Measurements:
     """Read randomised measurements from a file.
 
     Args:
-        path: A file of delimited text, which may be compressed, or a Parquet file. For a process it has the columns
-            `in_basis`, `in_bits`, `out_basis` and `out_bits`. For a state it has `basis` and `bits`. A column `count`
-            is optional.
+        path: A file of delimited text, which may be compressed, a workbook, or a Parquet file. For a process it has
+            the columns `in_basis`, `in_bits`, `out_basis` and `out_bits`. For a state it has `basis` and `bits`. A
+            column `count` is optional.
         bits: The number of qubits. Give it to restore leading zeros that a spreadsheet dropped.
         bit_order: "q0-first" if the file puts qubit 0 leftmost, or "q0-last" if it puts it rightmost.
+        count_column: The header of the column that says how many shots each row stands for, or "none". By default it
+            is found from the headers.
+        part: The name of the sheet to read, if a workbook has several.
 
     Returns:
         All the rows of the file.
@@ -177,8 +186,9 @@ def read_measurements(
         >>> read_measurements("rows.csv")
         Measurements(2 shots of a state on 2 qubits)
     """
+    reading = Reading(bits=bits, bit_order=bit_order, count_column=count_column, part=part)
     with prefix_errors(path):
-        return Measurements.joined(_read_batches(path, bits, bit_order))
+        return Measurements.joined(_read_batches(path, reading))
 
 
 def _file_columns(batch: Measurements) -> dict[str, np.ndarray]:

@@ -15,10 +15,10 @@ import numpy as np
 from bornline.core.numbers import NumericData
 from bornline.formats.cells import MISSING_VALUES, Column, bare, first_true, is_date, parse_number
 from bornline.formats.files import PathLike, check_rereadable, prefix_errors
+from bornline.formats.headers import COUNT_HEADERS, normalise_header
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES, NumberedLine, is_comment, non_blank_lines
-from bornline.formats.samples import COUNT_HEADERS
-from bornline.formats.tables import Block, TableColumns, is_parquet, normalise_header, read_table
+from bornline.formats.tables import Block, TableColumns, is_parquet, read_table
 from bornline.formats.text import DOS_END_OF_FILE
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, printable, quoted, short_list
