@@ -20,7 +20,8 @@ from bornline.core.sampling import sample_batches
 from bornline.formats.files import prefix_errors
 from bornline.formats.graphs import write_graph
 from bornline.formats.model_file import save_model
-from bornline.formats.samples import read_provenance, write_samples
+from bornline.formats.sample_tables import read_provenance
+from bornline.formats.samples import write_samples
 from bornline.models.idqnn.inputs import training_rows, why_zeros_are_too_costly
 from bornline.models.idqnn.model import IDQNN
 from bornline.runtime.seeds import rng_for

@@ -6,7 +6,8 @@ The entry names a file of shots, and a file with the ideal that they should foll
 from __future__ import annotations
 
 from bornline.formats.ideals import read_ideal
-from bornline.formats.samples import read_provenance, stream_samples
+from bornline.formats.sample_tables import read_provenance
+from bornline.formats.samples import stream_samples
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.files import score_file
 from bornline.scoring.records import ScoreRecord, write_records

@@ -31,7 +31,7 @@ from bornline import (
 )
 from bornline.core.bits import bitstrings
 from bornline.formats.circuits import read_program
-from bornline.formats.samples import read_inputs
+from bornline.formats.sample_tables import read_inputs
 from bornline.workspace.params_file import params_text, parse_params
 
 

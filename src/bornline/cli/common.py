@@ -8,11 +8,15 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from bornline.core.reading_settings import BIT_ORDER, BITS
+from bornline.core.reading_settings import (
+    MEASUREMENT_READING_SETTINGS,
+    READING_SETTINGS,
+    Reading,
+)
 from bornline.core.settings import Setting
 from bornline.runtime.errors import InputError, quoted
 from bornline.runtime.notices import take_notices
@@ -98,15 +102,36 @@ def seed_of(args: Args) -> int:
     return secrets.randbits(32) if args.seed is None else int(args.seed)
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that say how to read a file of bitstrings."""
-    add_setting(parser, BITS, type=whole_number(1, 100_000))
-    add_setting(parser, BIT_ORDER)
+_READING_FLAG_OPTIONS: dict[str, dict[str, Any]] = {
+    "bits": {"type": whole_number(1, 100_000)},
+    "minus_one": {"metavar": "BIT"},
+    "count_column": {"metavar": "HEADER"},
+    "registers": {"metavar": "NAMES"},
+}
+
+
+def add_reading(parser: argparse.ArgumentParser, *, has_bases: bool = False, taken: Collection[str] = ()) -> None:
+    """Add the flags that say how to read a file of bitstrings.
+
+    With `has_bases`, the file holds randomised measurements, to which only some of the flags apply. The names in
+    `taken` get no flag, because the command has its own use for them.
+    """
+    group = parser.add_argument_group("reading the file")
+    settings = MEASUREMENT_READING_SETTINGS if has_bases else READING_SETTINGS
+    names = [setting.name for setting in settings if setting.name not in taken]
+    for setting in settings:
+        if setting.name in names:
+            add_setting(group, setting, **_READING_FLAG_OPTIONS.get(setting.name, {}))
+    parser.set_defaults(reading_flags=names)
 
 
 def reading_options(args: Args) -> dict[str, Any]:
-    """Return the values of those flags, as keyword arguments for the functions that read files."""
-    return {"bits": args.bits, "bit_order": args.bit_order}
+    """Return the values of those flags that are set, as keyword arguments for the functions that read files."""
+    return {name: getattr(args, name) for name in args.reading_flags if getattr(args, name) is not None}
+
+
+def reading_of(args: Args) -> Reading:
+    return Reading(**reading_options(args))
 
 
 def add_graph(parser: argparse.ArgumentParser) -> argparse._ActionsContainer:
@@ -170,11 +195,11 @@ def warn(notes: Iterable[str]) -> None:
         print(f"warning: {note}", file=sys.stderr)
 
 
-def add_training_files(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of a command that reads training rows and writes a model."""
+def add_training_files(parser: argparse.ArgumentParser, taken: Collection[str] = ()) -> None:
+    """Add the arguments of a command that reads training rows and writes a model. See `add_reading` for `taken`."""
     parser.add_argument("data", type=Path, metavar="DATA", help="rows with the columns x and y, as text or Parquet")
     add_output(parser, "MODEL", "the model file to write (.json)")
-    add_reading(parser)
+    add_reading(parser, taken=taken)
 
 
 def _number_parser(setting: Setting[Any]) -> Callable[[str], float]:

@@ -6,14 +6,12 @@ library is imported inside the functions, so that `--help` stays fast.
 
 from __future__ import annotations
 
-import contextlib
 import functools
 from typing import TYPE_CHECKING, Any
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.core.registry import Baseline, baselines
-from bornline.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from bornline.core.protocols import Model
@@ -25,7 +23,7 @@ def register(commands: Commands) -> None:
         run = functools.partial(_run_fit, name, baseline)
         run.__doc__ = baseline.description  # this becomes the command's help text
         parser = common.add_command(commands, name, run, f"bornline fit {name} train.csv -o {name}.json")
-        common.add_training_files(parser)
+        common.add_training_files(parser, taken=[setting.name for setting in baseline.settings])
         if baseline.is_random:
             common.add_seed(parser)
         for setting in baseline.settings:
@@ -34,20 +32,16 @@ def register(commands: Commands) -> None:
 
 def _train_on_file(name: str, baseline: Baseline, args: Args, seed: int) -> Model:
     """Train the baseline on the file `args.data`, which is read in batches if both the file and the baseline allow."""
-    from bornline.formats.binary import read_samples_or_binary
-    from bornline.formats.samples import stream_samples
+    from bornline.core.batches import join_batches
+    from bornline.formats.files import prefix_errors
+    from bornline.formats.shot_files import open_shots
     from bornline.models.baselines.training import fit_baseline
     from bornline.runtime.seeds import rng_for
 
     settings = {setting.name: getattr(args, setting.name) for setting in baseline.settings}
-    if baseline.streams:
-        # Only a file of samples can be read in batches. If that fails, the reader below tries the other layouts of
-        # binary data, and reports any real fault in the file.
-        with contextlib.suppress(InputError):
-            batches = stream_samples(args.data, **common.reading_options(args))
-            return fit_baseline(name, batches, rng_for(seed, name), settings)
-    rows, notes = read_samples_or_binary(args.data, **common.reading_options(args))
-    common.warn(notes)
+    with prefix_errors(args.data):
+        batches = open_shots(args.data, common.reading_of(args), held=not baseline.streams, as_data=True).batches
+        rows = batches if baseline.streams else join_batches(batches)
     return fit_baseline(name, rows, rng_for(seed, name), settings)
 
 

@@ -112,13 +112,13 @@ def iqp(args: Args) -> None:
 
     It minimises MMD², and stops early by held-out rows. If it was interrupted, it continues from its checkpoint.
     """
-    from bornline.formats.binary import read_labelled
+    from bornline.formats.binary import read_data
     from bornline.formats.files import prefix_errors
     from bornline.models.iqp.learn.fit import fit_iqp
     from bornline.runtime.seeds import rng_for
 
     common.check_target(args.output, [".json"], args.data)
-    rows, notes = read_labelled(args.data, **common.reading_options(args))
+    rows = read_data(args.data, common.reading_of(args))
     checkpoint = args.checkpoint or args.output.with_name(args.output.name + ".checkpoint")
     options = {"sigmas": args.sigma, "order": args.order, "steps": args.steps, "validation": args.validation}
     device = device_if_named(args)
@@ -136,7 +136,7 @@ def iqp(args: Args) -> None:
         place = {"edges": len(model.graph.edges), "qubits": model.graph.qubits, "width": model.frontier_width}
         errors = "include its errors" if fit["through_noise"] else "leave out its errors, which are not known"
         lines.append(f"It uses {place['edges']:,} couplers of {args.device}. The training and that MMD² {errors}.")
-    _save_and_show(args, model, args.seed, lines, [*notes, *chip_notes], order=model.order, **place)
+    _save_and_show(args, model, args.seed, lines, chip_notes, order=model.order, **place)
 
 
 def _read_bipartite_graph(args: Args) -> Graph | None:

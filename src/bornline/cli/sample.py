@@ -81,7 +81,8 @@ def sample(args: Args) -> None:
     from bornline.devices.device import keeps_jobs
     from bornline.formats.files import prefix_errors
     from bornline.formats.models import load_model
-    from bornline.formats.samples import EXTENSIONS, read_inputs
+    from bornline.formats.sample_tables import read_inputs
+    from bornline.formats.samples import EXTENSIONS
 
     if args.output and not args.dry_run:
         common.check_target(args.output, EXTENSIONS, args.model, args.inputs)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_calibration, device_if_named, notes_on_chip
+from bornline.core.reading_settings import Reading
 from bornline.runtime.errors import InputError
 from bornline.scoring.settings import METHOD, SHOTS
 
@@ -68,7 +69,7 @@ def score(args: Args) -> None:
     An IDQNN that is too wide for that is scored by randomised rounding, and so are shots from `sample --rounded`.
     Against data, both get mmd2. An IQP model is not sampled for it, so it may have any number of qubits.
     """
-    from bornline.formats.samples import read_provenance
+    from bornline.formats.sample_tables import read_provenance
 
     if args.ideal and (args.sigma or args.chunks):
         raise InputError("--sigma and --chunks belong to MMD². Give --data in place of --ideal, or drop them.")
@@ -124,7 +125,7 @@ def _against_data(
     """Score the model or the samples against --data. Return the report, and further JSON keys and lines to print."""
     from bornline.core.batches import join_batches
     from bornline.core.samples import Samples
-    from bornline.formats.binary import read_labelled
+    from bornline.formats.binary import read_data
     from bornline.formats.files import prefix_errors
     from bornline.models.baselines.uniform import Uniform
     from bornline.runtime.seeds import rng_for
@@ -134,16 +135,16 @@ def _against_data(
 
     source: Model | Samples
     if model:
-        data, notes = read_labelled(args.data, **common.reading_options(args))
+        data = read_data(args.data, common.reading_of(args))
         source = model
-        report = ScoreReport(notes=list(notes))
+        report = ScoreReport()
         if device and (noise := device.errors_for(model)) is not None:
             source = join_batches(simulated_shots(model, noise, args.shots, rng_for(args.seed, "shots")))
             report.shots = source.shots
-    else:  # --bit-order then describes the samples, and not the data
-        data, notes = read_labelled(args.data, bits=args.bits)
-        source, sample_notes = read_labelled(args.samples, **common.reading_options(args))
-        report = ScoreReport(shots=source.shots, notes=[*sample_notes, *notes])
+    else:
+        data = read_data(args.data, Reading(args.bits, minus_one=args.minus_one))
+        source = read_data(args.samples, common.reading_of(args))
+        report = ScoreReport(shots=source.shots)
     sigmas = args.sigma or bandwidths(data)[:1]
     rng = rng_for(args.seed, "score")
     with prefix_errors(f"{args.samples} against {args.data}"):

@@ -62,7 +62,9 @@ REGISTERS = Setting[str | None](
     value_type=str,
     if_unset="all, in the circuit's order",
 )
-SETTINGS = (BITS, BIT_ORDER, MINUS_ONE, COUNT_COLUMN, TOTAL_SHOTS, PART, REGISTERS)
+READING_SETTINGS = (BITS, BIT_ORDER, MINUS_ONE, COUNT_COLUMN, TOTAL_SHOTS, PART, REGISTERS)
+
+MEASUREMENT_READING_SETTINGS = (BITS, BIT_ORDER, COUNT_COLUMN, PART)  # those that apply to randomised measurements
 
 
 @dataclass(frozen=True)

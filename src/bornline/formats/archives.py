@@ -29,7 +29,7 @@ _CHUNK_BYTES = 1 << 20
 _SMALL_READ_BYTES = 64
 _ZIP_ENCRYPTED_FLAG = 1
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # .xlsx and .ods files are zip files that hold one of these
-_WORKBOOK_ADVICE = "a workbook. Format the bitstrings as text, and save the sheet as CSV"
+_WORKBOOK_ADVICE = "a workbook. A table is read from one only if it is a plain .xlsx file: save it as that, or as CSV"
 
 # A signature is the bytes that every file of some format starts with.
 _GZIP_SIGNATURE = b"\x1f\x8b"

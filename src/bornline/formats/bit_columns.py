@@ -9,19 +9,31 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bornline.core.reading_settings import Reading
 from bornline.core.samples import Samples
 from bornline.formats.cells import MISSING_VALUES, Column, bare, is_bitstring, parse_number
+from bornline.formats.count_columns import (
+    NO_COUNT_COLUMN,
+    find_count_column,
+    is_count_word,
+    numbers_rows,
+    with_whole_counts,
+)
+from bornline.formats.file_shots import FileShots
 from bornline.formats.files import PathLike, empty_file_error
+from bornline.formats.headers import COUNT_HEADERS, normalise_header
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES
 from bornline.formats.raw_tables import NumberedRow, counts_upwards, read_raw_table
-from bornline.formats.samples import COUNT_HEADERS
+from bornline.formats.spins import bits_from_signs
+from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted, short_list
+from bornline.runtime.notices import notify
 from bornline.runtime.resources import memory_limit
 
 # The codes of cells. Their order matters: a cell can be a bit if its code is at most _LAST_BIT_CODE.
@@ -34,6 +46,7 @@ _CODE_BY_WORD = {"false": _ZERO, "true": _ONE, "no": _ZERO, "yes": _ONE} | dict.
 _LABEL_HEADER = re.compile(
     r"(\w*[_ ])?(labels?|class|target|id|name|index|sample|digit|category|population)|unnamed.*|__index.*"
 )
+_QUBIT_HEADER = re.compile(r"(q|qubit|c|clbit|bit|m|meas|z|wire)[ _(\[]?([0-9]{1,6})[)\]]?")
 _MIN_ROWS_FOR_ROW_NUMBERS = 3  # with fewer rows, the row numbers 0 and 1 look like bits
 _MAX_CACHED_CELLS = 1000
 _MAX_TEXT_COLUMNS = 64
@@ -42,44 +55,100 @@ _BYTES_PER_CELL = 4
 _OBJECT_OVERHEAD_BYTES = 40
 
 
-def read_bit_columns(path: PathLike, bits: int | None) -> tuple[Samples, list[str]]:
-    """Return the rows of a table of binary data, and notes for the user on which columns were ignored as labels.
-
-    If the bits are in a single column of bitstrings, `bits` is the length to pad them to, or None for no padding.
-    """
-    table = _read_coded_table(path)
+def read_bit_columns(path: PathLike, reading: Reading, *, as_data: bool) -> FileShots:
+    """Return the rows of a table of bits. `as_data` says that they are data to learn from, so that ±1 are spins."""
+    table = _read_coded_table(path, reading)
     all_columns = range(table.codes.shape[1])
-    count_column = next((column for column in all_columns if table.holds_counts(column)), None)
+    count_column = _named_count_column(table, reading.count_column)
     other_columns = [column for column in all_columns if column != count_column]
     label_columns = []
     if len(all_columns) > 1:  # a table's only column is its data, whatever its header says
         label_columns = [column for column in other_columns if table.holds_labels(column)]
     bit_columns = sorted(set(other_columns) - set(label_columns))
+    if count_column is None and reading.count_column is None:
+        count_column = _guess_count_column(table, bit_columns)
+        bit_columns = [column for column in bit_columns if column != count_column]
     if not bit_columns:
         raise InputError("every column holds labels, and none bits. Use 0 and 1, ±1, or true and false.")
 
+    fixed_order = None
     if len(bit_columns) == 1 and table.holds_bitstrings(bit_columns[0]):
+        file_format = "table with a column of bitstrings"
         bitstrings = table.as_column(bit_columns[0])
-        y = bitstrings.bits(bits or bitstrings.usual_width(), pad=bits is not None)
+        y = bitstrings.bits(reading.bits or bitstrings.usual_width(), pad=reading.bits is not None)
     else:
-        codes = table.codes[:, bit_columns]
-        _check_only_bits(table, bit_columns, codes)
-        _check_zero_or_minus_one(table, bit_columns, codes)
-        y = (codes == _ONE).view(np.uint8)
-    count = None if count_column is None else table.as_column(count_column).whole_numbers()
-    rows = Samples(y, count=count)
+        file_format = "table with a column for each bit"
+        if columns_by_qubit := _columns_by_qubit(table, bit_columns):
+            bit_columns, fixed_order = columns_by_qubit, "the headers number the qubits"
+        y = _bits_in(table, bit_columns, reading.minus_one, as_data=as_data)
+    count = None
+    if count_column is not None:
+        count = with_whole_counts(table.as_column(count_column), reading.total_shots).whole_numbers()
+    rows = Samples(y if fixed_order else y[:, :: reading.step], count=count)
     if not rows.shots:
         raise InputError("every count is 0. Give at least one row with a count above 0.")
 
-    notes = []
-    if label_columns:
-        notes.append(f"{path}: labels were ignored in {short_list(map(table.describe, label_columns), 6)}.")
-    return rows, notes
+    ignored = [column for column in label_columns if not table.numbers_rows(column)]
+    if ignored:
+        notify(f"{path}: labels were ignored in {short_list(map(table.describe, ignored), 6)}.")
+    return FileShots(file_format, rows, fixed_order)
+
+
+def _named_count_column(table: _CodedTable, header: str | None) -> int | None:
+    """Return the column with the header that the user gave, or else with a usual header for counts, or None."""
+    wanted = COUNT_HEADERS if header is None else (normalise_header(header),)
+    found = [column for column in table.text_columns if normalise_header(table.lower_case_name(column)) in wanted]
+    if not found and header not in (None, NO_COUNT_COLUMN):
+        raise InputError(f"it has no column {quoted(header)}. Correct --count-column.")
+    return found[0] if found else None
+
+
+def _guess_count_column(table: _CodedTable, columns: list[int]) -> int | None:
+    """Return which of these columns holds counts under an unusual header, if any does.
+
+    Beside a column for each bit, only the header can show that: numbers there are as likely a feature, such as an age.
+    """
+    of_bitstrings = [column for column in columns if table.holds_bitstrings(column)]
+    others = {
+        str(column): replace(table.as_column(column), name=table.lower_case_name(column))
+        for column in columns
+        if column in table.text_columns
+        and column not in of_bitstrings
+        and table.codes[:, column].max() > _LAST_BIT_CODE
+    }
+    outcomes = table.text_columns[of_bitstrings[0]] if len(of_bitstrings) == 1 else None
+    found = find_count_column(table.path, others, outcomes, len(outcomes[0]) if outcomes else 0)
+    return None if found is None else int(found)
+
+
+def _columns_by_qubit(table: _CodedTable, columns: list[int]) -> list[int] | None:
+    """Return the columns in the order of their qubits, if headers such as q2, q1, q0 show that they are in another."""
+    headers = [_QUBIT_HEADER.fullmatch(table.lower_case_name(column)) for column in columns]
+    numbers = [int(header[2]) for header in headers if header]
+    is_one_register = len({header[1] for header in headers if header}) == 1
+    if not is_one_register or len(set(numbers)) < len(columns) or numbers == sorted(numbers):
+        return None
+    notify(f"{table.path}: the columns were put in the order of the qubits that their headers name.")
+    return [column for _, column in sorted(zip(numbers, columns, strict=True))]
+
+
+def _bits_in(table: _CodedTable, columns: list[int], minus_one: int | None, *, as_data: bool) -> Bits:
+    codes = table.codes[:, columns]
+    _check_only_bits(table, columns, codes)
+    _check_zero_or_minus_one(table, columns, codes)
+    if (codes == _ZERO).any():
+        return np.asarray(codes == _ONE).view(np.uint8)
+    return bits_from_signs(codes == _ONE, minus_one, table.path, as_data=as_data)
+
+
+def is_single_bit(cell: str) -> bool:
+    """Return whether a cell is one bit, in any of its spellings."""
+    return _code_of(cell) <= _LAST_BIT_CODE
 
 
 def is_binary_cell(cell: str) -> bool:
     """Return whether a cell is a bitstring, or one bit in any of its spellings."""
-    return is_bitstring(cell) or _code_of(cell) <= _LAST_BIT_CODE
+    return is_bitstring(cell) or is_single_bit(cell)
 
 
 def _code_of(cell: str) -> int:
@@ -113,6 +182,7 @@ class _CodedTable:
         codes: The code of each cell, of shape (rows, columns).
         text_columns: The original cells of the columns that may not be single bits, by the column's index.
         separator: The character between the file's cells.
+        sheet_name: The workbook's sheet that the user chose, if any.
     """
 
     path: PathLike
@@ -121,6 +191,7 @@ class _CodedTable:
     codes: NDArray[np.uint8]
     text_columns: dict[int, list[str]]
     separator: str
+    sheet_name: str | None
 
     def describe(self, column: int) -> str:
         """Return what messages call a column, such as "column 3 ('age')"."""
@@ -135,8 +206,8 @@ class _CodedTable:
         """Return one of `text_columns` as a `Column`, which can convert its cells."""
         return Column(self.path, self.describe(column), self.row_numbers, self.text_columns[column], self.separator)
 
-    def holds_counts(self, column: int) -> bool:
-        return self.lower_case_name(column) in COUNT_HEADERS and column in self.text_columns
+    def numbers_rows(self, column: int) -> bool:
+        return column in self.text_columns and numbers_rows(self.as_column(column))
 
     def holds_bitstrings(self, column: int) -> bool:
         """Return whether most of a column's first cells are bitstrings of two or more bits."""
@@ -163,15 +234,15 @@ class _CodedTable:
         return counts_upwards(self.text_columns[0])
 
 
-def _read_coded_table(path: PathLike) -> _CodedTable:
-    raw = read_raw_table(path, is_binary_cell)
+def _read_coded_table(path: PathLike, reading: Reading) -> _CodedTable:
+    raw = read_raw_table(path, is_binary_cell, reading.part)
     first_rows = list(itertools.islice(raw.rows, HEAD_LINES))
     if not first_rows:
         raise empty_file_error(path, "has no rows")
     n_columns = len(first_rows[0][1])
     code_cache = _CodeCache()
     text_columns: dict[int, list[str]] = {
-        column: [] for column in _columns_to_keep_as_text(raw.header, first_rows, code_cache)
+        column: [] for column in _columns_to_keep_as_text(raw.header, first_rows, code_cache, reading.count_column)
     }
 
     row_numbers = []
@@ -188,16 +259,19 @@ def _read_coded_table(path: PathLike) -> _CodedTable:
         if used_bytes > max_bytes:
             check_memory(used_bytes, path)
     codes = np.frombuffer(flat_codes, np.uint8).reshape(-1, n_columns)
-    return _CodedTable(path, raw.header, row_numbers, codes, text_columns, raw.separator)
+    return _CodedTable(path, raw.header, row_numbers, codes, text_columns, raw.separator, reading.part)
 
 
 def _columns_to_keep_as_text(
-    header: list[str] | None, first_rows: list[NumberedRow], code_cache: _CodeCache
+    header: list[str] | None, first_rows: list[NumberedRow], code_cache: _CodeCache, count_header: str | None
 ) -> list[int]:
     """Return the columns whose codes may not be enough: counts, and those whose first cells are not all single bits."""
     columns = []
     for column in range(len(first_rows[0][1])):
-        has_count_header = header is not None and bare(header[column]).lower() in COUNT_HEADERS
+        name = normalise_header(header[column]) if header else None
+        has_count_header = name is not None and (
+            is_count_word(name) or name == normalise_header(count_header or "count")
+        )
         if has_count_header or any(code_cache[cells[column]] > _LAST_BIT_CODE for _, cells in first_rows):
             columns.append(column)
     return columns[:_MAX_TEXT_COLUMNS]
@@ -215,7 +289,7 @@ def _check_only_bits(table: _CodedTable, bit_columns: list[int], codes: NDArray[
     if codes[row, position] == _MISSING:
         raise InputError(f"{place} is missing. Fill it in, or delete the row.")
     # The table may hold only this cell's code, so the file is read again to quote its text.
-    raw_rows = read_raw_table(table.path, is_binary_cell).rows
+    raw_rows = read_raw_table(table.path, is_binary_cell, table.sheet_name).rows
     cell = next(cells[column] for number, cells in raw_rows if number == row_number)
     raise InputError(
         f"{place} is {quoted(cell)}, so the column is neither bits nor plainly labels. Use 0 and 1, ±1, or true "

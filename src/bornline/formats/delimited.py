@@ -8,6 +8,7 @@ which is its first few lines, to find the separator, the columns and the first r
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,8 +16,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bornline.core.bits import bitstrings
-from bornline.formats.cells import Column
+from bornline.formats.cells import Column, bare
 from bornline.formats.files import PathLike, empty_file_error
+from bornline.formats.headers import UnknownColumnsError, normalise_header
 from bornline.formats.lines import (
     HEAD_LINES,
     SEPARATORS,
@@ -24,6 +26,7 @@ from bornline.formats.lines import (
     cells_of,
     is_comment,
     non_blank_lines,
+    notify_skipped,
     separator_of,
 )
 from bornline.runtime.errors import InputError, quoted
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
 # A block ends when it reaches either of these sizes.
 _BLOCK_CHARACTERS = 1 << 23
 _BLOCK_ROWS = 1 << 16
+_PAIR = re.compile(r"""['"|]?([01][01 ]*+|0x[0-9a-fA-F]++)['">⟩]?\s*+(?::|=>?|->)\s*+([0-9][^\s:]*?),?""")
 
 
 class _TextLayout(NamedTuple):
@@ -41,22 +45,35 @@ class _TextLayout(NamedTuple):
 
     data_start: int  # the index in the head at which the rows of data start
     separator: str
-    names: list[str]  # the column's name for each cell of a row, with "" for a column to ignore
+    names: list[str]  # the column's name for each cell of a row, with "" for a column of no known meaning
+    headers: list[str] | None = None
 
 
-def read_delimited_blocks(path: PathLike, columns: TableColumns) -> Iterator[Block]:
-    """Yield the rows of a text table in blocks. Each block has those of `columns` that the file has."""
-    lines = non_blank_lines(path)
+def read_delimited_blocks(path: PathLike, columns: TableColumns, sheet_name: str | None = None) -> Iterator[Block]:
+    """Yield the rows of a text table or of a workbook's sheet in blocks, with all columns but the unused ones."""
+    lines = non_blank_lines(path, sheet_name)
     head = _read_head(lines)
-    data_start, separator, names = _detect_layout(head, columns, path)
+    if columns.pair_names and _has_pairs(head):
+        lines = _pairs_as_table(itertools.chain(head, lines), columns.pair_names)
+        head = _read_head(lines)
+    data_start, separator, names, headers = _detect_layout(head, columns, path)
     positions = {name: position for position, name in enumerate(names) if name}
     min_cells = max(positions.values()) + 1
+    other_headers = {
+        position: header
+        for position, header in enumerate(headers or [""] * len(names))
+        if not names[position] and normalise_header(header) not in columns.unused
+    }
 
     def make_block(row_numbers: list[int], rows: list[list[str]]) -> Block:
-        return {
+        block = {
             name: Column(path, name, row_numbers, [row[position] for row in rows], separator)
             for name, position in positions.items()
         }
+        for position, header in other_headers.items():
+            cells = [row[position] if position < len(row) else "" for row in rows]
+            block[str(position + 1)] = Column(path, bare(header), row_numbers, cells, separator)
+        return block
 
     row_numbers: list[int] = []
     rows: list[list[str]] = []
@@ -87,6 +104,23 @@ def read_delimited_blocks(path: PathLike, columns: TableColumns) -> Iterator[Blo
         yield make_block(row_numbers, rows)
 
 
+def _has_pairs(head: list[NumberedLine]) -> bool:
+    """Return whether at least half of the first lines are like "0110: 12"."""
+    is_pair = [_PAIR.fullmatch(line.strip()) is not None for _, line in head if not is_comment(line)]
+    return any(is_pair) and 2 * sum(is_pair) >= len(is_pair)
+
+
+def _pairs_as_table(lines: Iterable[NumberedLine], names: tuple[str, str]) -> Iterator[NumberedLine]:
+    """Yield lines such as "0110: 12" with a tab between their two cells, after a header."""
+    has_header = False
+    for number, line in lines:
+        pair = _PAIR.fullmatch(line.strip())
+        if pair and not has_header:
+            has_header = True
+            yield number, "\t".join(names)
+        yield number, f"{pair[1].strip()}\t{pair[2]}" if pair else line
+
+
 def _repeats_header(cells: list[str], positions: dict[str, int], columns: TableColumns) -> bool:
     """Return whether a row is the header again, as happens where two files were joined."""
     return all(columns.name_for(cells[position]) == name for name, position in positions.items())
@@ -112,6 +146,10 @@ def _detect_layout(head: list[NumberedLine], columns: TableColumns, path: PathLi
     layout = _layout_from_header(lines, first_data, columns, path)
     if layout is None:
         layout = _layout_from_first_row(head, first_data, columns, path)
+        skipped = head[: layout.data_start]
+    else:  # above a header, a line of words is surely a title
+        skipped = [(number, line) for number, line in head[: layout.data_start - 1] if columns.is_data(line)]
+    notify_skipped(path, [(number, line) for number, line in skipped if not is_comment(line)])
     return layout
 
 
@@ -135,8 +173,7 @@ def _layout_from_header(lines: list[str], first_data: int, columns: TableColumns
         n_known = sum(name != "" for name in names)
         is_prose = (separator == " " or commented) and 2 * n_known <= len(names)
         if columns.required_name in names and not is_prose:
-            layout = _TextLayout(index + 1, separator, columns.checked_names_for(headers, path))
-
+            layout = _TextLayout(index + 1, separator, columns.checked_names_for(headers, path), headers)
     if layout is not None and len(layout.names) == 1 and layout.data_start < len(lines):
         # A header of one cell may show no separator, so look for one in the first row.
         for separator in ";\t":
@@ -171,7 +208,7 @@ def _layout_from_first_row(
         names = columns.guess(cells)
         if names:
             return _TextLayout(first_data, separator, list(names))
-    raise InputError(
+    raise UnknownColumnsError(
         f"{path}, row {number}: {quoted(line.strip())} cannot be read without a header. "
         f"Add one, as in {columns.example}, and check the row."
     )

@@ -5,11 +5,14 @@ from __future__ import annotations
 import csv
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from bornline.formats.files import PathLike
 from bornline.formats.limits import MAX_LINE_LENGTH
 from bornline.formats.text import DOS_END_OF_FILE, read_lines
+from bornline.formats.workbooks import is_workbook, workbook_lines
+from bornline.runtime.errors import quoted
+from bornline.runtime.notices import notify
 
 NumberedLine = tuple[int, str]  # the line's number, counted from 1 as in an editor, and its text
 
@@ -26,11 +29,23 @@ _MAX_EXTRA_LINES_PER_CELL = 30
 _MAX_MULTILINE_CELLS_PER_ROW = 30
 
 
-def non_blank_lines(path: PathLike) -> Iterator[NumberedLine]:
-    """Yield the lines of a file that are not blank, with their numbers. A row that spans lines comes as one line."""
-    for number, line in _join_multiline_cells(enumerate(read_lines(path), start=1)):
+def non_blank_lines(path: PathLike, sheet_name: str | None = None) -> Iterator[NumberedLine]:
+    """Yield the lines of a file that are not blank, with their numbers. A row that spans lines comes as one line.
+
+    The lines of a workbook are the rows of its sheet, as CSV.
+    """
+    lines = workbook_lines(path, sheet_name) if is_workbook(path) else read_lines(path)
+    for number, line in _join_multiline_cells(enumerate(lines, start=1)):
         if line.strip(_BLANK_CHARACTERS):
             yield number, line
+
+
+def notify_skipped(path: PathLike, lines: Sequence[NumberedLine]) -> None:
+    """Tell the user that these lines, if there are any, were taken for a title and not for data."""
+    if lines:
+        number, line = lines[0]
+        others = f" and {len(lines) - 1} more" if len(lines) > 1 else ""
+        notify(f"{path}: skipped row {number} ({quoted(line.strip())}){others} as a title.")
 
 
 def _join_multiline_cells(lines: Iterator[NumberedLine]) -> Iterator[NumberedLine]:

@@ -22,6 +22,7 @@ from bornline.formats.archives import open_seekable
 from bornline.formats.cells import Column
 from bornline.formats.documents import check_version, versioned
 from bornline.formats.files import PathLike, repair_advice
+from bornline.formats.headers import normalise_header
 from bornline.formats.limits import MAX_COMPRESSION_RATIO, check_memory, unpacks_too_far
 from bornline.runtime.errors import InputError, TooLargeError
 from bornline.runtime.resources import batch_rows
@@ -46,7 +47,7 @@ def read_metadata(path: PathLike) -> dict[str, Any]:
 
 
 def read_parquet_blocks(path: PathLike, columns: TableColumns, *, must_fit_in_memory: bool = False) -> Iterator[Block]:
-    """Yield the rows of a Parquet file in blocks. Each block has those of `columns` that the file has.
+    """Yield the rows of a Parquet file in blocks, with all its columns but the unused ones.
 
     With `must_fit_in_memory`, a file that is too large to hold all at once is refused before any row is read.
     """
@@ -54,7 +55,14 @@ def read_parquet_blocks(path: PathLike, columns: TableColumns, *, must_fit_in_me
         headers = file.schema_arrow.names
         names = columns.checked_names_for(headers, path)
         header_by_name = {name: header for name, header in zip(names, headers, strict=True) if name}
-        used_headers = list(header_by_name.values())
+        other_fields = {
+            str(position + 1): field
+            for position, field in enumerate(file.schema_arrow)
+            if not names[position] and normalise_header(field.name) not in columns.unused
+        }
+        # Of the other columns, only those of numbers could hold counts, so the rest are not read.
+        numeric_headers = [field.name for field in other_fields.values() if _is_numeric(field.type)]
+        used_headers = [*header_by_name.values(), *(name for name in numeric_headers if headers.count(name) == 1)]
         n_bits = metadata.get("n")
         rows_per_batch = batch_rows(n_bits) if type(n_bits) is int and n_bits > 0 else _DEFAULT_BATCH_ROWS
         if must_fit_in_memory:
@@ -66,10 +74,23 @@ def read_parquet_blocks(path: PathLike, columns: TableColumns, *, must_fit_in_me
             row_numbers = range(next_row, next_row + batch.num_rows)
             next_row += batch.num_rows
             if row_numbers:
-                yield {
+                block = {
                     name: _to_column(batch.column(header), path, name, row_numbers, n_bits)
                     for name, header in header_by_name.items()
                 }
+                for key, field in other_fields.items():
+                    is_read = field.name in used_headers
+                    cells = _as_text(batch.column(field.name)) if is_read else [str(field.type)] * len(row_numbers)
+                    block[key] = Column(path, field.name, row_numbers, cells)
+                yield block
+
+
+def _is_numeric(arrow_type: Any) -> bool:
+    return bool(pa.types.is_integer(arrow_type) or pa.types.is_floating(arrow_type))
+
+
+def _as_text(array: Any) -> list[str]:
+    return list(array.cast(pa.string()).fill_null("").to_pylist())
 
 
 def read_parquet_as_text(path: PathLike) -> Iterator[tuple[int, list[str]]]:
@@ -79,7 +100,7 @@ def read_parquet_as_text(path: PathLike) -> Iterator[tuple[int, list[str]]]:
         bytes_per_row = max(1, _BYTES_PER_CELL * len(file.schema_arrow))
         row_number = 0
         for batch in _read_batches(file, path, batch_rows(bytes_per_row)):
-            columns = [array.cast(pa.string()).fill_null("").to_pylist() for array in batch.columns]
+            columns = [_as_text(array) for array in batch.columns]
             for cells in zip(*columns, strict=True):
                 row_number += 1
                 yield row_number, list(cells)
@@ -202,7 +223,7 @@ def _to_column(array: Any, path: PathLike, name: str, row_numbers: range, n_bits
     cells: list[str] | np.ndarray
     if pa.types.is_fixed_size_binary(array.type):
         cells = _unpack_bits(array, n_bits, path, name)
-    elif pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
+    elif _is_numeric(array.type):
         cells = np.from_dlpack(array)  # to_numpy would import pandas, which takes longer than most reads
     elif pa.types.is_list(array.type) or pa.types.is_large_list(array.type) or pa.types.is_fixed_size_list(array.type):
         cells = [_list_as_bitstring(bits) for bits in array.to_pylist()]

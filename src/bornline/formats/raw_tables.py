@@ -12,9 +12,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 from bornline.formats.files import PathLike, check_rereadable, empty_file_error
-from bornline.formats.lines import HEAD_LINES, NumberedLine, cells_of, is_comment, non_blank_lines, separator_of
+from bornline.formats.lines import (
+    HEAD_LINES,
+    NumberedLine,
+    cells_of,
+    is_comment,
+    non_blank_lines,
+    notify_skipped,
+    separator_of,
+)
 from bornline.formats.tables import is_parquet
 from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.notices import notify
 
 T = TypeVar("T")
 NumberedRow = tuple[int, list[str]]  # the row's number in the file, and its cells
@@ -38,8 +47,8 @@ class RawTable(NamedTuple):
     separator: str
 
 
-def read_raw_table(path: PathLike, is_value: Callable[[str], bool]) -> RawTable:
-    """Open a table of delimited text or Parquet, and skip any title and comments.
+def read_raw_table(path: PathLike, is_value: Callable[[str], bool], sheet_name: str | None = None) -> RawTable:
+    """Open a table of delimited text, a workbook's sheet or Parquet, and skip any title and comments.
 
     `is_value` says whether a cell is a value of the data, such as a bit, and so is unlikely to be in a header.
     """
@@ -50,12 +59,13 @@ def read_raw_table(path: PathLike, is_value: Callable[[str], bool]) -> RawTable:
         rows = read_parquet_as_text(path)
         _, header = next(rows)
         return RawTable(header, rows, ",")
-    return _read_text_table(path, is_value)
+    return _read_text_table(path, is_value, sheet_name)
 
 
-def _read_text_table(path: PathLike, is_value: Callable[[str], bool]) -> RawTable:
+def _read_text_table(path: PathLike, is_value: Callable[[str], bool], sheet_name: str | None) -> RawTable:
+    all_lines = non_blank_lines(path, sheet_name)
     # The test of the first character is only a shortcut: it spares most rows the slower test for a comment.
-    lines = ((number, line) for number, line in non_blank_lines(path) if line[0] in "01" or not is_comment(line))
+    lines = ((number, line) for number, line in all_lines if line[0] in "01" or not is_comment(line))
     first_lines = list(itertools.islice(lines, HEAD_LINES))
     if not first_lines:
         raise empty_file_error(path)
@@ -73,6 +83,10 @@ def _read_text_table(path: PathLike, is_value: Callable[[str], bool]) -> RawTabl
 
     row_above = first_rows[data_start - 1] if data_start > 0 else None
     header = _header_from(row_above, usual_length, separator)
+    if header is None:
+        notify_skipped(path, first_lines[:data_start])
+        if first_rows[data_start] == ["0", "1"]:
+            notify(f"{path}: the first row, 0 and 1, was read as bits. If pandas wrote it as a header, delete it.")
     n_columns = usual_length if header is None else len(header)
     data_lines = itertools.chain(first_lines[data_start:], lines)
     return RawTable(header, _split_rows(data_lines, separator, n_columns, row_above, path), separator)

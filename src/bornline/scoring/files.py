@@ -13,7 +13,8 @@ from bornline.core.ideals import Ideal
 from bornline.core.protocols import CostlyModel, Model
 from bornline.core.samples import Samples, check_not_rounded
 from bornline.formats.files import PathLike, prefix_errors
-from bornline.formats.samples import read_provenance, stream_samples, write_samples
+from bornline.formats.sample_tables import read_provenance
+from bornline.formats.samples import stream_samples, write_samples
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 from bornline.runtime.progress import progress

@@ -17,7 +17,8 @@ from bornline.studies.papers.settings import SearchSettings, Studies
 from bornline.workspace.fields import ChipName, DeviceName, File, Name
 
 _LAYERS_PER_CYCLE = 6  # a cycle of a random circuit is up to three rounds of CZs, and each takes two layers of an IDQNN
-_KEYS_FOR_BITS = ("sigmas", "order", "device", "image", "bits", "bit_order")  # only the model iqp has these
+_READING_KEYS = [setting.name for setting in reading_settings.READING_SETTINGS]
+_KEYS_FOR_BITS = ("sigmas", "order", "device", "image", *_READING_KEYS)  # only the model iqp has these
 _KEYS_FOR_NUMBERS = ("qubits", "range", "samples", "column")  # only dqgm and qcbm have these
 _DEVICES = "devices to sample on, beside the exact sampler (if null: those of `sample.devices`)"
 
@@ -43,6 +44,16 @@ class ReadingOptions(Section):
 
     bits: int | None = field_for(reading_settings.BITS)
     bit_order: reading_settings.BitOrder = field_for(reading_settings.BIT_ORDER)
+    minus_one: int | None = field_for(reading_settings.MINUS_ONE)
+    count_column: str | None = field_for(reading_settings.COUNT_COLUMN)
+    total_shots: int | None = field_for(reading_settings.TOTAL_SHOTS)
+    part: str | int | None = field_for(reading_settings.PART)
+    registers: str | None = field_for(reading_settings.REGISTERS)
+
+    def reading(self) -> reading_settings.Reading:
+        """Return these settings as the readers take them."""
+        values = self.model_dump(include=set(_READING_KEYS))
+        return reading_settings.Reading(**values | {"part": None if self.part is None else str(self.part)})
 
 
 class DatasetExperiment(ReadingOptions):

@@ -9,7 +9,7 @@ from bornline.core.samples import Samples
 from bornline.formats.documents import read_json
 from bornline.formats.graphs import read_graph
 from bornline.formats.model_file import entry_of, load_model_of
-from bornline.formats.samples import stream_samples
+from bornline.formats.shot_files import open_shots
 from bornline.models.idqnn.model import IDQNN
 from bornline.runtime.errors import InputError
 from bornline.workspace.experiments import DatasetExperiment
@@ -39,4 +39,4 @@ def read_graph_and_truth(workspace: Workspace, dataset: DatasetExperiment) -> tu
 
 def stream_dataset(workspace: Workspace, dataset: DatasetExperiment) -> Iterator[Samples]:
     """Read the dataset's rows, one batch at a time."""
-    return stream_samples(workspace.root / dataset.train, bits=dataset.bits, bit_order=dataset.bit_order)
+    return open_shots(workspace.root / dataset.train, dataset.reading()).batches

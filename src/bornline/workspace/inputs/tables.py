@@ -14,14 +14,16 @@ import numpy as np
 from bornline.core.numbers import NumericData
 from bornline.core.samples import Samples
 from bornline.core.walsh import bits_of
-from bornline.formats.binary import read_labelled
+from bornline.formats.binary import read_data
 from bornline.formats.files import prefix_errors
 from bornline.formats.numbers import read_numbers
 from bornline.models.iqp.extended.target import target_of
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
+from bornline.runtime.notices import collecting_notices
 from bornline.studies import datasets
 from bornline.workspace.experiments import ExampleExperiment, TableExperiment
+from bornline.workspace.inputs.notes import workspace_notes
 from bornline.workspace.layout import Workspace
 
 _MIN_ROWS = 20  # the fewest that may be split into training rows and test rows
@@ -70,10 +72,8 @@ def _built_in_data(entry: ExampleExperiment) -> TableData:
 
 def _read_file(path: Path, entry: TableExperiment) -> TableData:
     if entry.model == "iqp":
-        rows, notes = read_labelled(path, bits=entry.bits, bit_order=entry.bit_order)
-        # The notes are stored, so they name the file as params.yaml does, and not by its absolute path.
-        notes = [note.replace(str(path), entry.data) for note in notes]
-        return TableData(rows.n, rows, image_shape=entry.image, notes=notes)
+        rows = read_data(path, entry.reading())
+        return TableData(rows.n, rows, image_shape=entry.image)
     numbers = read_numbers(path, entry.column)
     are_counts = not numbers.is_density and not (numbers.weights % 1).any()
     return _from_numbers(numbers, entry, are_counts=are_counts)
@@ -85,7 +85,9 @@ def read_table_data(workspace: Workspace, entry: ExampleExperiment | TableExperi
         return _built_in_data(entry)
     path = workspace.root / entry.data
     with prefix_errors(path):
-        data = _read_file(path, entry)
+        with collecting_notices() as notices:
+            data = _read_file(path, entry)
+        data.notes = workspace_notes(notices, workspace)
         if entry.image and entry.image[0] * entry.image[1] != data.n:
             raise InputError(f"its rows have {data.n:,} bits, which is no image of {entry.image}. Correct `image`.")
         if data.rows and data.rows.shots < _MIN_ROWS:

@@ -1,0 +1,165 @@
+"""Finding the column that says how many shots each row stands for, when its header is not a usual one.
+
+If that column were dropped, each outcome would count once, and every score would be wrong. So a column of numbers is
+taken as the counts if its header or its values show that it is, and is left out only if they show that it is not. If
+they show neither, the table is refused.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bornline.formats.cells import Column, bare
+from bornline.formats.files import PathLike
+from bornline.formats.headers import normalise_header
+from bornline.runtime.arrays import Floats
+from bornline.runtime.errors import InputError, quoted, short_list
+from bornline.runtime.notices import notify
+
+NO_COUNT_COLUMN = "none"  # the value of --count-column for a table in which each row is one shot
+
+# These match headers as `normalise_header` writes them.
+_COUNT_WORDS = re.compile(
+    r"(n|no\.?|num|number|total|shot|raw|sample|measured|measurement)?(of)?"
+    r"(counts?|cnt|shots|hits?|freqs?|frequenc(y|ies)|occ|occurr?[ea]nces?|times|tally|multiplicity|repetitions|reps"
+    r"|events|observations|samples|weights?|n|num|total)(\(.*\))?"
+)
+_SHARE_WORDS = re.compile(r"(p|probs?|probabilit(y|ies)|share|fraction|proportion|percent(age)?|%)(\(.*\))?")
+_LABEL_WORDS = re.compile(
+    r".*(id|index|idx|label|class|name|seed|time|timestamp|date|energy|cost|parity|qubits|bits|depth|cycles|width)"
+    r"|unnamed.*|(shot|sample|row|run|job|batch|circuit|instance)(no\.?|num|number)?|rank|decimal|int|integer|hamming.*"
+)
+_EXPECTED_REPEATS = 3  # if uniform shots would repeat an outcome this often, rows with no repeat are a histogram
+_MIN_ROW_NUMBERS = 4  # fewer counts may be 1, 2, 3 by chance
+_SUM_TOLERANCE = 0.02  # shares are often rounded
+_MIN_SUM_OF_SHARES = 0.5  # the ideal probabilities of a wide circuit's shots sum to far less
+
+
+def is_count_word(header: str) -> bool:
+    """Return whether a header suggests counts, or shares of the shots."""
+    name = normalise_header(header)
+    return bool(_COUNT_WORDS.fullmatch(name) or _SHARE_WORDS.fullmatch(name))
+
+
+def numbers_rows(column: Column) -> bool:
+    """Return whether a column counts upwards from 0 or 1, as the index that pandas writes does."""
+    first_cells = [str(cell) for cell in column.cells[:1000]]
+    starts = (0, 1) if len(first_cells) >= _MIN_ROW_NUMBERS else (0,)
+    return any(first_cells == list(map(str, range(start, start + len(first_cells)))) for start in starts)
+
+
+def find_count_column(
+    path: PathLike, others: Mapping[str, Column], outcomes: Sequence[str | bytes] | None, n_bits: int
+) -> str | None:
+    """Return the key of the column in `others` that holds counts or shares, or None. Each column's name is its header.
+
+    Args:
+        path: The file, for messages.
+        others: The columns that have no known meaning.
+        outcomes: What each row says was measured. If this is None, only the headers are evidence.
+        n_bits: The number of bits in an outcome.
+
+    Raises:
+        InputError: A column may or may not hold counts, or several do.
+    """
+    distinct_outcomes = outcomes if outcomes is not None and len(set(outcomes)) == len(outcomes) else None
+    named, likely, unclear = [], [], []
+    for key, column in others.items():
+        values = _possible_weights(column)
+        if values is None:
+            continue
+        is_whole = not (values % 1).any()
+        if np.ptp(values) == 0 and (distinct_outcomes is None or values[0] in (0, n_bits)):
+            continue  # equal weights change no mean, and this is more likely a setting that each row repeats
+        if _COUNT_WORDS.fullmatch(normalise_header(column.name)):
+            named.append(key)
+        elif distinct_outcomes is None:
+            continue
+        elif not is_whole:
+            if _are_shares(values) or (is_count_word(column.name) and _MIN_SUM_OF_SHARES < values.sum() < 1):
+                likely.append(key)
+        elif _is_histogram(values, distinct_outcomes, n_bits):
+            likely.append(key)
+        elif values.min() > 0 and np.ptp(values) > 0:
+            unclear.append(key)
+
+    found = named or likely
+    if len(found) == 1:
+        notify(
+            f"{path}: the column {quoted(others[found[0]].name)} was taken to say how often each row occurred. "
+            f"If it does not, pass --count-column {NO_COUNT_COLUMN}."
+        )
+        return found[0]
+    if found or unclear:
+        headers = short_list(quoted(others[key].name) for key in found or unclear)
+        raise InputError(
+            f"{path}: it is not clear whether {headers} says how often each row occurred. Name the column of counts "
+            f"with --count-column, or give it the header count. If none does, pass --count-column {NO_COUNT_COLUMN}."
+        )
+    return None
+
+
+def _possible_weights(column: Column) -> Floats | None:
+    """Return a column's numbers, or None if its header or its cells show that they cannot be counts or shares."""
+    name = normalise_header(column.name)
+    if not len(column.cells) or numbers_rows(column) or (_LABEL_WORDS.fullmatch(name) and not is_count_word(name)):
+        return None
+    try:
+        values = _without_percent_signs(column).numbers()
+    except InputError:
+        if not is_count_word(name):
+            return None
+        return column.whole_numbers().astype(np.float64)  # a bad cell must not make us drop the counts
+    return values if values.min() >= 0 else None
+
+
+def _is_histogram(counts: Floats, distinct_outcomes: Sequence[str | bytes], n_bits: int) -> bool:
+    """Return whether rows that all differ are surely a histogram, and not shots that happen to differ."""
+    rows = len(counts)
+    if rows * (rows - 1) // 2 >= _EXPECTED_REPEATS << n_bits:
+        return True
+    if counts.min() == 0 or np.ptp(counts) == 0:
+        return False
+    is_sorted = all(str(a) < str(b) for a, b in itertools.pairwise(distinct_outcomes))
+    return bool(is_sorted or (np.diff(counts) <= 0).all() or np.median(counts) == 1)
+
+
+def _are_shares(values: Floats) -> bool:
+    return any(abs(values.sum() / whole - 1) < _SUM_TOLERANCE for whole in (1, 100))
+
+
+def _without_percent_signs(column: Column) -> Column:
+    if isinstance(column.cells, np.ndarray):
+        return column
+    return replace(column, cells=[bare(cell).removesuffix("%") for cell in column.cells])
+
+
+def with_whole_counts(column: Column, total_shots: int | None) -> Column:
+    """Return a column of counts as it is, and turn one with each outcome's share of the shots into counts."""
+    try:
+        column.whole_numbers()
+    except InputError as error:
+        not_counts = error
+    else:
+        return column
+    try:
+        shares = _without_percent_signs(column).numbers()
+    except InputError:
+        raise not_counts from None
+    if shares.min() < 0 or not _are_shares(shares):
+        raise not_counts
+    if total_shots is None:
+        raise InputError(
+            f"{column.path}: the column {quoted(column.name)} holds each outcome's probability or share, which does "
+            "not say how many shots were taken. State that with --total-shots, or save the counts."
+        )
+    expected = shares / shares.sum() * total_shots
+    counts = np.diff(np.rint(np.cumsum(expected)), prepend=0)  # rounding the running sum keeps the total
+    if np.abs(counts - expected).max() > _SUM_TOLERANCE:
+        notify(f"{column.path}: the shares are not whole numbers of {total_shots:,} shots, so they were rounded.")
+    return replace(column, cells=counts)
