@@ -13,6 +13,10 @@ from bornline.formats.qasm.parser import parse_qasm
 HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
 WORDS = "( ) [ ] { } ; , - ^ = q c 0 1 qreg creg gate measure -> h cx rz pi reset q[0] r[0]"
 X, Y, Z = (cirq.unitary(pauli) for pauli in (cirq.X, cirq.Y, cirq.Z))
+IN_CIRQ = (
+    "U u u3 u2 u1 p u0 rx ry rz r id x y z h s sdg t tdg sx sxdg CX cx cy cz ch csx swap iswap ccx cswap c3x c4x crx "
+    "cry crz cu1 cp cu3 rxx ryy rzz"
+)
 NOT_IN_CIRQ = {
     "U1q(0.3, 0.7) q[0];": expm(-0.15j * (np.cos(0.7) * X + np.sin(0.7) * Y)),
     "Rz(0.3) q[0];": expm(-0.15j * Z),
@@ -27,11 +31,12 @@ NOT_IN_CIRQ = {
 
 
 def unitary(text):
-    return cirq.unitary(parse_qasm(text, "c.qasm").gates)
+    program = parse_qasm(text, "c.qasm")
+    return program.gates.unitary(cirq.LineQubit.range(program.qubits))
 
 
-@pytest.mark.parametrize("name", sorted(set(STANDARD_GATES) - {call.partition("(")[0] for call in NOT_IN_CIRQ}))
-def test_every_gate_matches_cirqs_own_reader(name):
+@pytest.mark.parametrize("name", IN_CIRQ.split())
+def test_the_common_gates_match_cirqs_own_reader(name):
     gate = STANDARD_GATES[name]
     angles = f"({', '.join(['0.3', '0.7', '1.1', '0.5'][: gate.n_angles])})" if gate.n_angles else ""
     text = f"{HEAD}qreg q[{gate.n_qubits}];\n{name}{angles} {', '.join(f'q[{k}]' for k in range(gate.n_qubits))};"
@@ -40,7 +45,7 @@ def test_every_gate_matches_cirqs_own_reader(name):
 
 @pytest.mark.parametrize("call", NOT_IN_CIRQ)
 def test_vendors_gates_match_their_definitions(call):
-    found = unitary(f'OPENQASM 2.0; include "hqslib1.inc"; qreg q[2]; {call}')
+    found = unitary(f'OPENQASM 2.0; include "hqslib1.inc"; qreg q[{call.count("q[")}]; {call}')
     cirq.testing.assert_allclose_up_to_global_phase(found, NOT_IN_CIRQ[call], atol=1e-9)
 
 
@@ -67,6 +72,7 @@ def test_registers_definitions_permuted_measurements_and_idle_qubits():
         reset a; pair(0.5) a[1], b[0]; barrier a, b; x a[0];
         measure b[0] -> c[0]; measure b[89] -> c[1]; c[2] = measure a[0];""",
         "c.qasm",
+        starts_in_zero=True,
     )
     ideal = CircuitIdeal(program)
     assert (program.qubits, program.readout) == (92, (None, 2, 91, 0))
@@ -85,7 +91,7 @@ def test_registers_definitions_permuted_measurements_and_idle_qubits():
         ("rz(9^9^9^9) q[0];", "not a finite number"),
         ("h q[0]", "expected ';'"),
         ('include "/etc/passwd";', "not a known library"),
-        ("creg c[2]; measure q -> c; x q[0];", "measured qubit"),
+        ("creg c[2]; measure q -> c; x q[0];", "follows a measurement"),
         ("creg c[2]; if (c == 1) x q[0];", "depends on a measurement"),
     ],
 )

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from bornline.formats.archives import open_bytes
 from bornline.formats.files import PathLike, extension
@@ -49,6 +50,12 @@ def circuit_format(path: PathLike) -> str:
     if kind == QASM and (version := _QASM_VERSION.match(_start_of_text(path))):
         return f"{QASM} {version[1]}"
     return kind or "unknown"
+
+
+def is_braket_program(content: Any) -> bool:
+    """Return whether parsed JSON is a Braket program, which wraps OpenQASM text."""
+    header = content.get("braketSchemaHeader") if isinstance(content, dict) else None
+    return isinstance(header, dict) and header.get("name") == "braket.ir.openqasm.program"
 
 
 def _kind_by_content(path: PathLike) -> str | None:

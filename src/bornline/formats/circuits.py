@@ -1,25 +1,27 @@
-"""Reading and writing circuits, as OpenQASM (.qasm) or as Cirq's JSON (.json).
+"""Reading and writing circuits, as OpenQASM (.qasm) or as Cirq's JSON (.json), and reading qsim's and Braket's files.
 
-Both formats are read into a `Program`, which holds a circuit's unitary gates on numbered qubits, and says which qubit
+Every format is read into a `Program`, which holds a circuit's unitary gates on numbered qubits, and says which qubit
 each output bit measures.
 """
 
 from __future__ import annotations
 
 import re
+import sys
 from typing import Any
 
 import cirq
 
 from bornline.circuits.program import Program
-from bornline.formats.circuit_kinds import CIRQ_JSON, QASM, circuit_kind
+from bornline.formats.circuit_kinds import CIRQ_JSON, QASM, QPY, QSIM, circuit_kind, has_qpy_mark, is_braket_program
 from bornline.formats.cirq_json import build_cirq_object, explain_cirq_errors
 from bornline.formats.documents import read_json
 from bornline.formats.files import PathLike, check_output, prefix_errors, write_text
 from bornline.formats.qasm.gates import STANDARD_GATES
 from bornline.formats.qasm.parser import parse_qasm
+from bornline.formats.qsim_text import read_qsim_circuit
 from bornline.formats.text import read_text
-from bornline.runtime.errors import InputError
+from bornline.runtime.errors import InputError, quoted
 
 EXTENSIONS = (".qasm", ".json")
 
@@ -32,12 +34,22 @@ _QASM_RESERVED_WORDS = "q pi if gate qreg creg measure reset barrier opaque incl
 def read_program(path: PathLike, *, starts_in_zero: bool = False) -> Program:
     """Read a circuit from a file. `starts_in_zero` says that its input will be |0…0⟩, so that it may reset first."""
     kind = circuit_kind(path)
-    if kind not in (QASM, CIRQ_JSON):
-        raise InputError(f"{path}: a circuit must be OpenQASM (.qasm) or Cirq JSON (.json).")
+    if kind == QPY or has_qpy_mark(path):
+        raise InputError(
+            f"{path} is in Qiskit's binary format QPY, which is not read. Save the circuit as OpenQASM, with "
+            "qiskit.qasm3.dump(circuit, file)."
+        )
     if kind == QASM:
-        return parse_qasm(read_text(path), path)
+        return parse_qasm(read_text(path), path, starts_in_zero=starts_in_zero)
+    if kind == QSIM:
+        return read_qsim_circuit(path, starts_in_zero=starts_in_zero)
+    if kind != CIRQ_JSON:
+        raise InputError(f"{path}: a circuit must be OpenQASM (.qasm), Cirq JSON (.json) or qsim's text (.qsim).")
+    content = read_json(path)
+    if is_braket_program(content):
+        return _program_from_braket_json(content, path, starts_in_zero=starts_in_zero)
     with prefix_errors(path):
-        return program_from_cirq_json(read_json(path))
+        return program_from_cirq_json(content, starts_in_zero=starts_in_zero)
 
 
 def program_from_cirq_json(content: Any, *, starts_in_zero: bool = False) -> Program:
@@ -46,7 +58,19 @@ def program_from_cirq_json(content: Any, *, starts_in_zero: bool = False) -> Pro
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise InputError(f"it holds a {type(circuit).__name__}, not a circuit. Save one with cirq.to_json.")
     with explain_cirq_errors():
-        return Program.of(circuit)
+        return Program.of(circuit, starts_in_zero=starts_in_zero)
+
+
+def _program_from_braket_json(content: dict[str, Any], path: PathLike, *, starts_in_zero: bool) -> Program:
+    """Return the circuit of a Braket program, which is OpenQASM text together with the values of its inputs."""
+    source = content.get("source")
+    inputs = content.get("inputs") or {}
+    if not isinstance(source, str) or not isinstance(inputs, dict):
+        raise InputError(f"{path}: a Braket program needs text in `source`, and an object in `inputs`. Save it again.")
+    for name, value in inputs.items():
+        if type(value) not in (int, float) or not abs(value) <= sys.float_info.max:
+            raise InputError(f"{path}: the input {quoted(name)} is {quoted(value)}. It must be one finite number.")
+    return parse_qasm(source, path, starts_in_zero=starts_in_zero, inputs=inputs)
 
 
 def write_circuit(path: PathLike, circuit: cirq.Circuit) -> None:

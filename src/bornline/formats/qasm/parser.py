@@ -1,7 +1,4 @@
-"""Parsing OpenQASM 2, and the declarations and measurements of OpenQASM 3, into a Cirq circuit.
-
-The qubits of all registers are numbered from 0 in the order of their declaration, and so are the classical bits. A
-register, or one element of it, is held as a `range` of those numbers.
+"""Parsing the statements of OpenQASM 2 and 3 into a circuit of unitary gates and final measurements.
 
 The parser makes two passes. The first reads every statement, and adds up how large the circuit will be. Only if that
 is within the limits does the second pass expand the gate definitions and build Cirq's operations.
@@ -10,38 +7,46 @@ is within the limits does the second pass expand the gate definitions and build 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple
-
-import cirq
+from collections.abc import Mapping, Sequence
 
 from bornline.circuits.program import Program
 from bornline.formats.files import PathLike
-from bornline.formats.limits import MAX_BITS, MAX_NESTING, MAX_OPERATIONS, MAX_VALUES
-from bornline.formats.qasm.angles import AngleExpression, AngleParser
-from bornline.formats.qasm.definitions import BodyStatement, DefinedGate, QasmGate, definition_cost, expansion_cost
-from bornline.formats.qasm.gates import KNOWN_INCLUDE_FILES, STANDARD_GATES, StandardGate
+from bornline.formats.limits import MAX_NESTING
+from bornline.formats.qasm.library import GateLibrary
+from bornline.formats.qasm.pragmas import PragmaReader
+from bornline.formats.qasm.registers import Declarations, RegisterKind, skip_operands
+from bornline.formats.qasm.statements import StatementList
 from bornline.formats.qasm.tokens import TokenStream
-from bornline.runtime.errors import TooLargeError, quoted
+from bornline.runtime.errors import quoted, short_list
 
-_RegisterKind = Literal["quantum", "classical"]
+_NUMBER_TYPES = ("float", "angle", "int", "uint")
+_TIME_TYPES = ("duration", "stretch")
+_MAX_ANGLE_BITS = 52  # an angle with more bits is as fine as floating point
+_DEPENDS_ON_MEASUREMENT = "a gate depends on a measurement. Only final measurements can be simulated."
+_HAS_PULSES = "the file has pulses, whose effect on the qubits is unknown. Save the circuit with only its gates."
+_REFUSALS_BY_KEYWORD = {
+    **dict.fromkeys(["if", "while", "switch"], _DEPENDS_ON_MEASUREMENT),
+    **dict.fromkeys(["cal", "defcal", "defcalgrammar"], _HAS_PULSES),
+    **dict.fromkeys(["def", "extern"], "subroutines are not read. Write them as gates."),
+    **dict.fromkeys(["bool", "complex", "array"], "only real numbers can be declared. Remove the variable."),
+    **dict.fromkeys(["break", "continue", "end"], "jumps are not read. Write out the gates that run."),
+}
 
 
-class _GateStatement(NamedTuple):
-    """A statement outside any definition that applies a gate, such as `rz(0.5) q[0];`."""
+def parse_qasm(
+    text: str, path: PathLike, *, starts_in_zero: bool = False, inputs: Mapping[str, float] | None = None
+) -> Program:
+    """Return the gates and the final measurements of an OpenQASM text.
 
-    line: int
-    name: str
-    gate: QasmGate
-    angles: list[float]
-    arguments: list[range]  # each is one qubit, or a whole register, for which the gate is applied once per qubit
-
-
-def parse_qasm(text: str, path: PathLike) -> Program:
-    """Return the gates and the final measurements of an OpenQASM text. `path` is for error messages."""
+    Args:
+        text: The content of the file.
+        path: The file, for messages.
+        starts_in_zero: The circuit starts in |0…0⟩, and only its measured bits matter.
+        inputs: The values of the numbers that the text declares with `input`.
+    """
     tokens = TokenStream(text, path)
     try:
-        return _QasmParser(tokens).parse_program()
+        return _QasmParser(tokens, inputs or {}).parse_program(starts_in_zero=starts_in_zero)
     except RecursionError:
         raise tokens.too_deep_error() from None
 
@@ -49,229 +54,194 @@ def parse_qasm(text: str, path: PathLike) -> Program:
 class _QasmParser:
     """The state of the parser for one file: what has been declared, applied and measured so far."""
 
-    def __init__(self, tokens: TokenStream) -> None:
+    def __init__(self, tokens: TokenStream, inputs: Mapping[str, float]) -> None:
         self.tokens = tokens
-        self.gates: dict[str, QasmGate] = dict(STANDARD_GATES)
-        self.registers: dict[_RegisterKind, dict[str, range]] = {"quantum": {}, "classical": {}}
-        self.total_sizes: dict[_RegisterKind, int] = {"quantum": 0, "classical": 0}
-        self.gate_statements: list[_GateStatement] = []
-        self.qubit_by_bit: dict[int, int] = {}  # the qubit that was last measured into each classical bit
-        self.used_qubits: set[int] = set()
-        self.measured_qubits: set[int] = set()
-        # The size of the circuit so far, as it will be with all definitions expanded.
-        self.expanded_operations = 0
-        self.expanded_tokens = 0
+        self.inputs = inputs
+        self.names = Declarations(tokens)
+        self.library = GateLibrary(tokens, self.names.constants)
+        self.statements = StatementList(tokens)
+        self.pragmas = PragmaReader(tokens, self.names, self.statements)
+        self.open_blocks = 0
 
-    def parse_program(self) -> Program:
-        """Parse the whole file. If it has no measurements, every qubit is read out."""
+    def parse_program(self, *, starts_in_zero: bool) -> Program:
         while self.tokens.next:
             self._parse_statement()
-        n_qubits = self.total_sizes["quantum"]
+        n_qubits = self.names.sizes["quantum"]
         if not n_qubits:
             raise self.tokens.error("the file declares no qubits. Add a register, as in qreg q[4];")
-        if self.qubit_by_bit:
-            readout = tuple(self.qubit_by_bit.get(bit) for bit in range(self.total_sizes["classical"]))
-            registers = tuple((name, len(bits)) for name, bits in self.registers["classical"].items())
-        else:
-            readout = tuple(range(n_qubits))
-            registers = ()
-        operations: list[cirq.Operation] = []
-        for statement in self.gate_statements:
-            operations.extend(self._expand_statement(statement))
-        return Program(cirq.Circuit(operations), n_qubits, readout, registers)
+        used_qubits = self.pragmas.finish()
+        gates = self.statements.expand(starts_in_zero=starts_in_zero)
+        if not self.statements.qubit_by_bit:
+            return Program(gates, n_qubits, tuple(self._implied_readout(used_qubits)))
+        readout = tuple(self.statements.qubit_by_bit.get(bit) for bit in range(self.names.sizes["classical"]))
+        registers = tuple((name, len(bits)) for name, bits in self.names.registers["classical"].items())
+        return Program(gates, n_qubits, readout, registers)
+
+    def _implied_readout(self, used_qubits: list[int]) -> Sequence[int]:
+        """Return the qubits to read out of a circuit that has no measurements."""
+        if used_qubits and self.pragmas.asks_for_results:  # Braket then measures these
+            return used_qubits
+        if used_qubits and self.names.has_physical_qubits:
+            names = short_list(f"${qubit}" for qubit in used_qubits)
+            self.tokens.notify(f"it measures nothing, so the bits are taken to be {names}, in this order.")
+            return used_qubits
+        return range(self.names.sizes["quantum"])
 
     def _parse_statement(self) -> None:
+        """Parse any statement. Those that are named here do not end with a semicolon."""
         tokens = self.tokens
-        if tokens.next in self.registers["classical"] and tokens.next not in self.gates:
-            self._parse_assigned_measurement()
+        if tokens.accept("@"):
+            self.pragmas.parse_annotation()
+            return
+        if tokens.accept("#") and tokens.next != "pragma":
+            raise tokens.error("# starts only a pragma. Start a comment with //.")
+        if tokens.next in self.names.registers["classical"] and tokens.after_next() in ("=", "["):
+            self._parse_assigned_measurement(self.names.parse_operand("classical"))
             tokens.take(";")
             return
-        keyword = tokens.take_name()
+        word = tokens.take_name()
+        keyword = "" if self.library.defines(word) else word  # OpenQASM 2 lets a gate have a name such as `box`
         if keyword == "gate":
-            self._parse_definition()
-            return  # a definition ends with a brace, and not with a semicolon
-        if keyword == "OPENQASM":
-            tokens.advance()  # the version number
-        elif keyword == "include":
-            self._parse_include()
-        elif keyword in ("qreg", "creg"):  # version 2: qreg q[4];
-            name = tokens.take_name()
-            self._declare_register("quantum" if keyword == "qreg" else "classical", name, tokens.take_index())
-        elif keyword in ("qubit", "bit"):  # version 3: qubit[4] q;
-            size = tokens.take_index() if tokens.next == "[" else 1
-            self._declare_register("quantum" if keyword == "qubit" else "classical", tokens.take_name(), size)
-        elif keyword == "measure":  # version 2: measure q -> c;
-            qubits = self._parse_argument("quantum")
-            tokens.take("->")
-            self._record_measurement(qubits, self._parse_argument("classical"))
-        elif keyword == "reset":
-            self._parse_reset()
-        elif keyword == "if":
-            raise tokens.error("a gate depends on a measurement. Only final measurements can be simulated.")
-        elif keyword in ("barrier", "opaque", "gphase"):  # these do not change the probabilities
-            self._skip_to_semicolon()
+            self.library.parse_definition()
+        elif keyword == "pragma":
+            self.pragmas.parse_pragma()
+        elif keyword == "box":
+            tokens.skip_square_brackets()  # its duration
+            self._parse_block()
+        elif keyword == "for":
+            self._parse_loop()
         else:
-            self._parse_gate_statement(keyword)
-        tokens.take(";")
+            if not self._parse_declaration(keyword):
+                self._parse_instruction(word, keyword)
+            tokens.take(";")
 
-    def _skip_to_semicolon(self) -> None:
-        while self.tokens.next not in (";", ""):
-            self.tokens.advance()
+    def _parse_declaration(self, keyword: str) -> bool:
+        """Parse the rest of a declaration, if the keyword starts one, and return whether it does."""
+        kind: RegisterKind = "quantum" if keyword in ("qreg", "qubit") else "classical"
+        if keyword == "OPENQASM":
+            self._parse_version()
+        elif keyword == "include":
+            self.library.parse_include()
+        elif keyword == "opaque":
+            self.library.parse_opaque()
+        elif keyword in ("qreg", "creg"):  # version 2: qreg q[4];
+            self.names.add_register(kind, self.names.take_new_name(), self.names.parse_size())
+        elif keyword in ("qubit", "bit") or (keyword == "output" and self.tokens.accept("bit")):  # 3: qubit[4] q;
+            size = self.names.parse_size()
+            register = self.names.add_register(kind, self.names.take_new_name(), size)
+            if kind == "classical" and self.tokens.next == "=":
+                self._parse_assigned_measurement(register)
+        elif keyword == "let":
+            self.statements.add_to_size(len(self.names.parse_alias()))
+        elif keyword in ("const", "input"):
+            self._parse_variable(self.tokens.take_name(), is_input=keyword == "input")
+        elif keyword in _NUMBER_TYPES + _TIME_TYPES:
+            self._parse_variable(keyword, is_input=False)
+        else:
+            return False
+        return True
 
-    def _parse_include(self) -> None:
-        """Check the name of an include file. The file is never opened, since the gates of known ones are built in."""
-        file_name = self.tokens.advance().strip('"“”')
-        if file_name not in KNOWN_INCLUDE_FILES:
-            raise self.tokens.error(f"{quoted(file_name)} is not a known library. Paste its gates into this file.")
+    def _parse_instruction(self, word: str, keyword: str) -> None:
+        """Parse the rest of a statement that acts on qubits."""
+        tokens = self.tokens
+        if keyword in _REFUSALS_BY_KEYWORD:
+            raise tokens.error(_REFUSALS_BY_KEYWORD[keyword])
+        if word in self.names.constants and tokens.next == "=":
+            raise tokens.error(f"{quoted(word)} is changed after its declaration. Declare a constant for each value.")
+        if keyword == "measure":  # version 2: measure q -> c;
+            qubits = self.names.parse_operand("quantum")
+            tokens.take("->")
+            self.statements.add_measurement(qubits, self.names.parse_operand("classical"))
+        elif self.library.is_timing(word):
+            skip_operands(tokens)
+        else:
+            name, gate, angles = self.library.parse_call(word, self.names.numbers)
+            operands = [] if tokens.next == ";" else tokens.take_list(lambda: self.names.parse_operand("quantum"))
+            values = [self.names.numbers.value(angle) for angle in angles]
+            self.statements.add_gate(name, gate, values, self.library.needed_operands(name, gate, operands))
 
-    def _declare_register(self, kind: _RegisterKind, name: str, size: int) -> None:
-        if any(name in registers for registers in self.registers.values()):
-            raise self.tokens.error(f"the register {quoted(name)} is declared twice. Rename one.")
-        start = self.total_sizes[kind]
-        self.registers[kind][name] = range(start, start + size)
-        self.total_sizes[kind] += size
-        if self.total_sizes[kind] > MAX_BITS:
-            raise self.tokens.error(f"the {kind} registers pass the limit of {MAX_BITS:,} bits.", TooLargeError)
+    def _parse_version(self) -> None:
+        if self.statements:
+            raise self.tokens.error("a second program starts here. Keep one circuit in each file.")
+        if not self.tokens.advance().startswith("3"):
+            self.library.may_be_braket = False
 
-    def _parse_argument(self, kind: _RegisterKind) -> range:
-        """Parse a register or one element of it, as in `q` or `q[2]`. Return the numbers of its qubits or bits."""
-        name = self.tokens.take_name()
-        if name not in self.registers[kind]:
-            raise self.tokens.error(f"{quoted(name)} is not a {kind} register. Declare it first.")
-        register = self.registers[kind][name]
-        if self.tokens.next != "[":
-            return register
-        index = self.tokens.take_index()
-        if index >= len(register):
-            raise self.tokens.error(f"{name}[{index}] does not exist: {name} has {len(register)} bits, from 0.")
-        return register[index : index + 1]
-
-    def _parse_reset(self) -> None:
-        """Accept a reset only on qubits that are still in |0⟩, where it does nothing."""
-        qubits = self._parse_argument("quantum")
-        self._add_to_size(len(qubits))
-        if not self.used_qubits.isdisjoint(qubits):
-            raise self.tokens.error("a qubit is reset after use. Only final measurements can be simulated.")
-
-    def _parse_assigned_measurement(self) -> None:
-        """Parse a measurement as version 3 writes it: `c = measure q`."""
-        bits = self._parse_argument("classical")
+    def _parse_assigned_measurement(self, bits: Sequence[int]) -> None:
+        """Parse the rest of a measurement as version 3 writes it: `c = measure q`."""
         self.tokens.take("=")
         self.tokens.take("measure")
-        self._record_measurement(self._parse_argument("quantum"), bits)
+        self.statements.add_measurement(self.names.parse_operand("quantum"), bits)
 
-    def _record_measurement(self, qubits: range, bits: range) -> None:
-        if len(qubits) != len(bits):
-            raise self.tokens.error(f"{len(qubits)} qubits are measured into {len(bits)} bits. Match the sizes.")
-        self._add_to_size(len(qubits))
-        self.qubit_by_bit.update(zip(bits, qubits, strict=True))
-        self.measured_qubits.update(qubits)
-        self.used_qubits.update(qubits)
-
-    def _parse_definition(self) -> None:
-        """Parse what follows the word `gate`, as in `gate name(theta) a, b { rz(theta) a; cx a, b; }`."""
+    def _parse_variable(self, type_name: str, *, is_input: bool) -> None:
+        """Parse what follows the type in `float[64] theta = 0.5`. A variable with no value is refused when used."""
         tokens = self.tokens
-        start = tokens.position
-        name = tokens.take_name()
-        parameters = tokens.take_bracketed_list(tokens.take_name)
-        qubit_names = tokens.take_list(tokens.take_name)
-        parameter_set = set(parameters)
-        qubit_positions = {qubit: position for position, qubit in enumerate(qubit_names)}
-        if len(parameter_set) < len(parameters) or len(qubit_positions) < len(qubit_names):
-            raise tokens.error(f"the gate {name} names an angle or a qubit twice. Rename one.")
+        width = self.names.parse_size()
+        name = self.names.take_new_name()
+        value = None
+        if is_input:
+            value = self.inputs.get(name)
+        elif type_name in _TIME_TYPES and tokens.accept("="):
+            line = tokens.line
+            tokens.skip_until([";"])
+            if tokens.line != line:  # the semicolon may be missing, and then a gate would have been skipped
+                raise tokens.error(f"the duration {quoted(name)} does not end on its own line. Add a semicolon.")
+        elif tokens.accept("="):
+            value = self.names.numbers.value(self.names.numbers.parse())
+        self.names.constants[name] = None if value is None else self._as_type(name, float(value), type_name, width)
 
-        tokens.take("{")
-        body = []
-        while not tokens.accept("}"):
-            inner_name = tokens.take_name()
-            if inner_name in ("barrier", "gphase"):
-                self._skip_to_semicolon()
-            else:
-                gate, angles = self._parse_angles_of(inner_name, parameter_set)
-                positions = self._parse_body_arguments(name, qubit_positions)
-                self._check_qubits(inner_name, gate, positions)
-                body.append(BodyStatement(gate, angles, positions))
-            tokens.take(";")
-            self._check_size()
-        cost = definition_cost(body, tokens.position - start)
-        if cost.depth > MAX_NESTING:
-            raise tokens.too_deep_error()
-        self.gates[name] = DefinedGate(parameters, len(qubit_names), body, cost)
+    def _as_type(self, name: str, value: float, type_name: str, width: int | None) -> float:
+        """Return a value as a variable of this type holds it. An angle is a fraction of one turn, in `width` bits."""
+        if type_name == "angle":
+            steps = 2 ** min(width or _MAX_ANGLE_BITS, _MAX_ANGLE_BITS)
+            return math.tau * (round(value / math.tau % 1 * steps) % steps) / steps
+        if type_name != "float" and not (type_name in _NUMBER_TYPES and value.is_integer()):
+            raise self.tokens.error(f"{quoted(name)} is {value:g}, and has the type {type_name}. Declare it as float.")
+        return value
 
-    def _parse_body_arguments(self, defined_name: str, qubit_positions: Mapping[str, int]) -> list[int]:
-        """Parse the qubits of a statement inside a definition. Return their positions among that gate's qubits."""
-        arguments = self.tokens.take_list(self.tokens.take_name)
-        for argument in arguments:
-            if argument not in qubit_positions:
-                raise self.tokens.error(f"{quoted(argument)} is not a qubit of the gate {defined_name}.")
-        return [qubit_positions[argument] for argument in arguments]
+    def _parse_block(self) -> None:
+        """Parse statements between braces."""
+        self.tokens.take("{")
+        self.open_blocks += 1
+        if self.open_blocks > MAX_NESTING:
+            raise self.tokens.too_deep_error()
+        while not self.tokens.accept("}"):
+            self._parse_statement()
+        self.open_blocks -= 1
 
-    def _parse_gate_statement(self, name: str) -> None:
-        """Parse the angles and the qubits after a gate's name, and keep the statement for the second pass."""
-        gate, angles = self._parse_angles_of(name, parameters=())
-        arguments = self.tokens.take_list(lambda: self._parse_argument("quantum"))
-        repetitions = max(map(len, arguments))
-        if any(len(argument) not in (1, repetitions) for argument in arguments):
-            raise self.tokens.error(f"{name} is applied to registers of different sizes.")
-        if repetitions > 0:
-            self._check_qubits(name, gate, [argument[0] for argument in arguments])
-        cost = expansion_cost(gate)
-        self._add_to_size(repetitions * cost.gates, repetitions * cost.tokens)
-        for argument in arguments:
-            if not self.measured_qubits.isdisjoint(argument):
-                raise self.tokens.error(f"{name} acts on a measured qubit. Only final measurements can be simulated.")
-            self.used_qubits.update(argument)
-        self.gate_statements.append(_GateStatement(self.tokens.line, name, gate, self._evaluate(angles, {}), arguments))
+    def _parse_loop(self) -> None:
+        """Parse what follows the word `for`, as in `for int k in [0:3] { h q[k]; }`, by reading the body repeatedly."""
+        tokens = self.tokens
+        if tokens.next in _NUMBER_TYPES:
+            tokens.advance()
+            tokens.skip_square_brackets()
+        name = self.names.take_new_name()
+        tokens.take("in")
+        is_range = tokens.accept("[")
+        values = self.names.parse_indices()
+        if is_range:
+            tokens.take("]")
+        body = tokens.place
+        for done, value in enumerate(values, start=1):
+            tokens.go_to(body)
+            self.names.constants[name] = float(value)
+            self._parse_loop_body(rounds_to_come=len(values) - done if done == 1 else 0)
+            del self.names.constants[name]
+        if not values:
+            tokens.take("{")
+            tokens.skip_until(["}"])
+            tokens.advance()
 
-    def _parse_angles_of(self, name: str, parameters: Collection[str]) -> tuple[QasmGate, list[AngleExpression]]:
-        """Look up a gate by name, and parse the angles that follow, which may use `parameters`. Return both."""
-        if name not in self.gates:
-            raise self.tokens.error(f"the gate {quoted(name)} is unknown. Define it with a gate statement above.")
-        gate = self.gates[name]
-        angles = self.tokens.take_bracketed_list(AngleParser(self.tokens, parameters).parse)
-        if len(angles) != gate.n_angles:
-            raise self.tokens.error(f"{name} takes {gate.n_angles} angles, not {len(angles)}.")
-        return gate, angles
-
-    def _check_qubits(self, name: str, gate: QasmGate, qubits: Sequence[int]) -> None:
-        if len(qubits) != gate.n_qubits or len(set(qubits)) != len(qubits):
-            raise self.tokens.error(f"{name} takes {gate.n_qubits} different qubits. Check its arguments.")
-
-    def _add_to_size(self, operations: int, tokens: int = 0) -> None:
-        self.expanded_operations += operations
-        self.expanded_tokens += tokens
-        self._check_size()
-
-    def _check_size(self) -> None:
-        if self.expanded_operations > MAX_OPERATIONS:
-            raise self.tokens.error(f"the circuit passes the limit of {MAX_OPERATIONS:,} gates.", TooLargeError)
-        if self.expanded_tokens + self.tokens.position > MAX_VALUES:
-            raise self.tokens.error(f"the circuit expands past the limit of {MAX_VALUES:,} words.", TooLargeError)
-
-    def _evaluate(self, angles: list[AngleExpression], parameter_values: Mapping[str, float]) -> list[float]:
-        """Return the value of each angle, or raise InputError if one is undefined or infinite."""
-        try:
-            values = [angle(parameter_values) for angle in angles]
-        except (ArithmeticError, ValueError):
-            values = [math.nan]
-        if not all(map(math.isfinite, values)):
-            raise self.tokens.error("an angle is not a finite number. Check its arithmetic.")
-        return values
-
-    def _expand_statement(self, statement: _GateStatement) -> Iterator[cirq.Operation]:
-        """Yield a statement's operations. A single qubit beside a whole register is used in every repetition."""
-        self.tokens.line = statement.line  # so that errors name this statement, and not the end of the file
-        for repetition in range(max(map(len, statement.arguments))):
-            qubits = [argument[repetition % len(argument)] for argument in statement.arguments]
-            self._check_qubits(statement.name, statement.gate, qubits)
-            yield from self._expand_gate(statement.gate, statement.angles, qubits)
-
-    def _expand_gate(self, gate: QasmGate, angles: list[float], qubits: list[int]) -> Iterator[cirq.Operation]:
-        """Yield the operations of one use of a gate, with every defined gate replaced by its body."""
-        if isinstance(gate, StandardGate):
-            yield gate.to_cirq(*angles).on(*map(cirq.LineQubit, qubits))
-            return
-        parameter_values = dict(zip(gate.parameters, angles, strict=True))
-        for inner in gate.body:
-            inner_qubits = [qubits[position] for position in inner.qubit_positions]
-            yield from self._expand_gate(inner.gate, self._evaluate(inner.angles, parameter_values), inner_qubits)
+    def _parse_loop_body(self, rounds_to_come: int) -> None:
+        """Parse one round of a loop, and refuse at once if more rounds of the same size would pass a limit."""
+        statements = self.statements
+        operations_before = statements.n_operations
+        tokens_before = statements.n_tokens
+        statements.add_to_size(1)
+        if self.tokens.next == "{":
+            self._parse_block()
+        else:
+            self._parse_statement()
+        statements.check_room_for(
+            rounds_to_come * (statements.n_operations - operations_before),
+            rounds_to_come * (statements.n_tokens - tokens_before),
+        )
