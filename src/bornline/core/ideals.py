@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 
 from bornline.core.bits import as_bits, bitstrings, number_distinct_rows, row_keys
 from bornline.core.protocols import Model
+from bornline.core.reading_settings import BitOrder, order_step
 from bornline.core.samples import Samples, SamplesLike, as_samples
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError
 
-_SUM_TOLERANCE = 1e-3  # how far from 1 the probabilities of a complete table may sum, because of rounding
+SUM_TOLERANCE = 1e-3  # how far from 1 the probabilities of a complete table may sum, because of rounding
 _REPEAT_TOLERANCE = 1e-3  # the relative difference allowed between two entries for the same bitstring
 _CERTAINTY_TOLERANCE = 1e-6  # how far from 1 the probability of a certain outcome may be
 
@@ -107,7 +108,6 @@ class ProbabilityTable(FixedIdeal):
         self.n = bits.shape[1]
         self._sorted_keys = row_keys(bits[first_rows])
         self._p = listed_p[first_rows]
-        self._likeliest = bits[listed_p.argmax()].copy() if len(bits) else None
 
         conflicts = np.flatnonzero(~np.isclose(listed_p, self._p[labels], rtol=_REPEAT_TOLERANCE, atol=0))
         if len(conflicts):
@@ -117,9 +117,9 @@ class ProbabilityTable(FixedIdeal):
                 f"{self._p[labels[row]]:g} and {listed_p[row]:g}. Keep one."
             )
         total = self._p.sum()
-        if not 0 < total <= 1 + _SUM_TOLERANCE:
+        if not 0 < total <= 1 + SUM_TOLERANCE:
             raise InputError(f"The probabilities sum to {total:g}. They must sum to 1, or less for a partial table.")
-        self._is_complete = total >= 1 - _SUM_TOLERANCE
+        self._is_complete = total >= 1 - SUM_TOLERANCE
 
     def log2_prob(self, samples: SamplesLike) -> Floats:
         """Look up the probability of each row's bitstring.
@@ -158,4 +158,39 @@ class ProbabilityTable(FixedIdeal):
         Returns:
             The bitstring that has the probability 1, with shape (bits,), or None if none has.
         """
-        return self._likeliest if self._p.max() >= 1 - _CERTAINTY_TOLERANCE else None
+        likeliest = int(self._p.argmax())
+        return self._bitstring_at(likeliest) if self._p[likeliest] >= 1 - _CERTAINTY_TOLERANCE else None
+
+    def _bitstring_at(self, position: int) -> Bits:
+        return np.unpackbits(np.frombuffer(self._sorted_keys[position].tobytes(), np.uint8), count=self.n)
+
+
+class DenseProbabilityTable(ProbabilityTable):
+    """An ideal distribution that is given as the probabilities of all 2^n bitstrings, which it need not store.
+
+    Args:
+        p: The probabilities, in the order of the bitstrings' binary values.
+        bit_order: "q0-first" if qubit 0 is the highest bit of an index, or "q0-last" if it is the lowest.
+
+    Raises:
+        InputError: There are not 2^n probabilities, one is negative, or they do not sum to 1.
+    """
+
+    def __init__(self, p: ArrayLike, bit_order: BitOrder = "q0-first") -> None:
+        self._p = np.asarray(p, np.float64)
+        if self._p.ndim != 1 or len(self._p) < 2 or len(self._p).bit_count() != 1 or not self._p.min() >= 0:
+            raise InputError("The table needs one probability, 0 or more, for each of the 2^n bitstrings.")
+        if abs(self._p.sum() - 1) > SUM_TOLERANCE:
+            raise InputError(
+                f"The probabilities sum to {self._p.sum():g}. They must sum to 1, unless each has its bitstring."
+            )
+        self.n = len(self._p).bit_length() - 1
+        self._is_complete = True
+        self._place_values = (1 << np.arange(self.n)[::-1])[:: order_step(bit_order)]  # of each qubit in an index
+
+    def log2_prob(self, samples: SamplesLike) -> Floats:
+        """Return log2 p(y) for each row, or raise InputError if the rows have another number of bits."""
+        return log2_of(self._p[as_bits(as_samples(samples).y, "y", self.n) @ self._place_values])
+
+    def _bitstring_at(self, position: int) -> Bits:
+        return np.asarray(position & self._place_values != 0, np.uint8)
