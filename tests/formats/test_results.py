@@ -28,7 +28,7 @@ def counts_in(path, **options):
         ({"0x3": 2, "0X8": 1}, {"bits": 4}),
         ({"1100": 2, "0001": 1}, {"bit_order": "q0-last"}),
         ({"backend": "b", "counts": EXPECTED}, {}),
-        ({"results": [{"header": {"memory_slots": 4, "n_qubits": 127}, "data": {"counts": {"0x3": 2, "0x8": 1}}}]}, {}),
+        ({"results": [{"header": {"memory_slots": 4, "n_qubits": 127}, "data": {"counts": {"0xc": 2, "0x1": 1}}}]}, {}),
         (["0011", "1000", "0011"], {}),
     ],
 )

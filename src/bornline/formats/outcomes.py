@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from bornline.formats.files import PathLike
 from bornline.formats.limits import check_memory
+from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted
 
 
-def parse_outcomes(outcomes: list[str], hex_bits: int | None, path: PathLike) -> np.ndarray:
+def parse_outcomes(outcomes: Sequence[str], hex_bits: int | None, path: PathLike) -> Bits:
     """Return outcomes as bits of shape (outcomes, bits). `hex_bits` is used only if some outcome is hexadecimal."""
     if not any(outcome.strip().lower().startswith("0x") for outcome in outcomes):
         hex_bits = None
@@ -26,8 +28,21 @@ def parse_outcomes(outcomes: list[str], hex_bits: int | None, path: PathLike) ->
     return np.frombuffer("".join(bitstrings).encode(), np.uint8).reshape(-1, n_bits) - np.uint8(ord("0"))
 
 
+def bits_of_numbers(numbers: Sequence[int], n_bits: int, path: PathLike) -> Bits:
+    """Return whole numbers as bits of shape (numbers, n_bits), with the highest bit first."""
+    check_memory(len(numbers) * n_bits, path)
+    for number in numbers:
+        if number < 0 or number.bit_length() > n_bits:
+            raise InputError(f"the outcome {quoted(number)} does not fit in {n_bits} bits. Check it, and --bits.")
+    n_bytes = -(-n_bits // 8)
+    packed = np.frombuffer(b"".join(number.to_bytes(n_bytes) for number in numbers), np.uint8)
+    return np.unpackbits(packed.reshape(-1, n_bytes), axis=1)[:, -n_bits:]
+
+
 def _outcome_as_bitstring(outcome: str, hex_bits: int | None) -> str:
     """Return an outcome such as "01 10", "(0, 1, 1, 0)", "0b0110" or "0x6" as plain 0s and 1s."""
+    if outcome and not outcome.strip("01"):
+        return outcome
     text = outcome.strip().lower()
     if re.fullmatch(r"0x[0-9a-f]+", text):
         if hex_bits is None:

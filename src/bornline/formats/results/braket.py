@@ -1,0 +1,111 @@
+"""Amazon Braket's results.json, for one circuit or for a program set.
+
+Each column of a result belongs to the qubit in the same place of `measuredQubits`. A program may also measure those
+qubits into classical bits in another order, which the result shows only in its copy of the program's source.
+"""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bornline.formats.outcomes import parse_outcomes
+from bornline.formats.results import failures
+from bornline.formats.results.counts import split_histogram
+from bornline.formats.results.parts import (
+    FixedOrder,
+    ResultFile,
+    ResultPart,
+    SavedReadout,
+    field,
+    is_list_of,
+    labelled_parts,
+    refused_part,
+)
+from bornline.formats.results.registers import split_into_registers
+from bornline.formats.results.spellings import bits_of_lists
+from bornline.runtime.arrays import Bits, Ints
+from bornline.runtime.errors import InputError, quoted, short_list
+
+_FORMAT = "Amazon Braket result"
+_ORDER = FixedOrder("measuredQubits gives the qubit of each column", "q0-first")
+_HISTOGRAM_KEYS = ("measurementCounts", "measurementProbabilities")
+# b[0] = measure q[2], or b[0] = measure $2 for a physical qubit.
+_MEASUREMENT = re.compile(r"(?<!\w)(\w++)\[([0-9]{1,9})\]\s*+=\s*+measure\s*+(\$|\w++\[)([0-9]{1,9})")
+
+
+def find_parts(content: Any) -> list[ResultPart]:
+    """Return the one part of a task's result, or a part for each circuit of a program set."""
+    schema = str(field(content, "braketSchemaHeader", "name"))
+    if schema == "braket.task_result.program_set_task_result":
+        programs = enumerate(content["programResults"])
+        return labelled_parts((f"program {number}", _program_parts(program)) for number, program in programs)
+    if schema == "braket.task_result.program_result":
+        return _program_parts(content)
+    has_shots = any(field(content, key) for key in ("measurements", *_HISTOGRAM_KEYS))
+    if schema.startswith("braket.task_result.") or (has_shots and "measuredQubits" in content):
+        return _circuit_parts(content, field(content, "additionalMetadata", "action", "source"))
+    return []
+
+
+def _program_parts(program: Any) -> list[ResultPart]:
+    if isinstance(program, str):
+        return _circuit_parts(program, None)
+    source = field(program, "source", "source")
+    results = enumerate(program["executableResults"])
+    return labelled_parts((f"input {number}", _circuit_parts(result, source)) for number, result in results)
+
+
+def _circuit_parts(result: Any, source: Any) -> list[ResultPart]:
+    if isinstance(result, str):
+        return [refused_part(f"this result is in another file, {quoted(result, 200)}. Download that, and name it.")]
+    return failures.find_parts(result) or [ResultPart(partial(_read, result, str(source)))]
+
+
+def _read(result: dict[str, Any], source: str, file: ResultFile) -> SavedReadout:
+    file = file.stating(shots=field(result, "taskMetadata", "shots"))
+    bits, count = _columns(result, file)
+    qubits = result.get("measuredQubits") or list(range(bits.shape[1]))
+    if not is_list_of(qubits, int) or not len(qubits) == len(set(qubits)) == bits.shape[1]:
+        raise InputError(f"measuredQubits is {quoted(qubits)}, and each shot has {bits.shape[1]} bits. Save it again.")
+    return SavedReadout(_FORMAT, _ordered(bits, qubits, source, file), count, _ORDER, stated_shots=file.stated_shots)
+
+
+def _columns(result: dict[str, Any], file: ResultFile) -> tuple[Bits, Ints | None]:
+    """Return the bits in the order of `measuredQubits`, and the counts if the result has no list of shots."""
+    if result.get("measurements"):
+        return bits_of_lists(result["measurements"]), None
+    for key in _HISTOGRAM_KEYS:
+        if result.get(key):
+            outcomes, count = split_histogram(result[key], file)
+            return parse_outcomes(outcomes, None, file.path), count
+    raise InputError("this result has no measurements of qubits. Run a circuit of gates, with shots above 0.")
+
+
+def _ordered(bits: Bits, qubits: list[int], source: str, file: ResultFile) -> Bits | dict[str, Bits]:
+    """Return the columns as the program's registers if the ideal must follow those, and otherwise sorted by qubit."""
+    measurements = _MEASUREMENT.findall(source)
+    labels = {int(qubit): (name, int(index)) for name, index, _, qubit in measurements}
+    if len(measurements) != len(qubits) or set(labels) != set(qubits):
+        if file.reading.circuit_registers and qubits != sorted(qubits):
+            file.notify(f"its columns are the qubits {short_list(qubits)}, and were sorted by qubit.")
+        return bits[:, np.argsort(qubits)]
+
+    names = list(dict.fromkeys(name for name, _ in labels.values()))
+    is_physical = any(prefix == "$" for _, _, prefix, _ in measurements)
+    is_own_circuit = set(names) <= {name for name, _ in file.reading.circuit_registers}
+    program_order = sorted(qubits, key=labels.__getitem__)
+    measured = f"its program measures the qubits in the order {short_list(program_order)}"
+    if is_physical or is_own_circuit or file.reading.registers:
+        if program_order != sorted(qubits) and not (is_own_circuit or file.reading.registers):
+            file.notify(f"{measured}, and the bits were read in that order.")
+        return split_into_registers(bits, [labels[qubit] for qubit in qubits])
+    if program_order != sorted(qubits):
+        file.notify(
+            f"{measured}, and the bits were sorted by qubit. To keep that order, pass --registers "
+            f"{quoted(','.join(names))}."
+        )
+    return bits[:, np.argsort(qubits)]

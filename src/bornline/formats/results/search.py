@@ -1,0 +1,115 @@
+"""Finding the results in parsed JSON, however they are wrapped in lists and in other objects."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from bornline.formats.results import (
+    azure,
+    braket,
+    cirq_results,
+    dimod,
+    failures,
+    ibm_sampler,
+    ionq,
+    plain,
+    pytket,
+    qiskit_results,
+    quantinuum,
+)
+from bornline.formats.results.parts import (
+    ResultFile,
+    ResultPart,
+    SavedReadout,
+    field,
+    is_list_of,
+    labelled_parts,
+    refused_part,
+)
+from bornline.runtime.errors import quoted, short_list
+
+NO_COUNTS = 'it holds no counts. They look like {"0110": 12, "1011": 7}.'
+
+# The formats before `failures` may have failed for only some of their circuits, so they look for that themselves.
+_FORMATS = (cirq_results, qiskit_results, braket, failures, ibm_sampler, ionq, azure, pytket, quantinuum, dimod)
+# The keys that lead to the results (in lower case), and those that state numbers. In each, an earlier key wins.
+_COUNTS_KEYS = ("counts", "measurementcounts", "measurement_counts")
+_WRAPPER_KEYS = ("results", "data", "result", "histogram", "__value__")
+_N_BITS_KEYS = ("memory_slots", "num_clbits", "num_bits", "n_bits", "width", "num_qubits", "n_qubits", "qubits")
+_N_SHOTS_KEYS = ("shots", "n_shots", "num_shots", "total_shots", "repetitions")
+
+
+def find_parts(content: Any) -> list[ResultPart]:
+    """Return a part for each circuit's result in `content`, in the file's order."""
+    if isinstance(content, list):
+        return plain.find_parts(content) or _in_list(content)
+    if not isinstance(content, dict):
+        return []
+    for module in _FORMATS:
+        if parts := module.find_parts(content):
+            return labelled_parts([("", parts)])
+    return [ResultPart(partial(_read_wrapped, part, content), part.label) for part in _in_object(content)]
+
+
+def _in_list(items: list[Any]) -> list[ResultPart]:
+    no_counts = refused_part(NO_COUNTS)
+    parts = labelled_parts((_name_of(item), find_parts(item) or [no_counts]) for item in items)
+    return parts if any(part.read is not no_counts.read for part in parts) else []
+
+
+def _name_of(item: Any) -> str:
+    name = field(item, "name")
+    return name if isinstance(name, str) else ""
+
+
+def _in_object(content: dict[Any, Any]) -> list[ResultPart]:
+    """Return the parts under the best known key of an object, or else those under all its keys."""
+    nested = {str(key): value for key, value in content.items() if _may_hold_results(value)}
+    counts_keys = _known(_COUNTS_KEYS, nested)
+    has_rows_by_key = any(isinstance(cell, str) for name in ("bitstring", "y") for cell in _values(nested.get(name)))
+    if (not counts_keys or has_rows_by_key) and (parts := plain.find_parts(content)):
+        return parts
+    found = {key: parts for key, value in nested.items() if (parts := find_parts(value))}
+    for key in [*counts_keys, *_known(_WRAPPER_KEYS, nested)]:
+        if key in found:
+            others = [other for other in found if other != key and _has_bitstring_keys(nested[other])]
+            return [ResultPart(partial(_read_one_of, part, key, others), part.label) for part in found[key]]
+    return labelled_parts(found.items())
+
+
+def _may_hold_results(value: Any) -> bool:
+    """Return whether a value is an object, or a list of objects or of lists of shots. A flat list is too vague."""
+    if is_list_of(value, list):
+        return all(row and isinstance(row[0], str | list | dict) for row in value)
+    return isinstance(value, dict) or is_list_of(value, dict)
+
+
+def _known(words: tuple[str, ...], keys: dict[str, Any]) -> list[str]:
+    return [key for word in words for key in keys if key.lower() == word]
+
+
+def _values(content: Any) -> list[Any]:
+    return list(content.values()) if isinstance(content, dict) else []
+
+
+def _has_bitstring_keys(content: Any) -> bool:
+    return isinstance(content, dict) and all(len(str(key)) > 1 and not str(key).strip("01 ") for key in content)
+
+
+def _read_one_of(part: ResultPart, key: str, others: list[str], file: ResultFile) -> SavedReadout:
+    if others:
+        file.notify(f"the shots were read from {quoted(key)}, and not from {short_list(map(quoted, others))}.")
+    return part.read(file)
+
+
+def _read_wrapped(part: ResultPart, wrapper: dict[Any, Any], file: ResultFile) -> SavedReadout:
+    """Read a part with the numbers of bits and of shots that an object around it states. The innermost one wins."""
+    places = (field(wrapper, "metadata"), field(wrapper, "header"), wrapper)
+    for key in reversed(_N_BITS_KEYS):
+        for place in places:
+            file = file.stating(bits=field(place, key))
+    for key in reversed(_N_SHOTS_KEYS):
+        for place in places:
+            file = file.stating(shots=field(place, key))
+    return part.read(file)
