@@ -5,11 +5,12 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from bornline.flows.outage import run_flow
 from bornline.flows.recovery import exclusive_run
 from bornline.flows.results import RunResult
-from bornline.flows.server import prefect_server
+from bornline.flows.server import configure_prefect
 from bornline.flows.stages import stages_to_run
 from bornline.formats.files import PathLike
 from bornline.reports.summary import summarise
@@ -45,14 +46,15 @@ def _run_flow(
     """Run the stages under Prefect. Return those that computed something, and the number of new MLflow runs."""
     expected_time = expected_time_text(workspace.params, stages, jobs)
     print(f"Starting the flow, with {len(stages)} stages to bring up to date. {expected_time}", file=sys.stderr)
-    with prefect_server(workspace):
-        # Prefect reads its settings when it is imported, so these imports must follow the line above.
-        from prefect.task_runners import ThreadPoolTaskRunner
+    configure_prefect(workspace)
+    # Prefect reads its settings when it is imported, so these imports must follow the line above.
+    from prefect.task_runners import ThreadPoolTaskRunner
 
-        from bornline.flows.pipeline import pipeline
+    from bornline.flows.pipeline import pipeline
 
-        task_runner: Any = ThreadPoolTaskRunner(max_workers=jobs)
-        return pipeline.with_options(task_runner=task_runner)(workspace.root, stages, experiments, force, buy_again)
+    task_runner: Any = ThreadPoolTaskRunner(max_workers=jobs)
+    flow = pipeline.with_options(task_runner=task_runner)
+    return cast(tuple[list[str], int], run_flow(workspace, flow, workspace.root, stages, experiments, force, buy_again))
 
 
 def update_workspace(

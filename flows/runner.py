@@ -7,8 +7,10 @@
 from __future__ import annotations
 
 import asyncio
+import io
 import json
 import sys
+from contextlib import redirect_stdout
 from typing import Any
 
 from prefect.deployments.runner import RunnerDeployment
@@ -17,6 +19,8 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from bornline.flows.nightly import nightly
+from bornline.flows.team_server import named_url
+from bornline.workspace.passwords import shown_reason
 
 
 def nightly_deployment(name: str, cron: str, timezone: str, parameters: dict[str, Any]) -> RunnerDeployment:
@@ -37,6 +41,16 @@ async def _serve(deployment: RunnerDeployment) -> None:
     await runner.start()
 
 
+def main(deployment_arguments: dict[str, Any]) -> None:
+    """Run the nights until a fault stops Prefect's runner, and then exit with the reason on one line."""
+    try:
+        with redirect_stdout(io.StringIO()):  # where Prefect prints a traceback for each failed request
+            asyncio.run(_serve(nightly_deployment(**deployment_arguments)))
+    except Exception as error:  # noqa: BLE001  (`bornline serve` goes on to say what is wrong with the server)
+        while isinstance(error, ExceptionGroup):
+            error = error.exceptions[0]
+        sys.exit(f"Prefect's runner failed: {shown_reason(error, named_url() or '')}.")
+
+
 if __name__ == "__main__":
-    deployment_arguments = json.loads(sys.argv[1])
-    asyncio.run(_serve(nightly_deployment(**deployment_arguments)))
+    main(json.loads(sys.argv[1]))

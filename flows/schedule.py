@@ -10,6 +10,7 @@ import asyncio
 import json
 import re
 import sys
+import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,9 +20,11 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from filelock import FileLock, Timeout
 
+from bornline.flows.outage import run_flow
 from bornline.flows.results import NightResult
 from bornline.flows.server import configure_prefect, prefect_server
 from bornline.flows.settings import HOST, PORT, TIMEZONE
+from bornline.flows.team_server import named_url, server_fault
 from bornline.formats.files import PathLike
 from bornline.runtime.errors import InputError, StageError, quoted
 from bornline.workspace.checks import check_run
@@ -30,6 +33,7 @@ from bornline.workspace.processes import ChildProcesses
 from bornline.workspace.stages import nightly_experiments
 
 _RUNNER_GRACE_SECONDS = 8  # the time that the runner and its night get to stop, before they are killed
+_OUTAGE_POLL_SECONDS = 5
 
 
 def _prepare_workspace(directory: PathLike, experiments: Sequence[str]) -> Workspace:
@@ -72,11 +76,16 @@ def run_night(directory: PathLike, experiments: Sequence[str] = (), *, jobs: int
         StageError: A stage failed for another reason, also when it was retried.
     """
     workspace = _prepare_workspace(directory, experiments)
-    with prefect_server(workspace):
-        from bornline.flows.nightly import nightly
+    from bornline.flows.nightly import nightly
 
-        final_state = nightly(workspace.root, list(experiments), jobs, scheduled=False, return_state=True)
-        return cast(NightResult, final_state.result())
+    earlier_nights = workspace.night_files()
+    final_state = run_flow(
+        workspace,
+        nightly,
+        *(workspace.root, list(experiments), jobs, False),
+        may_repeat=lambda: workspace.night_files() == earlier_nights,  # or its shots could be bought twice
+    )
+    return cast(NightResult, final_state.result())
 
 
 def _next_run_time(cron: str, timezone: str) -> datetime:
@@ -87,13 +96,13 @@ def _next_run_time(cron: str, timezone: str) -> datetime:
         raise InputError(f"There is no time zone {quoted(timezone)}. Give a name such as UTC or Europe/Paris.")
     try:
         schedule = CronSchedule(cron=cron, timezone=timezone)
-        (time,) = asyncio.run(schedule.get_dates(1, start=datetime.now(UTC)))
+        (next_time,) = asyncio.run(schedule.get_dates(1, start=datetime.now(UTC)))
     except ValueError:
         raise InputError(
             f"--cron {quoted(cron)} names no time. Give the minute, hour, day, month and weekday in quotes, "
             "as in '0 2 * * *' for 02:00 every night."
         ) from None
-    return time.astimezone(ZoneInfo(timezone))
+    return next_time.astimezone(ZoneInfo(timezone))
 
 
 def _mark_unfinished_runs_crashed(deployment_id: UUID) -> None:
@@ -116,27 +125,49 @@ def _announce_schedule(api_url: str, name: str, cron: str, timezone: str) -> Non
     print(f"Serving bornline-night/{name} at {page}. The next run is at {next_time}.", flush=True)
 
 
+def _client_environment(api_url: str) -> dict[str, str]:
+    """Return the environment variables with which a child process reaches the server as this one does."""
+    from prefect.settings import get_current_settings
+
+    password = get_current_settings().api.auth_string
+    return {"PREFECT_API_URL": api_url} | ({"PREFECT_API_AUTH_STRING": password.get_secret_value()} if password else {})
+
+
+def _wait_for_server(fault: str) -> None:
+    print(f"warning: {fault} No night runs until it is back.", file=sys.stderr)
+    while server_fault():
+        time.sleep(_OUTAGE_POLL_SECONDS)
+
+
 def _serve_until_interrupted(
-    workspace: Workspace, api_url: str, name: str, cron: str, timezone: str, flow_parameters: dict[str, Any]
+    workspace: Workspace, api_url: str, arguments: dict[str, Any], *, is_team_server: bool
 ) -> None:
     """Register the schedule with Prefect's server, and start the runner, which runs each night that falls due.
 
-    The runner is a child process, so that it and the night under way are stopped together when this process ends.
+    The runner is a child process, so that it and the night under way are stopped together when this process ends. It
+    gives up if the server fails for some minutes. A team's server is then waited for, and the runner is started again.
+    `arguments` are those of `nightly_deployment`.
     """
     from prefect import get_client
 
     from bornline.flows.runner import nightly_deployment
 
-    arguments: dict[str, Any] = {"name": name, "cron": cron, "timezone": timezone, "parameters": flow_parameters}
+    command = [sys.executable, "-m", "bornline.flows.runner", json.dumps(arguments)]
     deployment_id = UUID(str(nightly_deployment(**arguments).apply()))
-    _mark_unfinished_runs_crashed(deployment_id)
     try:
-        _announce_schedule(api_url, name, cron, timezone)
-        with ChildProcesses(grace=_RUNNER_GRACE_SECONDS) as children:
-            command = [sys.executable, "-m", "bornline.flows.runner", json.dumps(arguments)]
-            status = children.start(command, workspace.root, {"PREFECT_API_URL": api_url}).wait()
-        raise StageError(f"Prefect's runner stopped, with the status {status}. Check that its server is up.")
+        while True:
+            _mark_unfinished_runs_crashed(deployment_id)
+            _announce_schedule(api_url, arguments["name"], arguments["cron"], arguments["timezone"])
+            with ChildProcesses(grace=_RUNNER_GRACE_SECONDS) as children:
+                status = children.start(command, workspace.root, _client_environment(api_url)).wait()
+            fault = server_fault()
+            if not (fault and is_team_server):
+                raise StageError(f"Prefect's runner stopped, with the status {status}. Check that its server is up.")
+            _wait_for_server(fault)
     except KeyboardInterrupt:
+        if fault := server_fault():
+            print(f"warning: the schedule was not paused. {fault}", file=sys.stderr)
+            return
         _mark_unfinished_runs_crashed(deployment_id)
         with get_client(sync_client=True) as client:
             client.pause_deployment(deployment_id)
@@ -165,14 +196,16 @@ def serve_nights(
             is sampled.
         timezone: The time zone of the schedule, such as "Europe/Paris".
         name: The name of the deployment in Prefect. None means the name of the workspace's folder.
-        host: The address on which Prefect's server listens. The server asks for no password.
+        host: The address on which Prefect's server listens. It asks for a password only if the environment variable
+            PREFECT_SERVER_API_AUTH_STRING holds one.
         port: The port on which Prefect's server listens, or 0 for any free one.
         jobs: The number of stages to run at once. None means one per core.
 
     Raises:
         InputError: The schedule, the time zone or a setting is not valid, the port is in use, or the workspace is
             already being served.
-        StageError: Prefect's server did not start or does not answer, or the process that runs the nights stopped.
+        StageError: Prefect's server did not start, does not answer or refuses the password, or the process that runs
+            the nights stopped.
     """
     PORT.check(port)
     workspace = _prepare_workspace(directory, experiments)
@@ -182,6 +215,8 @@ def serve_nights(
         serve_lock = FileLock(workspace.local / "serve.lock").acquire(blocking=False)
     except Timeout:
         raise InputError(f"Another `bornline serve` is at work in {workspace.root}. Stop it first.") from None
+    flow_parameters = {"root": str(workspace.root), "experiments": list(experiments), "jobs": jobs}
+    arguments = {"name": deployment_name, "cron": cron, "timezone": timezone, "parameters": flow_parameters}
+    is_team_server = named_url() is not None
     with serve_lock, prefect_server(workspace, (host, port)) as api_url:
-        flow_parameters = {"root": str(workspace.root), "experiments": list(experiments), "jobs": jobs}
-        _serve_until_interrupted(workspace, api_url, deployment_name, cron, timezone, flow_parameters)
+        _serve_until_interrupted(workspace, api_url, arguments, is_team_server=is_team_server)

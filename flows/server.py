@@ -1,7 +1,8 @@
 """The Prefect server that a flow reports to.
 
-If the user has named a server, with PREFECT_API_URL, that one is used. Otherwise a server is started as a child
-process, and stopped when it is no longer needed. By default its database lies in the workspace's .bornline/prefect/.
+If the user has named a server, with PREFECT_API_URL, that one is used. Otherwise, or if it cannot be used, a server is
+started as a child process, and stopped when it is no longer needed. By default its database lies in the workspace's
+.bornline/prefect/.
 """
 
 from __future__ import annotations
@@ -15,7 +16,9 @@ from pathlib import Path
 from filelock import FileLock
 
 from bornline.flows.settings import LOOPBACK
+from bornline.flows.team_server import named_url, server_fault, sign_in_settings
 from bornline.runtime.errors import StageError
+from bornline.workspace.current_folder import make_variables_absolute
 from bornline.workspace.layout import Workspace
 from bornline.workspace.processes import ChildProcesses, await_port, free_port, local_address
 
@@ -24,6 +27,7 @@ _FLUSH_TIMEOUT_SECONDS = 10
 
 def configure_prefect(workspace: Workspace) -> None:
     """Point Prefect at the workspace. Call this before Prefect is imported, which is when it reads its settings."""
+    make_variables_absolute(workspace)  # the server and the scheduled nights run in other folders
     os.environ.setdefault("PREFECT_HOME", str(workspace.local / "prefect"))
     # The terminal stays quiet. The log is still kept in Prefect's database.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -48,18 +52,6 @@ def _guard_database_creation(prefect_home: Path) -> Iterator[None]:
         marker.unlink(missing_ok=True)
 
 
-def _check_server_answers() -> None:
-    from prefect import get_client
-
-    with get_client(sync_client=True) as client:
-        error = client.api_healthcheck()
-        if error:
-            raise StageError(
-                f"The Prefect server that PREFECT_API_URL names does not answer ({type(error).__name__}). "
-                "Start it, or unset the variable."
-            )
-
-
 def _server_command(host: str, port: int) -> list[str]:
     program = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
     return [*program, "--host", host, "--port", str(port), "--log-level", "warning", "--lifespan", "on"]
@@ -69,14 +61,17 @@ def _server_environment(api_url: str, prefect_home: Path, *, with_scheduler: boo
     """Return the environment variables of a server with its scheduler and web pages, or of one with only the API."""
     if with_scheduler:
         environment = {
-            "PREFECT_API_URL": api_url,
             "PREFECT_UI_API_URL": "/api",
             # Prefect copies its pages before it serves them, by default into its own folder, which may be read-only.
             "PREFECT_UI_STATIC_DIRECTORY": f"{prefect_home}/ui",
         }
     else:
         environment = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
-    return environment | {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING", "PREFECT__SERVER_FINAL": "1"}
+    return environment | {
+        "PREFECT_API_URL": api_url,
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+        "PREFECT__SERVER_FINAL": "1",
+    }
 
 
 def _flush_logs_and_events() -> None:
@@ -88,24 +83,19 @@ def _flush_logs_and_events() -> None:
     EventsWorker.drain_all(timeout=_FLUSH_TIMEOUT_SECONDS)
 
 
-@contextmanager
-def prefect_server(workspace: Workspace, address: tuple[str, int] | None = None) -> Iterator[str]:
-    """Provide a Prefect server during the block, and yield the URL of its API. Flows in the block report to it.
+def is_inside_flow() -> bool:
+    """Whether the caller is part of a running flow, which has a server already."""
+    from prefect.context import FlowRunContext
 
-    Args:
-        workspace: The workspace that holds the server's log and database.
-        address: The host and port for a full server, with its scheduler, automations and web pages. If it is None, the
-            server has only the API, on any free port of this machine. It is ignored if the user has named a server.
-    """
-    configure_prefect(workspace)
-    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+    return FlowRunContext.get() is not None
+
+
+@contextmanager
+def own_server(workspace: Workspace, address: tuple[str, int] | None = None) -> Iterator[str]:
+    """Do what `prefect_server` does with a server of the workspace's own, even if the user has named another."""
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
 
     prefect_settings = get_current_settings()
-    if prefect_settings.api.url:
-        _check_server_answers()
-        yield prefect_settings.api.url
-        return
-
     with_scheduler = address is not None
     host, port = address or (LOOPBACK, 0)
     port = free_port(host, port)
@@ -116,8 +106,40 @@ def prefect_server(workspace: Workspace, address: tuple[str, int] | None = None)
         with _guard_database_creation(prefect_settings.home):
             server = children.start(_server_command(host, port), workspace.local, environment, output)
             await_port(server, host, port, "Prefect's server", log_file)
-        with temporary_settings({PREFECT_API_URL: api_url}):
+        client_settings = {PREFECT_API_URL: api_url}
+        if password := prefect_settings.server.api.auth_string:  # the server then asks for it
+            client_settings[PREFECT_API_AUTH_STRING] = password.get_secret_value()
+        with temporary_settings(client_settings):
             try:
                 yield api_url
             finally:
                 _flush_logs_and_events()
+
+
+@contextmanager
+def prefect_server(workspace: Workspace, address: tuple[str, int] | None = None) -> Iterator[str]:
+    """Provide a Prefect server during the block, and yield the URL of its API. Flows in the block report to it.
+
+    Args:
+        workspace: The workspace that holds the server's log and database.
+        address: The host and port for a full server, with its scheduler, automations and web pages. If it is None, the
+            server has only the API, on any free port of this machine. It is ignored if the user has named a server.
+
+    Raises:
+        StageError: The server that the user has named cannot be used, and `address` is given. A schedule belongs on
+            that server. A single run only gets a warning, and a temporary server.
+    """
+    configure_prefect(workspace)
+    from prefect.settings import temporary_settings
+
+    if url := named_url():
+        with temporary_settings(sign_in_settings(url)):
+            fault = None if is_inside_flow() else server_fault()
+            if not fault:
+                yield url
+                return
+        if address:
+            raise StageError(f"{fault} Or unset PREFECT_API_URL, for a server on this machine.")
+        print(f"warning: {fault} This run uses a temporary server, and will not show there.", file=sys.stderr)
+    with own_server(workspace, address) as url:
+        yield url

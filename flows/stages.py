@@ -5,10 +5,13 @@ Stages are named here as DVC names them: "train@3x3x12" for one experiment's sta
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
 from graphlib import TopologicalSorter
+from pathlib import Path
+from typing import Any
 
 from bornline.runtime.errors import DeviceError, InputError
 from bornline.tasks.report import RUN_BY_FLOW_VARIABLE
@@ -32,6 +35,15 @@ def experiment_of(stage: str) -> str:
     return stage.partition("@")[2]
 
 
+def _name_at_root(stage: Any, root: Path) -> str:
+    """Return what DVC calls one of its stages at the workspace's root. Its own name depends on the current folder."""
+    file = os.path.relpath(stage.path, root)
+    name = getattr(stage, "name", None)
+    if name is None:  # the stage is a whole file, such as nights.dvc
+        return file
+    return str(name) if file == "dvc.yaml" else f"{file}:{name}"
+
+
 def _read_stage_graph(workspace: Workspace) -> tuple[dict[str, list[str]], set[str]]:
     """Return the stages that each stage depends on, and the set of stages that DVC reports as changed."""
     from dvc.exceptions import DvcException
@@ -40,10 +52,10 @@ def _read_stage_graph(workspace: Workspace) -> tuple[dict[str, list[str]], set[s
     try:
         with Repo(str(workspace.root)) as repo:
             graph = repo.index.graph
-            changed = set(repo.status())
-            dependencies = {
-                stage.addressing: [dependency.addressing for dependency in graph.successors(stage)] for stage in graph
-            }
+            status = repo.status()
+            names = {stage: _name_at_root(stage, workspace.root) for stage in graph}
+            changed = {name for stage, name in names.items() if stage.addressing in status}
+            dependencies = {name: [names[other] for other in graph.successors(stage)] for stage, name in names.items()}
     except DvcException as error:
         cause = f" {error.__cause__}" if error.__cause__ else ""
         raise InputError(f"DVC cannot read the workspace {workspace.root}: {error}{cause}") from None

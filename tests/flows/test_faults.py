@@ -20,7 +20,7 @@ from bornline.workspace.layout import Workspace
 from bornline.workspace.processes import ChildProcesses, child_error
 from bornline.workspace.tracking.store import IDENTITY_TAG, MlflowExperiment, mlflow_client
 from bornline.workspace.tracking.update import update_mlflow
-from tests.support.workspaces import TINY, Study, staged, until
+from tests.support.workspaces import TINY, Study, until
 
 
 def results(study):
@@ -69,12 +69,6 @@ def test_kills_at_random_moments_lose_nothing(tmp_path, request, rng, kills, own
         assert logged(study) == logged(calm)
         assert "RUNNING" not in {run.info.status for run in study.runs()}
         assert not list(study.root.rglob("*.part"))
-
-
-@pytest.fixture(scope="module")
-def scored(tmp_path_factory):
-    staged(root := tmp_path_factory.mktemp("scored"), TINY, "1x2x2")
-    return root
 
 
 @pytest.fixture

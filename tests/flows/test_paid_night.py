@@ -16,7 +16,7 @@ pytestmark = pytest.mark.pipeline
 def test_a_night_that_is_killed_while_its_job_is_queued_is_finished_by_the_next(tmp_path, prefect_api, monkeypatch):
     with MockIBM(monkeypatch) as service:
         settings = {"sample.devices": [service.device], "sample.circuits": 200, "sample.max_cost": 100}
-        study = Study.make(tmp_path, prefect_api, TINY | settings)
+        study = Study.make(tmp_path, prefect_api, TINY | settings, folder="data/models/1x2x2")  # DVC replaces it
         new_jobs_are(service, "done", "queued")  # the job of the stage `sample`, and then the night's
         with study.started("night") as process:
             until(

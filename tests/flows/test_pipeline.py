@@ -37,7 +37,7 @@ SMALL = {
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory, prefect_api):
-    study = Study.make(tmp_path_factory.mktemp("flow") / "my study", prefect_api, SMALL)
+    study = Study.make(tmp_path_factory.mktemp("flow") / "my study", prefect_api, SMALL, folder="notes/this week")
     study.first = study.run()
     study.first_files, study.first_runs = study.files(), study.runs()
     return study

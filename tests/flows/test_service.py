@@ -60,7 +60,9 @@ def study(tmp_path_factory):
 
     The clock seeds these nights, so the second one's verdict is left to the seeded tests in test_nights.py.
     """
-    study = Study.make(tmp_path_factory.mktemp("team") / "our lab", None, TINY | {"sample.shots": 20_000})
+    study = Study.make(
+        tmp_path_factory.mktemp("team") / "our lab", None, TINY | {"sample.shots": 20_000}, folder="data"
+    )
     study.prefect = prefect = Prefect(free_port("127.0.0.1"))
     with serving(study, "* * * * * */20") as process:  # the sixth field is the second
         wait_for("Serving", process)
@@ -145,7 +147,7 @@ def clone(study, tmp_path_factory):
     study.call("git", "add", "-A")
     study.call("git", "commit", "-m", "Three nights")
     study.call("git", "clone", ".", folder / "clone")
-    clone = Study(folder / "clone")
+    clone = Study(folder / "clone", folder="data")
     clone.call("dvc", "pull")
     return clone
 

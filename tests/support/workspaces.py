@@ -75,15 +75,17 @@ def until(condition, process=None, seconds=600):
 
 @dataclass
 class Study:
-    """Without `prefect_api`, each run starts a server of its own."""
+    """Without `prefect_api`, each run starts a server of its own. bornline starts in `folder`, below the root."""
 
     root: Path
     prefect_api: str | None = None
     environment: dict = field(default_factory=dict)
+    folder: str = "."
 
     @classmethod
-    def make(cls, root, prefect_api, values):
-        study = cls(init_workspace(root), prefect_api)
+    def make(cls, root, prefect_api, values, folder="."):
+        study = cls(init_workspace(root), prefect_api, folder=folder)
+        (study.root / folder).mkdir(parents=True, exist_ok=True)
         study.set(values)
         (study.root / ".bornline").mkdir(exist_ok=True)
         (study.root / ".bornline/mlflow.db").write_bytes(empty_mlflow_database())
@@ -98,8 +100,9 @@ class Study:
         who = {f"GIT_{role}_{key}": "test" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")}
         server = {"PREFECT_API_URL": self.prefect_api} if self.prefect_api else {}
         command = [program] if program == "git" else [sys.executable, "-m", program]
-        environment = os.environ | who | server | {"PATH": path} | self.environment
-        return {"args": [*command, *map(str, words)], "cwd": self.root, "env": environment, "text": True}
+        cwd = self.root / self.folder if program == "bornline" else self.root
+        environment = os.environ | who | server | {"PATH": path, "PWD": str(cwd)} | self.environment
+        return {"args": [*command, *map(str, words)], "cwd": cwd, "env": environment, "text": True}
 
     def call(self, program, *words, status=0):
         done = subprocess.run(**self._terms(program, words), capture_output=True, timeout=900)

@@ -101,21 +101,24 @@ def run(args: Args) -> None:
     --preset and --set write their values to params.yaml, where they stay for later runs.
     """
     from bornline.flows.run import dry_run, run_pipeline
+    from bornline.workspace.current_folder import at_root, current_workspace, setting_from_root
 
     _apply_cluster_flag(args)
-    if args.dry_run:
-        forecast = dry_run(Path.cwd(), args.experiments, preset=args.preset, settings=args.set, jobs=args.jobs)
-        common.show(args, forecast.to_json(), forecast.lines(), forecast.notes)
-        return
-    result = run_pipeline(
-        Path.cwd(),
-        args.experiments,
-        preset=args.preset,
-        settings=args.set,
-        jobs=args.jobs,
-        force=args.force,
-        buy_again=args.buy_again,
-    )
+    settings = [setting_from_root(current_workspace(), setting) for setting in args.set]
+    with at_root() as workspace:
+        if args.dry_run:
+            forecast = dry_run(workspace.root, args.experiments, preset=args.preset, settings=settings, jobs=args.jobs)
+            common.show(args, forecast.to_json(), forecast.lines(), forecast.notes)
+            return
+        result = run_pipeline(
+            workspace.root,
+            args.experiments,
+            preset=args.preset,
+            settings=settings,
+            jobs=args.jobs,
+            force=args.force,
+            buy_again=args.buy_again,
+        )
     common.show(args, result.to_json(), result.lines())
 
 
@@ -131,9 +134,11 @@ def night(args: Args) -> None:
     The pipeline is brought up to date first. The exit status is 1 if XEB has dropped.
     """
     from bornline.flows.schedule import run_night
+    from bornline.workspace.current_folder import at_root
 
     _apply_cluster_flag(args)
-    result = run_night(Path.cwd(), args.experiments, jobs=args.jobs)
+    with at_root() as workspace:
+        result = run_night(workspace.root, args.experiments, jobs=args.jobs)
     common.show(args, result.to_json(), result.lines())
     if result.drops:
         raise SystemExit(1)
@@ -157,11 +162,13 @@ def serve(args: Args) -> None:
     This starts a Prefect server, unless the variable PREFECT_API_URL names one.
     """
     from bornline.flows.schedule import serve_nights
+    from bornline.workspace.current_folder import at_root
 
     _apply_cluster_flag(args)
-    with contextlib.suppress(KeyboardInterrupt):  # an interrupt is the normal way to stop a service
+    # An interrupt is the normal way to stop a service.
+    with contextlib.suppress(KeyboardInterrupt), at_root() as workspace:
         serve_nights(
-            Path.cwd(),
+            workspace.root,
             args.cron,
             args.experiments,
             timezone=args.timezone,
@@ -199,11 +206,11 @@ def _add_ui_command(commands: Commands) -> None:
 
 def ui(args: Args) -> None:
     """Serve the workspace's MLflow dashboard, and log any results that it lacks."""
-    from bornline.workspace.layout import Workspace
+    from bornline.workspace.current_folder import at_root
     from bornline.workspace.tracking.dashboard import serve_dashboard
 
-    with contextlib.suppress(KeyboardInterrupt):
-        serve_dashboard(Workspace.containing(Path.cwd()), args.host, args.port)
+    with contextlib.suppress(KeyboardInterrupt), at_root() as workspace:
+        serve_dashboard(workspace, args.host, args.port)
 
 
 def _add_stage_command(commands: Commands) -> None:
@@ -221,8 +228,10 @@ def _add_stage_command(commands: Commands) -> None:
 def stage(args: Args) -> None:
     """Run one stage for one experiment. This is what dvc.yaml calls."""
     from bornline.tasks import run_stage
+    from bornline.workspace.current_folder import at_root
 
     # DVC puts its name for the stage, such as train@3x3x12, in the environment. Reading the experiment from there means
     # that no name from params.yaml passes through a shell.
     experiment = args.experiment or os.environ.get("DVC_STAGE", "").partition("@")[2]
-    run_stage(Path.cwd(), args.name, experiment)
+    with at_root() as workspace:
+        run_stage(workspace.root, args.name, experiment)

@@ -54,6 +54,15 @@ def _is_workspace(folder: Path) -> bool:
     return (folder / "params.yaml").is_file() and dvc_yaml.is_file() and b"bornline stage" in dvc_yaml.read_bytes()
 
 
+def _paths_to(folder: Path) -> list[Path]:
+    """Return a folder's real path, and then those through symbolic links: the given one, and the one in the shell.
+
+    A folder of a workspace may be a link to another disk. Its real path then lies outside the workspace.
+    """
+    paths = [folder.resolve(), Path(os.path.normpath(folder.absolute())), Path(os.environ.get("PWD", "/"))]
+    return [path for path in paths if path.is_absolute() and path.resolve() == paths[0]]
+
+
 @dataclass(frozen=True)
 class Workspace:
     """A workspace, given by `root`, the folder that holds its params.yaml and dvc.yaml."""
@@ -63,10 +72,10 @@ class Workspace:
     @classmethod
     def nearest(cls, start: Path) -> Workspace | None:
         """Return the innermost workspace that holds the folder `start`, or None if there is none."""
-        start = start.resolve()
-        for folder in [start, *start.parents]:
-            if _is_workspace(folder):
-                return cls(folder)
+        for path in _paths_to(start):
+            for folder in [path, *path.parents]:
+                if _is_workspace(folder):
+                    return cls(folder.resolve())
         return None
 
     @classmethod
@@ -133,6 +142,16 @@ class Workspace:
     def night_files(self, experiment: str = "*") -> list[Path]:
         """Return the score files of an experiment's nights, oldest first. By default, those of every experiment."""
         return sorted(self.nights.glob(f"{experiment}/????-??-??T??-??-??Z/night.json"))
+
+    def typed_path(self, text: str) -> Path:
+        """Return a path that the user has typed as an absolute one.
+
+        A relative path starts at the current folder, unless it exists only from the root. So a variable that was set at
+        the root keeps its meaning in the folders below.
+        """
+        path = Path(os.path.expanduser(text))  # noqa: PTH111  (this leaves an unknown user's name as it is)
+        from_root = self.original.root / path
+        return from_root if from_root.exists() and not path.exists() else path.absolute()
 
     def relative(self, path: Path) -> str:
         """Return a path relative to the workspace, so that it stays valid if the workspace moves."""

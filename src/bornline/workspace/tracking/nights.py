@@ -80,18 +80,19 @@ def _extend_trend(experiment: MlflowExperiment, scores: list[NightScore]) -> Non
         if timestamp not in logged_timestamps:
             values = score.metrics() | {"dropped": float(score.dropped)}
             metrics += [Metric(name, value, timestamp, step) for name, value in values.items()]
-    experiment.client.log_batch(run_id, metrics)
+    if metrics:
+        experiment.client.log_batch(run_id, metrics)
 
 
-def log_nights(experiment: MlflowExperiment, scores: list[NightScore]) -> int:
-    """Log the scores that MLflow lacks, and return how many there were. `scores` must be in order of time."""
+def log_nights(experiment: MlflowExperiment, scores: list[NightScore]) -> None:
+    """Log the scores that MLflow lacks. `scores` must be in order of time."""
     new_scores = [score for score in scores if _identity(score) not in experiment.finished_runs]
     for score in new_scores:
         _log_one_night(experiment, score)
+        experiment.new_runs += 1
 
     scores_by_series: dict[str, list[NightScore]] = defaultdict(list)
     for score in scores:
         scores_by_series[score.series].append(score)
     for series_scores in scores_by_series.values():
         _extend_trend(experiment, series_scores)
-    return len(new_scores)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import json
 import time
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +25,33 @@ _MAX_TAG_LENGTH = 5000
 COST_METRICS = ("cost_dollars", "processor_seconds")  # among a record's params, if a service ran its shots
 
 
-def _identity(record: ScoreRecord) -> str:
+@dataclass(frozen=True)
+class RunBatch:
+    """The records that are logged under one parent run.
+
+    Attributes:
+        source: The workspace that holds their models, params.yaml and the report.
+        records: The records.
+        name: The name of the parent run.
+        tags: The tags of the parent run.
+        with_report: Whether the parent run gets the report and its plots.
+    """
+
+    source: Workspace
+    records: list[ScoreRecord]
+    name: str
+    tags: dict[str, str]
+    with_report: bool
+
+    def parent_files(self) -> list[Path]:
+        """Return the files of the parent run."""
+        report = self.source.report
+        report_files = [*report.glob("report.html"), *sorted(report.glob("plots/*.png"))] if self.with_report else []
+        return [self.source.root / "params.yaml", *report_files]
+
+
+def record_identity(record: ScoreRecord) -> str:
+    """Return the hash by which MLflow's run of a record is found."""
     return hashlib.sha256(json.dumps(record.to_json(), sort_keys=True).encode()).hexdigest()
 
 
@@ -42,7 +69,7 @@ def search_tags(record: ScoreRecord) -> dict[str, str]:
 
 def _run_tags(record: ScoreRecord, parent_id: str) -> dict[str, str]:
     """Return all tags of a record's run, among them the hashes of its files and any notes on its scores."""
-    tags = search_tags(record) | {IDENTITY_TAG: _identity(record), "mlflow.parentRunId": parent_id}
+    tags = search_tags(record) | {IDENTITY_TAG: record_identity(record), "mlflow.parentRunId": parent_id}
     tags |= {f"sha256.{name}": digest for name, digest in record.hashes.items()}
     if "xeb" in record.scores.metrics:
         tags["method"] = record.scores.method
@@ -76,14 +103,14 @@ def _log_record(experiment: MlflowExperiment, parent_id: str, record: ScoreRecor
     labels = {"experiment": record.experiment, "sites": record.sites, "seed": record.seed, "model": record.model}
     with experiment.new_run(f"{record.experiment} {record.label} seed {record.seed}", tags) as run_id:
         experiment.log(run_id, metrics, record.params | labels)
-        if record.model_file:
-            experiment.client.log_artifact(run_id, str(root / record.model_file))
-        experiment.client.log_figure(run_id, record_figure(record), "plot.png")
+        folder = experiment.outbox.add(run_id, [root / record.model_file] if record.model_file else [])
+        record_figure(record).savefig(folder / "plot.png")
+    experiment.new_runs += 1
 
 
 def _should_log(experiment: MlflowExperiment, workspace: Workspace, record: ScoreRecord) -> bool:
     """Whether a record has scores that MLflow lacks, and its model's file is still the one that was scored."""
-    if record.skipped or _identity(record) in experiment.finished_runs:
+    if record.skipped or record_identity(record) in experiment.finished_runs:
         return False
     if not record.model_file:
         return True
@@ -91,27 +118,12 @@ def _should_log(experiment: MlflowExperiment, workspace: Workspace, record: Scor
     return model_path.is_file() and sha256(model_path) == record.hashes["model"]
 
 
-def log_records(
-    experiment: MlflowExperiment,
-    workspace: Workspace,
-    records: list[ScoreRecord],
-    parent_name: str,
-    parent_tags: dict[str, str],
-    with_report: bool,
-) -> int:
-    """Log the records that MLflow lacks under a new parent run, and return how many there were.
-
-    The parent run gets params.yaml as an artifact. With `with_report`, it also gets the report and its plots.
-    """
-    new_records = [record for record in records if _should_log(experiment, workspace, record)]
+def log_records(experiment: MlflowExperiment, batch: RunBatch) -> None:
+    """Log the records that MLflow lacks under a new parent run, and put the runs' files in the outbox."""
+    new_records = [record for record in batch.records if _should_log(experiment, batch.source, record)]
     if not new_records:
-        return 0
-    artifacts = [workspace.root / "params.yaml"]
-    if with_report:
-        artifacts += [*workspace.report.glob("report.html"), *sorted(workspace.report.glob("plots/*.png"))]
-    with experiment.new_run(parent_name, parent_tags) as parent_id:
-        for path in artifacts:
-            experiment.client.log_artifact(parent_id, str(path))
+        return
+    with experiment.new_run(batch.name, batch.tags) as parent_id:
+        experiment.outbox.add(parent_id, batch.parent_files())
         for record in new_records:
-            _log_record(experiment, parent_id, record, workspace.root)
-    return len(new_records)
+            _log_record(experiment, parent_id, record, batch.source.root)

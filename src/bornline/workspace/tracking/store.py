@@ -1,22 +1,26 @@
 """Opening MLflow's store of runs, and making runs in it that never stay "running".
 
 The store is the one that MLFLOW_TRACKING_URI names, or else an SQLite database in the workspace's folder .bornline/.
-The files that belong to a run, which MLflow calls artifacts, are then kept in .bornline/artifacts/.
+A database holds no files. Those of its runs, which MLflow calls artifacts, are by default in .bornline/artifacts/.
 """
 
 from __future__ import annotations
 
 import logging
 import os
-import sqlite3
+import shlex
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
+from bornline.runtime.errors import InputError
 from bornline.workspace.layout import Workspace
+from bornline.workspace.passwords import shown_address
+from bornline.workspace.tracking.address import is_database, named_address, own_database, scheme_of, tracking_uri
+from bornline.workspace.tracking.databases import check_named_database, prepare_own_database
+from bornline.workspace.tracking.outbox import Outbox
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -24,55 +28,31 @@ if TYPE_CHECKING:
 
 IDENTITY_TAG = "bornline.record"  # says what a run shows, usually by a hash, so that nothing is logged twice
 _WORKSPACE_TAG = "bornline.workspace"  # says which workspace made a run
-_ARTIFACTS_SUBPATH = "/.bornline/artifacts"
 _MAX_PARAM_LENGTH = 6000
+_MLFLOW_DEFAULTS = {
+    "MLFLOW_ALLOW_FILE_STORE": "true",  # without it, MLflow refuses a folder as its store
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
 
 
-def _sqlite_uri(path: Path) -> str:
-    return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
+class DeletedExperimentError(InputError):
+    """An MLflow experiment was deleted. It keeps its name, but takes no runs."""
 
 
-def _artifacts_uri(workspace: Workspace) -> str:
+def _own_artifacts_uri(workspace: Workspace) -> str:
     return (workspace.original.local / "artifacts").as_uri()
 
 
-def tracking_uri(workspace: Workspace) -> str:
-    """Return the address of the store: MLFLOW_TRACKING_URI, or that of the workspace's own SQLite database."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or _sqlite_uri(workspace.original.local / "mlflow.db")
+def _set_up_mlflow() -> None:
+    """Give MLflow its settings, and silence its log, in which it prints a traceback before it raises an error."""
+    for name, value in _MLFLOW_DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    import mlflow  # noqa: F401  (it sets its own log level when it is imported)
 
-
-def _silence_loggers() -> None:
-    """Let MLflow print only errors. Call this after MLflow is imported, which is when it sets its own log level."""
     for name in ("mlflow", "alembic", "urllib3"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-
-
-def _create_database(database: Path, artifacts_uri: str) -> None:
-    """Create the database under a temporary name and then rename it, so that a kill cannot leave half of it."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-    _silence_loggers()
-    for leftover in database.parent.glob("mlflow*.part*"):
-        leftover.unlink()
-    pending = database.with_suffix(".part")
-    SqlAlchemyStore(_sqlite_uri(pending), artifacts_uri).engine.dispose()
-    pending.replace(database)
-
-
-def _update_artifact_paths(database: Path, artifacts_uri: str) -> None:
-    """Point the database at the artifacts' present folder, in case the workspace has moved.
-
-    MLflow stores absolute paths, and has no function to change them. So this edits its two columns directly.
-    """
-    # `closing` closes the connection, and the connection's own context commits the changes.
-    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-            for (old_uri,) in connection.execute(f"SELECT DISTINCT {column} FROM {table}").fetchall():
-                if not old_uri or _ARTIFACTS_SUBPATH not in old_uri:
-                    continue
-                new_uri = artifacts_uri + old_uri.rpartition(_ARTIFACTS_SUBPATH)[2]
-                if new_uri != old_uri:
-                    connection.execute(f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (new_uri, old_uri))
+        logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
 @contextmanager
@@ -81,18 +61,14 @@ def locked_store(workspace: Workspace) -> Iterator[None]:
 
     Without the lock, two processes could create the database at once, which would leave it broken.
     """
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
-    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    _set_up_mlflow()
     folder = workspace.original.local
     folder.mkdir(exist_ok=True)
     with FileLock(folder / "mlflow.lock"):
-        if not os.environ.get("MLFLOW_TRACKING_URI"):
-            database = folder / "mlflow.db"
-            if database.exists():
-                _update_artifact_paths(database, _artifacts_uri(workspace))
-            else:
-                _create_database(database, _artifacts_uri(workspace))
+        if not named_address():
+            prepare_own_database(own_database(workspace), _own_artifacts_uri(workspace))
+        elif is_database(tracking_uri(workspace)):
+            check_named_database(tracking_uri(workspace))
         yield
 
 
@@ -102,18 +78,46 @@ def mlflow_client(workspace: Workspace) -> Iterator[MlflowClient]:
     with locked_store(workspace):
         from mlflow import MlflowClient
 
-        _silence_loggers()
         yield MlflowClient(tracking_uri(workspace))
 
 
+def _artifact_location(workspace: Workspace) -> str | None:
+    """Return the place for a new experiment's files, or None for a server or a folder, which chooses it itself."""
+    if not is_database(tracking_uri(workspace)):
+        return None
+    location = os.environ.get("MLFLOW_DEFAULT_ARTIFACT_ROOT")
+    if not location:
+        return _own_artifacts_uri(workspace)
+    return location if scheme_of(location) else workspace.typed_path(location).as_uri()
+
+
+def _restore_command(workspace: Workspace, experiment_id: str) -> str:
+    """Return the shell command that brings a deleted experiment back."""
+    address = tracking_uri(workspace)
+    variables = (
+        "" if scheme_of(address) in ("http", "https") else f"MLFLOW_TRACKING_URI={shlex.quote(shown_address(address))} "
+    )
+    if scheme_of(address) == "file":
+        variables += "MLFLOW_ALLOW_FILE_STORE=true "
+    return f"{variables}mlflow experiments restore --experiment-id {experiment_id}"
+
+
 def get_or_create_experiment(client: MlflowClient, workspace: Workspace, name: str) -> str:
-    """Return the id of the MLflow experiment of this name, which is created if it is missing."""
+    """Return the id of the MLflow experiment of this name, which is created if it is missing.
+
+    A deleted experiment is not restored, since somebody meant to delete it. It raises DeletedExperimentError.
+    """
     existing = client.get_experiment_by_name(name)
-    if existing:
-        return str(existing.experiment_id)
-    is_local = tracking_uri(workspace).startswith("sqlite:")
-    artifact_location = _artifacts_uri(workspace) if is_local else None  # a server chooses the place itself
-    return client.create_experiment(name, artifact_location, {"mlflow.experimentKind": "custom_model_development"})
+    if not existing:
+        tags = {"mlflow.experimentKind": "custom_model_development"}
+        return client.create_experiment(name, _artifact_location(workspace), tags)
+    if existing.lifecycle_stage != "active":
+        raise DeletedExperimentError(
+            f"The experiment '{name}' was deleted. Bring it back with "
+            f"`{_restore_command(workspace, existing.experiment_id)}`, or start a new one with "
+            "`bornline run --set report.mlflow_experiment=NAME`."
+        )
+    return str(existing.experiment_id)
 
 
 class MlflowExperiment:
@@ -121,8 +125,10 @@ class MlflowExperiment:
 
     Attributes:
         client: The client of the store.
-        finished_runs: The runs that had finished when it was opened, by their identity tag. Those that the user has
-            deleted are among them, so that they are not logged again.
+        finished_runs: The runs that have finished, by their identity tag. Those that the user has deleted are among
+            them, so that they are not logged again.
+        new_runs: The number of runs with scores that have been logged since it was opened.
+        outbox: The files that its runs still lack.
     """
 
     def __init__(self, client: MlflowClient, workspace: Workspace, name: str) -> None:
@@ -130,7 +136,10 @@ class MlflowExperiment:
         self._workspace_path = str(workspace.original.local)
         self._id = get_or_create_experiment(client, workspace, name)
         self.finished_runs: dict[str, Run] = {}
-        for run in self._all_runs():
+        self.new_runs = 0
+        runs = self._all_runs()
+        self.outbox = Outbox(client, workspace, [run.info.run_id for run in runs])
+        for run in runs:
             if run.info.status == "FINISHED" and IDENTITY_TAG in run.data.tags:
                 self.finished_runs[run.data.tags[IDENTITY_TAG]] = run
             elif run.info.status == "RUNNING" and run.info.lifecycle_stage == "active" and self._is_own_run(run):
@@ -152,7 +161,7 @@ class MlflowExperiment:
     def _is_own_run(self, run: Run) -> bool:
         """Whether this workspace made the run. On a shared server, another workspace's run may really be running."""
         made_in = run.data.tags.get(_WORKSPACE_TAG)
-        if os.environ.get("MLFLOW_TRACKING_URI"):
+        if named_address():
             return bool(made_in == self._workspace_path)
         return made_in is not None  # the workspace may have moved since then, together with its database
 
@@ -175,13 +184,13 @@ class MlflowExperiment:
 
         `timestamp` is the time to give as both its start and its end, in milliseconds since 1970. None means the clock.
         """
-        from mlflow.exceptions import MlflowException
-
         run = self.client.create_run(self._id, timestamp, {_WORKSPACE_TAG: self._workspace_path, **tags}, name)
         try:
             yield run.info.run_id
         except BaseException:
-            with suppress(MlflowException):
+            with suppress(Exception):  # if the store has failed, the run is closed when it is next opened
                 self._abandon(run)
             raise
         self.client.set_terminated(run.info.run_id, end_time=timestamp)
+        if IDENTITY_TAG in tags:
+            self.finished_runs[tags[IDENTITY_TAG]] = run
