@@ -5,6 +5,7 @@ pandas takes long to import, so this module never does. Whoever has a DataFrame 
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeGuard
@@ -14,11 +15,15 @@ from numpy.typing import NDArray
 
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted, short_list
+from bornline.runtime.notices import notify
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _OUTPUT_COLUMNS = ("y", "bitstring")
+_NOT_A_BIT = re.compile(r"(.*[_ ])?(labels?|class|target|id|index|counts?|shots|weights?|freq|frequency)|unnamed.*")
+_NUMBERED_NAME = re.compile(r"(\D*+)([0-9]{1,6})\W?")  # such as q3 or c[3]
+_BIT_AS_NAME = re.compile(r"[01](\.[0-9]+)?")  # pandas renames a repeated header 0 to 0.1, 0.2 and so on
 
 
 def is_dataframe(value: object) -> TypeGuard[pd.DataFrame]:
@@ -59,6 +64,19 @@ def check_columns(frame: pd.DataFrame, known: Iterable[str]) -> None:
         )
 
 
+def _notify_doubtful_names(frame: pd.DataFrame) -> None:
+    """Say so if the names of the columns suggest that these are not simply the bits, with qubit 0 first."""
+    names = [str(name) for name in frame.columns]
+    if labels := [quoted(name) for name in names if _NOT_A_BIT.fullmatch(name.lower())]:
+        notify(f"The DataFrame's columns were all read as bits, including {short_list(labels)}. Drop any that is not.")
+    numbered = [match for match in map(_NUMBERED_NAME.fullmatch, names) if match]
+    numbers = [int(match[2]) for match in numbered]
+    if len(numbered) == len(names) and len({match[1] for match in numbered}) == 1 and numbers != sorted(numbers):
+        notify(f"The DataFrame's columns were read in their own order, with {quoted(names[0])} as qubit 0.")
+    if len(names) > 2 and all(map(_BIT_AS_NAME.fullmatch, names)):
+        notify("The DataFrame's header looks like a row of bits, which was left out. Read the file with header=None.")
+
+
 def _bit_columns(frame: pd.DataFrame) -> Bits:
     bits = np.empty(frame.shape, np.uint8)
     for index, (name, column) in enumerate(frame.items()):
@@ -70,6 +88,7 @@ def _bit_columns(frame: pd.DataFrame) -> Bits:
                 "A DataFrame needs either a column y of bitstrings, or one column of 0s and 1s for each bit."
             )
         bits[:, index] = column.to_numpy(np.uint8)
+    _notify_doubtful_names(frame)
     return bits
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ MAX_CHIP_QUBITS = 10_000
 _MAX_COUPLERS = 200_000
 _MAX_NAME_LENGTH = 64
 _FORMAT_VERSION = 1
+_LIKELY_PERCENTAGE = 0.1  # no chip in use has a larger typical error of its two-qubit gates
 _KEYS = {"qubits", "couplers", "reset", "kind", "format_version"}
 _QUBIT_KEYS = {"readout", "one_qubit", "position"}
 _EXAMPLE = '{"qubits": {"0": {"readout": 0.01, "one_qubit": 0.0003}, …}, "couplers": [[0, 1, 0.002], …]}'
@@ -50,6 +52,9 @@ def read_chip(path: PathLike) -> Chip:
             f"{path} has {likely_fidelities:,} numbers between 0.75 and 1. Each is read as the chance of an error, "
             "and not as a fidelity."
         )
+    live_errors = [error for error in errors.two_qubit.values() if error < 1]
+    if "kind" not in content and _LIKELY_PERCENTAGE < statistics.median(live_errors or [0]) <= 0.75:
+        notes.append(f"{path} has very large errors on its couplers. Each is read as a chance, so 0.5 is 50%.")
     return replace(chip, positions=positions, notes=tuple(notes))
 
 

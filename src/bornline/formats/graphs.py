@@ -10,9 +10,11 @@ from bornline.formats.documents import check_version, read_json, versioned, writ
 from bornline.formats.files import PathLike, check_output, extension, prefix_errors
 from bornline.formats.limits import check_memory
 from bornline.formats.tables import TableColumns, read_table
-from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.errors import InputError, quoted, short_list
+from bornline.runtime.notices import notify
 
 _FORMAT_VERSION = 1
+_KEYS = ("kind", "format_version", "n", "edges", "qubits")
 _BYTES_PER_EDGE = 200  # an estimate, for the memory limit
 
 
@@ -57,7 +59,10 @@ def read_graph(path: PathLike) -> Graph:
     with prefix_errors(path):
         content = read_json(path) if extension(path) == ".json" else _read_edge_table(path)
         if isinstance(content, list):
-            return Graph(_highest_site(content) + 1, content)
+            graph = Graph(_highest_site(content) + 1, content)
+            _notify_numbering(graph, content, path)
+            _notify_repeats(graph, content, path)
+            return graph
         for key in ("n", "edges"):
             if not isinstance(content, dict) or key not in content:
                 raise InputError(f'the key "{key}" is missing. A graph looks like {{"n": 3, "edges": [[0, 1]]}}.')
@@ -65,7 +70,30 @@ def read_graph(path: PathLike) -> Graph:
             check_version(content, _FORMAT_VERSION, path)
         if not isinstance(content["edges"], list):
             raise InputError(f"edges is {quoted(content['edges'])}. It must be a list such as [[0, 1], [1, 2]].")
-        return graph_from_json(content)
+        graph = graph_from_json(content)
+    _notify_repeats(graph, content["edges"], path)
+    is_model = content.get("kind", "graph") != "graph"  # whoever asks for a model's graph wants no more of it
+    if not is_model and (unused := [quoted(key) for key in content if key not in _KEYS]):
+        notify(f"{path}: ignored the keys {short_list(unused, 6)}.")
+    return graph
+
+
+def _notify_numbering(graph: Graph, edges: list[Any], path: PathLike) -> None:
+    """Say so if a list of edges may count its sites from 1, or may start with the numbers of sites and edges."""
+    if idle_sites := sorted(set(range(graph.n)).difference(*graph.edges)):
+        notify(
+            f"{path}: sites are counted from 0, so the graph has {graph.n:,}, and these have no edge: "
+            f'{short_list(idle_sites, 6)}. Renumber the sites, or state "n" in a JSON file.'
+        )
+    if len(edges) > 2 and edges[0][1] == len(edges) - 1 and edges[0][0] - _highest_site(edges[1:]) in (0, 1):
+        notify(f"{path}: {edges[0]} was read as an edge. If these are the numbers of sites and edges, delete them.")
+
+
+def _notify_repeats(graph: Graph, edges: list[Any], path: PathLike) -> None:
+    """Say so if edges repeat, since two CZ gates would cancel. Listing every edge in both directions is no repeat."""
+    is_both_ways = len(edges) == len(set(map(tuple, edges))) == 2 * len(graph.edges)
+    if len(edges) > len(graph.edges) and not is_both_ways:
+        notify(f"{path}: it lists {len(edges):,} edges, of which {len(graph.edges):,} differ. Each counts once.")
 
 
 def is_graph_file(path: PathLike) -> bool:

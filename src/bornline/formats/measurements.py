@@ -19,13 +19,15 @@ from bornline.core.measurement_columns import EXPECTED_COLUMNS, PROCESS_COLUMNS
 from bornline.core.measurements import Measurements, MeasurementsLike, as_measurements
 from bornline.core.reading_settings import BIT_ORDER, BitOrder, Reading
 from bornline.formats.cells import Column, bare
+from bornline.formats.count_columns import NO_COUNT_COLUMN, numbers_rows
 from bornline.formats.files import PathLike, check_output, prefix_errors
 from bornline.formats.headers import COUNT_HEADERS
 from bornline.formats.lines import cells_of, separator_of
 from bornline.formats.samples import EXTENSIONS, as_text, write_table
 from bornline.formats.tables import Block, TableColumns, read_table
-from bornline.runtime.arrays import Bits
+from bornline.runtime.arrays import Bits, Ints
 from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.notices import notify
 from bornline.runtime.resources import batch_rows, batch_slices
 
 _INPUT_COLUMNS = ("in_basis", "in_bits")
@@ -33,6 +35,7 @@ _OUTPUT_COLUMNS = ("out_basis", "out_bits")  # while a file is read, a state's b
 _INPUT_WORDS = ("in", "input", "prep")
 _OUTPUT_WORDS = ("", "out", "output", "meas", "measurement")
 _ROWS_TO_COUNT_QUBITS = 1000
+_MIN_NUMBERED_ROWS = 6  # fewer counts may be 1, 2, 3, … by chance
 
 
 def _is_data_line(line: str) -> bool:
@@ -62,6 +65,7 @@ _KNOWN_COLUMNS = TableColumns(
         "in_basis": _header_spellings(_INPUT_WORDS, ["basis", "bases"]),
         "in_bits": _header_spellings(_INPUT_WORDS, ["bits", "bitstring"]),
         "count": COUNT_HEADERS,
+        "p": ("p", "prob", "probs", "probability", "probabilities"),
     },
     _guess_column_names,
     EXPECTED_COLUMNS,
@@ -148,9 +152,27 @@ def _read_batches(path: PathLike, reading: Reading) -> Iterator[Measurements]:
             else:
                 values = _parse_bits(column, n, pad=reading.bits is not None)
             arrays[column.name.removeprefix("out_")] = values[:, :: reading.step]
-        if "count" in block:
-            arrays["count"] = block["count"].whole_numbers()
-        yield Measurements.of(**arrays)
+        yield Measurements.of(**arrays, count=_counts_in(block, path, reading))
+
+
+def _counts_in(block: Block, path: PathLike, reading: Reading) -> Ints | None:
+    """Return how many shots each row stands for, or None if each is one shot."""
+    counts = block.get("count")
+    if "p" in block:
+        if counts is None and reading.count_column != NO_COUNT_COLUMN:
+            raise InputError(
+                "it has probabilities, which do not say how many shots were taken. Save each outcome's count. "
+                f"If each row is one shot, pass --count-column {NO_COUNT_COLUMN}."
+            )
+        notify(f"{path}: ignored the column of probabilities.")
+    if counts is None:
+        return None
+    if len(counts.cells) >= _MIN_NUMBERED_ROWS and numbers_rows(counts):
+        notify(
+            f"{path}: a column that goes up by 1 in each row was taken to say how often the row occurred. "
+            f"If it only numbers the rows, pass --count-column {NO_COUNT_COLUMN}."
+        )
+    return counts.whole_numbers()
 
 
 def read_measurements(

@@ -9,22 +9,34 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from bornline.core.numbers import NumericData
+from bornline.core.reading_settings import Reading
 from bornline.formats.cells import MISSING_VALUES, Column, bare, first_true, is_date, parse_number
+from bornline.formats.count_columns import NO_COUNT_COLUMN
 from bornline.formats.files import PathLike, check_rereadable, prefix_errors
 from bornline.formats.headers import COUNT_HEADERS, normalise_header
 from bornline.formats.limits import check_memory
-from bornline.formats.lines import HEAD_LINES, NumberedLine, is_comment, non_blank_lines
+from bornline.formats.lines import HEAD_LINES, NumberedLine, is_comment, non_blank_lines, notify_skipped
 from bornline.formats.tables import Block, TableColumns, is_parquet, read_table
 from bornline.formats.text import DOS_END_OF_FILE
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError, printable, quoted, short_list
+from bornline.runtime.notices import notify
 from bornline.runtime.resources import memory_limit
 
-_WEIGHT_HEADERS = {"count": COUNT_HEADERS, "p": ("p", "prob", "probability", "weight"), "density": ("density", "pdf")}
+_VALUE_HEADERS = ("value", "values")
+_WEIGHT_HEADERS = {
+    "count": COUNT_HEADERS,
+    "p": ("p", "prob", "probs", "probability", "probabilities", "pmf", "weight", "weights"),
+    "density": ("density", "pdf"),
+}
+_UNNAMED = "w"  # the second column of a table with no header
+_SUM_TOLERANCE = 0.02  # probabilities are often rounded
+_MIN_DECIMALS = 8  # the values below a whole number that make it look like a header
 _BYTES_PER_ROW = 100  # an estimate, for the memory limit
 _MAX_NAME_LENGTH = 40  # of a header that error messages repeat
 # Values are evenly spaced if there are at least this many gaps between them, and the largest and the smallest gap
@@ -37,18 +49,25 @@ _SEPARATOR_EXCEPT_COMMA = re.compile("[;\t|]")
 _SECOND_CELL = re.compile(r"[,;\t|]|\s[-+]?[0-9]")  # a separator, or a number after a space
 _NUMBER_WITH_UNIT = re.compile(r"\W*[0-9][0-9.]*+[^0-9]*")  # such as $12.5 or 12.5 kg
 _ERROR_OR_INFINITY = re.compile(r"#[A-Z/0]+[!?]|[-+]?(?i:inf(inity)?)")  # such as #DIV/0! or -inf
+_NUMBER_AT_AN_END = re.compile(r"^\W*[0-9]|[0-9][.,][0-9]+\W*$")  # such as 12 kg or EUR 1.5
+_TWO_NUMBERS = re.compile(r"[-+]?[0-9]+ [0-9.]+")  # or one, such as 1 200
 _ENDS_IN_DECIMAL = re.compile(r"(^|\s)[-+]?[0-9]+[.,][0-9]+$")
 
 
-def read_numbers(path: PathLike, column: str | None = None) -> NumericData:
+def read_numbers(
+    path: PathLike, column: str | None = None, *, count_column: str | None = None, part: str | None = None
+) -> NumericData:
     r"""Read a column of numbers for a model to learn, with their weights if the file has any.
 
     The weights are in a column `count`, `p` or `density`. A `p` at evenly spaced values that are not all integers is
     taken as a density. A file with just one column may have any header, or none.
 
     Args:
-        path: A table as delimited text or Parquet. It may be in gzip or zip.
+        path: A table as delimited text, a workbook or Parquet. It may be in gzip or zip.
         column: The header of the column to read. If it is None, that is the column `value`, or the only column.
+        count_column: The header of the column of counts, or "none" for no weights of any kind. By default the weights
+            are found from the headers.
+        part: The name of the sheet to read, if a workbook has several.
 
     Returns:
         The values and their weights. Without a column of weights, each value has the weight 1.
@@ -70,48 +89,68 @@ def read_numbers(path: PathLike, column: str | None = None) -> NumericData:
     weight_parts = []
     weight_name = None
     with prefix_errors(path):
-        for block in _read_blocks(path, column):
+        for block in _read_blocks(path, column, Reading(count_column=count_column, part=part)):
             weight_name = _weight_column_name(block)
             value_parts.append(block["value"].numbers())
             if weight_name is not None:
-                weight_parts.append(_read_weights(block[weight_name]))
+                weight_parts.append(_read_weights(block[weight_name], weight_name))
         values = np.concatenate(value_parts)
         weights = np.concatenate(weight_parts) if weight_parts else None
-        is_density = weight_name == "density" or (weight_name == "p" and _is_even_grid_of_reals(values))
-        return NumericData(values, weights, is_density)
+        is_curve = weight_name in ("p", _UNNAMED) and _is_even_grid_of_reals(values)
+        data = NumericData(values, weights, is_curve or weight_name == "density")
+    if is_curve:
+        notify(f"{path}: the values are evenly spaced, so their weights were taken as a density, and interpolated.")
+    if count_column is None and weight_name is not None:
+        _notify_uncertain_weights(path, data, weight_name, is_column_chosen=column is not None)
+    return data
 
 
-def _read_blocks(path: PathLike, wanted_header: str | None) -> Iterable[Block]:
+def _notify_uncertain_weights(path: PathLike, data: NumericData, name: str, *, is_column_chosen: bool) -> None:
+    """Say so if the weights may be data of their own, as a table of cars has a weight, and one of wines a density."""
+    if abs(data.weights.sum() - 1) < _SUM_TOLERANCE:
+        return
+    if name == _UNNAMED:
+        notify(f"{path}: the first column was read as values, and the second as their weights. Add a header to say so.")
+    elif is_column_chosen and name != "count":
+        kind = "densities" if name == "density" else "weights or probabilities"
+        notify(f"{path}: the values were weighted by the column of {kind}. If that is wrong, pass --count-column none.")
+
+
+def _read_blocks(path: PathLike, wanted_header: str | None, reading: Reading) -> Iterable[Block]:
     """Return the rows in blocks. In each, the numbers are the column "value", whatever their header in the file."""
-    single_column = _read_single_column(path, wanted_header)
+    has_counts = reading.count_column not in (None, NO_COUNT_COLUMN)
+    single_column = None if has_counts else _read_single_column(path, wanted_header, reading.part)
     if single_column is not None:
         return [{"value": single_column}]
-    value_headers = (normalise_header(wanted_header),) if wanted_header else ("value", "values")
+    value_headers = (normalise_header(wanted_header),) if wanted_header else _VALUE_HEADERS
+    weight_headers = {**_WEIGHT_HEADERS, _UNNAMED: ()} if reading.count_column is None else {"count": ()}
     columns = TableColumns(
-        names={"value": value_headers, **_WEIGHT_HEADERS},
+        names={"value": value_headers, **weight_headers},
         guess=_guess_columns,
         example="value,count, or choose one with --column",
     )
-    return read_table(path, columns, held=True)
+    return read_table(path, columns, held=True, reading=reading)
 
 
 def _guess_columns(cells: list[str]) -> list[str] | None:
     """Name the columns of a table with no header, if its first row is one or two numbers."""
     if len(cells) <= 2 and all(parse_number(cell) is not None for cell in cells):
-        return ["value", "p"][: len(cells)]
+        return ["value", _UNNAMED][: len(cells)]
     return None
 
 
 def _weight_column_name(block: Block) -> str | None:
-    """Return "count", "p" or "density", whichever column the block has, or None if it has no weights."""
-    names = [name for name in _WEIGHT_HEADERS if name in block]
+    """Return the name of the block's column of weights, or None if it has none."""
+    names = [name for name in (*_WEIGHT_HEADERS, _UNNAMED) if name in block]
     if len(names) > 1:
         raise InputError(f"the columns {short_list(names)} all weigh the values. Keep one.")
     return names[0] if names else None
 
 
-def _read_weights(column: Column) -> np.ndarray:
-    weights = column.whole_numbers() if column.name == "count" else column.numbers()
+def _read_weights(column: Column, name: str) -> np.ndarray:
+    if name == _UNNAMED:
+        column = replace(column, name="p")
+    weights = column.whole_numbers() if name == "count" else column.numbers()
     negative = first_true(weights < 0)
     if negative is not None:
         raise column.error(negative, f"is {weights[negative]:g}. A probability cannot be negative.")
@@ -126,12 +165,12 @@ def _is_even_grid_of_reals(values: Floats) -> bool:
     return bool(np.ptp(gaps) < _GAP_TOLERANCE * gaps.mean())
 
 
-def _read_single_column(path: PathLike, wanted_header: str | None) -> Column | None:
+def _read_single_column(path: PathLike, wanted_header: str | None, sheet_name: str | None) -> Column | None:
     """Return a text file as one column. Return None if it has several, or if its header is not `wanted_header`."""
     check_rereadable(path)
     if is_parquet(path):
         return None
-    lines = ((number, _trim(line)) for number, line in non_blank_lines(path) if not is_comment(line))
+    lines = ((number, _trim(line)) for number, line in non_blank_lines(path, sheet_name) if not is_comment(line))
     first_lines = list(itertools.islice(lines, HEAD_LINES))
     first_cells = [cell for _, cell in first_lines]
     data_start = _find_first_value(first_cells)
@@ -139,7 +178,7 @@ def _read_single_column(path: PathLike, wanted_header: str | None) -> Column | N
         return None
 
     header = first_cells[data_start - 1] if data_start > 0 else ""
-    if _SEPARATOR.search(header):
+    if _SEPARATOR.search(header) or _names_value_and_weight(header, wanted_header):
         return None
     if wanted_header and normalise_header(header) != normalise_header(wanted_header):
         return None
@@ -148,7 +187,28 @@ def _read_single_column(path: PathLike, wanted_header: str | None) -> Column | N
     n_rows_with_several_cells = sum(map(_has_several_cells, first_cells[data_start:]))
     if 2 * n_rows_with_several_cells > len(first_cells):
         return None
+    _notify_doubts(first_lines, data_start, path)
     return _collect_column(itertools.chain(first_lines[data_start:], lines), header, path)
+
+
+def _names_value_and_weight(header: str, wanted_header: str | None) -> bool:
+    """Return whether a header is like "value count", below which 1 200 is two numbers."""
+    words = [normalise_header(word) for word in header.split()]
+    value_words = {normalise_header(wanted_header)} if wanted_header else set(_VALUE_HEADERS)
+    has_weight = any(word in headers for word in words for headers in _WEIGHT_HEADERS.values())
+    return len(words) == 2 and has_weight and len(value_words.intersection(words)) == 1
+
+
+def _notify_doubts(first_lines: list[NumberedLine], data_start: int, path: PathLike) -> None:
+    """Say so if a header may be a value, if the first value may be a header, or if each value may be two."""
+    above = first_lines[:data_start]
+    notify_skipped(path, [line for line in above if _NUMBER_AT_AN_END.search(line[1]) and not is_date(line[1])])
+    first, *others = (bare(cell) for _, cell in first_lines[data_start:])
+    has_decimals = len(others) >= _MIN_DECIMALS and all(re.search("[.,]", cell) for cell in others)
+    if not above and first.isdigit() and has_decimals:
+        notify(f"{path}: the {quoted(first)} in the first row was read as a value. If it is a header, name it value.")
+    if all(map(_TWO_NUMBERS.fullmatch, [first, *others])):
+        notify(f"{path}: {quoted(first)} was read as one number. If it is two, add the header: value count.")
 
 
 def _trim(line: str) -> str:

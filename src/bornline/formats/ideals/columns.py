@@ -50,13 +50,13 @@ def column_start(head: list[str]) -> int | None:
     start = next((index for index, cells in enumerate(rows) if _is_numeric(cells)), None)
     if start is None:
         return None
-    if _is_indexed(rows[start:]):
-        return start
-    if any(normalise_header(cell) in OUTCOME_NAMES for cells in rows[:start] for cell in cells):
+    first_value = 1 if _is_indexed(rows[start:]) else 0
+    names_outcomes = any(normalise_header(cell) in OUTCOME_NAMES for row in rows[:start] for cell in row[first_value:])
+    if names_outcomes or any(
+        len(cell) > 1 and is_bitstring(cell) for row in rows[start:] for cell in row[first_value:]
+    ):
         return None
     first_cells = [cells[0] for cells in rows[start:] if cells]
-    if any(len(cell) > 1 and is_bitstring(cell) for cell in first_cells):
-        return None
     lists_one_bit = all(map(is_bitstring, first_cells)) and len(rows[start]) in (2, 3)
     return None if lists_one_bit else start
 

@@ -25,6 +25,7 @@ from bornline.formats.ideals.distributions import (
     meaning_of,
 )
 from bornline.formats.ideals.keys import outcome_bits
+from bornline.formats.limits import check_memory
 from bornline.formats.reprs import PrintedObject, parse_repr
 from bornline.formats.text import read_text
 from bornline.runtime.errors import InputError, TooLargeError, quoted, short_list
@@ -32,6 +33,7 @@ from bornline.runtime.notices import notify
 
 _WIDTH_NAMES = ("memoryslots", "numclbits", "numbits", "nbits", "width", "numqubits", "nqubits", "qubits", "n")
 _NEUTRAL_NAMES = ("ideal", "state", "values", "data")  # these hold the numbers, but do not say what they are
+_BYTES_PER_OBJECT = 64  # an estimate, for the memory limit
 _NAME = re.compile(r"[^\W\d]")  # the start of a key that is a word, and so no outcome
 
 
@@ -96,11 +98,11 @@ def _ideal_in_parts(names: list[str], load: Callable[[str], Any], path: PathLike
         if real.shape != imaginary.shape or not {real.dtype.kind, imaginary.dtype.kind} <= set("iuf"):
             raise InputError(f"{short_list(map(quoted, value_names))} must be equally many real numbers.")
         values = real + 1j * imaginary
-    width = _plain(load(width_name)) if width_name else None
+    width = _plain(load(width_name), path) if width_name else None
     width = width if type(width) is int else None
     if outcome_name is None:
         return _ideal_in_values(values, meaning, width, path, reading)
-    outcomes, values = _plain(load(outcome_name)), _plain(values)
+    outcomes, values = _plain(load(outcome_name), path), _plain(values, path)
     if not (isinstance(outcomes, list) and isinstance(values, list) and len(outcomes) == len(values) > 0):
         raise InputError(f"{quoted(outcome_name)} and {quoted(value_names[0])} must be lists of the same length.")
     return listed_ideal(outcome_bits(outcomes, width, path), as_numbers(values), meaning, path, reading)
@@ -132,8 +134,12 @@ def _value_names(names: list[str], part: str | None) -> list[str]:
     return candidates
 
 
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
+def _plain(value: Any, path: PathLike) -> Any:
+    """Return an array as Python's own lists, numbers and texts, and any other value as it is."""
+    if not isinstance(value, np.ndarray):
+        return value
+    check_memory(_BYTES_PER_OBJECT * value.size, path)
+    return value.tolist()
 
 
 def _ideal_in_values(

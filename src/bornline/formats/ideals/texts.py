@@ -14,6 +14,7 @@ from bornline.core.ideals import ProbabilityTable
 from bornline.core.reading_settings import Reading
 from bornline.formats.cells import Column, bare, first_true, is_bitstring
 from bornline.formats.files import PathLike
+from bornline.formats.headers import UnknownColumnsError
 from bornline.formats.ideals import distributions
 from bornline.formats.ideals.columns import column_start, read_dense_column
 from bornline.formats.ideals.distributions import ROUNDING_ERROR, Meaning, listed_ideal
@@ -30,6 +31,7 @@ from bornline.runtime.notices import notify
 
 _ROUNDING_TOLERANCE = 1e-6  # how far above 1 a probability may be
 _MAX_AMPLITUDE = 1e9  # larger amplitudes are clipped, so that squaring them cannot overflow before they are refused
+_VAGUE_OUTCOME_HEADERS = ("bitstring", "state", "bits", "string", "basis", "key", "")  # pandas's index has no header
 _UNNAMED = "any"  # the column of a table with no header, which may hold probabilities or amplitudes
 _MEANING_BY_COLUMN: dict[str, Meaning] = {"p": "probabilities", "re": "amplitudes", "amp": "amplitudes", _UNNAMED: None}
 _PRINT = re.compile(
@@ -93,10 +95,21 @@ def _lines_of(path: PathLike, sheet_name: str | None) -> Iterator[NumberedLine]:
     return (line for line in itertools.chain(first, lines) if not is_comment(line[1]))
 
 
+def _read_blocks(path: PathLike, reading: Reading) -> Iterator[Block]:
+    """Yield a table's blocks. A vague header such as "state" names the bitstrings only if no clear one does."""
+    try:
+        yield from read_table(path, _COLUMNS, held=True, reading=reading)
+    except UnknownColumnsError:
+        if not Path(path).is_file():
+            raise
+        names = {**_COLUMNS.names, "bitstring": _VAGUE_OUTCOME_HEADERS}
+        yield from read_table(path, replace(_COLUMNS, names=names), held=True, reading=reading)
+
+
 def _read_table(path: PathLike, reading: Reading) -> ProbabilityTable:
     bit_parts: list[Bits] = []
     value_parts = []
-    for block in read_table(path, _COLUMNS, held=True, reading=reading):
+    for block in _read_blocks(path, reading):
         outcomes = as_plain_bitstrings(_with_leading_zeros(block["bitstring"]), reading)
         bit_parts.append(outcomes.bits(bit_parts[0].shape[1] if bit_parts else outcomes.usual_width()))
         name = _value_column(block, path)
