@@ -15,10 +15,12 @@ from bornline.core.paulis import Hamiltonian
 from bornline.formats.circuits import write_program
 from bornline.runtime.cluster import process_pool
 from bornline.runtime.errors import NoShallowFormError
+from bornline.runtime.notices import collecting_notices
 from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
 from bornline.workspace.experiments import CompressionExperiment
 from bornline.workspace.inputs.compressions import read_compression_input
+from bornline.workspace.inputs.notes import workspace_notes
 from bornline.workspace.layout import OutputFolder, Workspace, sha256
 
 
@@ -65,7 +67,8 @@ def run(workspace: Workspace, experiment: str) -> None:
     entry = workspace.params.experiments.compressions[experiment]
     folder = workspace.folder("circuits", experiment)
     scores_file = workspace.scores_file(experiment)
-    target = read_compression_input(workspace, entry)
+    with collecting_notices() as notices:
+        target = read_compression_input(workspace, entry)
     input_hash = sha256(workspace.root / entry.file)
     qubits = target.n if isinstance(target, Hamiltonian) else target.qubits
 
@@ -99,4 +102,5 @@ def run(workspace: Workspace, experiment: str) -> None:
     methods = ", ".join(dict.fromkeys(result.method for result in results))
     after = new_record("compressed", f"Result ({methods})", _size_scores([result.after for result in results]))
     _add_errors(after, results, entry.times)
+    after.scores.notes += workspace_notes(notices, workspace)
     write_records(scores_file, [before, after])

@@ -16,10 +16,12 @@ from bornline.formats.models import load_model
 from bornline.formats.samples import stream_samples, write_samples
 from bornline.reports.nights import Night, read_night, write_night
 from bornline.runtime.errors import TooLargeError
+from bornline.runtime.notices import collecting_notices
 from bornline.runtime.seeds import rng_for
 from bornline.scoring.records import ScoreRecord, read_records
 from bornline.scoring.report import ScoreReport
 from bornline.scoring.xeb import score_samples
+from bornline.workspace.inputs.measured import instances_of, listed_pairs
 from bornline.workspace.layout import Workspace, sha256
 from bornline.workspace.shots import ShotSet, shot_sets, write_shot_set
 
@@ -111,7 +113,7 @@ def _draw_and_score(
 
 
 def _copy_measured_shots(workspace: Workspace, experiment: str, folder: Path) -> list[ScoreRecord]:
-    """Copy the user's file of shots into a night's folder, and return the record that the stage `score` made of it.
+    """Copy the user's shots into a night's folder, and return the record that the stage `score` made of them.
 
     If the user's files have not changed since the experiment's last night, nothing is copied and no record is returned.
     """
@@ -120,8 +122,13 @@ def _copy_measured_shots(workspace: Workspace, experiment: str, folder: Path) ->
     earlier_nights = workspace.night_files(experiment)
     if earlier_nights and read_night(earlier_nights[-1]).records[0].hashes == record.hashes:
         return []
-    rows = stream_samples(workspace.root / entry.samples, bits=entry.bits, bit_order=entry.bit_order)
-    write_samples(folder / "samples.parquet", rows, provenance={"device": record.device, "source": entry.samples})
+    with collecting_notices():  # the record already has them
+        pairs = listed_pairs(workspace, entry)
+        sources = [pair.cells["samples"] for pair in pairs] or [entry.samples]
+        for number, (instance, source) in enumerate(zip(instances_of(workspace, entry, pairs), sources, strict=True)):
+            _, rows = instance.open()
+            name = f"samples-{number + 1}.parquet" if pairs else "samples.parquet"
+            write_samples(folder / name, rows, provenance={"device": record.device, "source": source})
     return [record]
 
 

@@ -24,9 +24,11 @@ from bornline.formats.sample_tables import read_provenance
 from bornline.formats.samples import write_samples
 from bornline.models.idqnn.inputs import training_rows, why_zeros_are_too_costly
 from bornline.models.idqnn.model import IDQNN
+from bornline.runtime.notices import take_notices
 from bornline.runtime.seeds import rng_for
 from bornline.workspace.experiments import DatasetExperiment
 from bornline.workspace.inputs.datasets import read_graph_and_truth, stream_dataset
+from bornline.workspace.inputs.notes import workspace_notes
 from bornline.workspace.layout import Workspace, sha256
 
 _SIMULATED_PROVENANCE = {"device": "exact", "simulated": True}
@@ -122,6 +124,8 @@ def write_rows_and_truth(
         "origin": provenance,
         "settings": params.generate.model_dump(),
     }
+    if notes := workspace_notes(take_notices(), workspace):
+        about["notes"] = notes
     workspace.folder("datasets", experiment).write_about(about)
     workspace.folder("truth", experiment).write_about(about | for_scoring)
 

@@ -156,7 +156,7 @@ class _IDQNNScorer(SeedScorer):
 
         record.curves = _learning_curves(model, self._truth, model_file.with_name("curve.json"))
         if isinstance(model, IDQNN) and model.fit:
-            scores.notes += model.fit.notes
+            scores.notes += [*self._about_truth.get("notes", []), *model.fit.notes]
             if self._dataset["left_out"]:
                 scores.notes.append(f"{self._dataset['left_out']:,} training rows at x = 0 were too wide to generate.")
 

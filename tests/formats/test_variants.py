@@ -277,7 +277,7 @@ def test_a_missing_or_empty_file_is_named(folder, kind):
         ("samples", "y\n101.0\n", "row 2: .*spreadsheet has turned the bitstring into a number"),
         ("samples", "y\tcount\n01\t1,000\n", "row 2: .*may or may not be thousands"),
         ("samples", "y,count\n01,5\nTotal,5\n", "row 3: y is 'Total'"),
-        ("samples", b"\xd0\xcf\x11\xe0\xa1\xb1", "a workbook.*save the sheet as CSV"),
+        ("samples", b"\xd0\xcf\x11\xe0\xa1\xb1", "a workbook.*plain .xlsx file"),
         ("samples", gzip.compress(gzip.compress(b"y\n01\n", mtime=0), mtime=0), "Unpack it"),
         ("inputs", "x\n1100\n101\n1001\n", "(?s)row 3.*dropped leading zeros"),
         ("probabilities", "bitstring,p\n10,0.5\n1,0.25\n11,0.25\n", "(?s)row 3.*dropped leading zeros"),

@@ -19,6 +19,8 @@ from tests.support.services.ionq import gate_lists
 
 # Trees, transformers and qsim work in single precision.
 TOLERANCE = 1e-5
+# The release's errors were too small for a few groups. tests/scoring/test_few_groups.py checks the right ones.
+CORRECTED_KEYS = {"score grouped samples": ("xeb_stderr", "linear_xeb_stderr")}
 
 
 def without_stims_shots(release, name, recorded):
@@ -50,6 +52,9 @@ def test_a_command_prints_and_writes_the_same(release, name, recorded, files, cl
         Path(output).unlink()
 
     printed = cli(*words, status=recorded["status"]).json
+    for key in CORRECTED_KEYS.get(name, ()):
+        assert printed[key] > recorded["json"][key]
+        printed[key] = recorded["json"][key]
     breaks = differences(recorded["json"], printed, f"{name} --json", tolerance=TOLERANCE, keys_only=keys_only)
     if output:
         breaks += differences(layout_of(release / "files" / output), layout_of(files / output), output, keys_only=True)

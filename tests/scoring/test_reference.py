@@ -34,7 +34,7 @@ def test_sycamore_at_12_qubits(cli, reference, ideal):
     scores = cli(*words).json
     assert (scores["linear_xeb"], scores["xeb"]) == pytest.approx((0.380665, 0.374122), abs=1e-6)
     assert (scores["linear_xeb_stderr"], scores["shots"]) == pytest.approx((0.0018, 500_000), abs=1e-4)
-    backwards = cli(*words, "--bit-order", "q0-last")
+    backwards = cli(*words, "--bit-order", "q0-last", "--ideal-bit-order", "q0-first")
     assert backwards.json["linear_xeb"] == pytest.approx(-0.007, abs=1e-3)
     assert "bits reversed" in backwards.err
     assert scores["notes"] == []

@@ -13,7 +13,21 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 import bornline
-from bornline.cli import chips, common, compress, diagnose, fit, iqp, jobs, models, pipeline, sample, score, tomography
+from bornline.cli import (
+    chips,
+    common,
+    compress,
+    diagnose,
+    fit,
+    inspect,
+    iqp,
+    jobs,
+    models,
+    pipeline,
+    sample,
+    score,
+    tomography,
+)
 from bornline.core.registry import built_in_only
 from bornline.runtime.errors import DeviceError, InputError, NoShallowFormError, StageError
 from bornline.runtime.notices import collecting_notices
@@ -29,7 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"bornline {bornline.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (pipeline, fit, sample, jobs, score, chips, models, iqp, diagnose, compress, tomography):
+    for module in (pipeline, fit, sample, jobs, score, inspect, chips, models, iqp, diagnose, compress, tomography):
         module.register(commands)
     return parser
 

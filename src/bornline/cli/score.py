@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_calibration, device_if_named, notes_on_chip
-from bornline.core.reading_settings import Reading
+from bornline.core.reading_settings import IDEAL_BIT_ORDER, Reading
 from bornline.runtime.errors import InputError
+from bornline.runtime.notices import notify
 from bornline.scoring.settings import METHOD, SHOTS
 
 if TYPE_CHECKING:
@@ -20,7 +22,9 @@ if TYPE_CHECKING:
 
 def register(commands: Commands) -> None:
     parser = common.add_command(commands, "score", score, "bornline score shots.csv --ideal truth.json --json")
-    parser.add_argument("samples", type=Path, metavar="SAMPLES|MODEL", help="the file of shots, or the model, to score")
+    parser.add_argument(
+        "samples", nargs="?", type=Path, metavar="SAMPLES|MODEL", help="the file of shots, or the model, to score"
+    )
     against = parser.add_mutually_exclusive_group(required=True)
     against.add_argument(
         "--ideal",
@@ -29,6 +33,12 @@ def register(commands: Commands) -> None:
         help="a model, a circuit, or a table of probabilities or amplitudes",
     )
     against.add_argument("--data", type=Path, metavar="DATA", help="rows of bits to compare with, by MMD²")
+    against.add_argument(
+        "--pairs",
+        type=Path,
+        metavar="FILE",
+        help="in place of SAMPLES, a table with the columns samples and ideal, whose circuits are pooled",
+    )
     parser.add_argument(
         "--sigma",
         action="append",
@@ -58,23 +68,64 @@ def register(commands: Commands) -> None:
     common.add_setting(parser, METHOD)
     add_calibration(parser, "score a model with the errors of this device; no shot is taken on it")
     common.add_reading(parser)
+    other_file = parser.add_argument_group("reading the file that it is scored against")
+    other_file.add_argument(
+        "--ideal-bit-order",
+        "--data-bit-order",
+        choices=IDEAL_BIT_ORDER.choices,
+        help="the order of its bits, if it is a table or an array (default: --bit-order, but q0-first for data)",
+    )
+    other_file.add_argument("--ideal-part", "--data-part", metavar="PART", help="the sheet or the array to read")
     common.add_json(parser)
 
 
 def score(args: Args) -> None:
     """Score samples, or a model, against an ideal or against data.
 
-    Against an ideal, samples get xeb (1 for the ideal sampler, 0 for the uniform one) and linear_xeb, with standard
-    errors. A model is sampled at x = 0, and against an ideal model also gets its KL divergence and fidelity.
+    Against an ideal, samples get xeb (1 for the ideal sampler, 0 for the uniform one), linear_xeb and log_xeb, with
+    standard errors, and success_rate if there is one right answer. --pairs pools these over many circuits.
+    A model is sampled at x = 0, and against an ideal model also gets its KL divergence and fidelity.
     An IDQNN that is too wide for that is scored by randomised rounding, and so are shots from `sample --rounded`.
     Against data, both get mmd2. An IQP model is not sampled for it, so it may have any number of qubits.
     """
-    from bornline.formats.sample_tables import read_provenance
+    _check_flags(args)
+    if args.pairs:
+        _score_pairs(args)
+    else:
+        _score_one_file(args)
 
-    if args.ideal and (args.sigma or args.chunks):
+
+def _check_flags(args: Args) -> None:
+    if args.pairs and args.samples:
+        raise InputError(f"--pairs lists the files of shots itself. Drop {args.samples}, or add it to the list.")
+    if not args.pairs and not args.samples:
+        raise InputError("Name the file of shots, or the model, to score: bornline score shots.csv --ideal truth.json")
+    if not args.data and (args.sigma or args.chunks):
         raise InputError("--sigma and --chunks belong to MMD². Give --data in place of --ideal, or drop them.")
     if args.data and args.method:
         raise InputError("--method belongs to the XEB. Give --ideal in place of --data, or drop it.")
+
+
+def _score_pairs(args: Args) -> None:
+    from bornline.formats.pairs import read_pairs
+    from bornline.reports.instances import instance_lines
+    from bornline.scoring.pooling import instance_of, pool, score_instances
+
+    if device_if_named(args):
+        raise InputError(f"{args.pairs} lists shots, which already have their device's errors. Drop --device.")
+    pairs = read_pairs(args.pairs)
+    reading = common.reading_of(args)
+    instances = [instance_of(pair, reading, args.ideal_bit_order, args.ideal_part) for pair in pairs]
+    result = pool(pairs, score_instances(instances, args.seed, args.method))
+    rows = result.instances_as_json()
+    lines = [*instance_lines(rows), "", f"Pooled over {len(rows):,} circuits:", *result.report.lines()]
+    content = result.report.to_json() | {"method": result.report.method, "instances": rows}
+    common.show(args, content, lines, result.report.notes)
+
+
+def _score_one_file(args: Args) -> None:
+    from bornline.formats.sample_tables import read_provenance
+
     model = common.model_in(args.samples)
     device = device_if_named(args)
     if device and model is None:
@@ -98,25 +149,31 @@ def _against_ideal(args: Args, model: Model | None, device: Device | None) -> Sc
     """Score the model, or the file of samples if there is no model, against --ideal."""
     from bornline.formats.ideals import read_ideal
     from bornline.runtime.seeds import rng_for
-    from bornline.scoring.files import score_file
+    from bornline.scoring.instances import Instance
     from bornline.scoring.models import score_model
+    from bornline.scoring.report import ScoreReport
 
     rng = rng_for(args.seed, "score")
-    ideal = read_ideal(args.ideal)
     if model is None:
-        return score_file(
-            args.samples,
-            ideal,
-            rng,
-            f"{args.samples} against {args.ideal}",
-            args.method,
-            **common.reading_options(args),
-        )
+        instance = Instance(args.samples, args.ideal, common.reading_of(args), args.ideal_bit_order, args.ideal_part)
+        return ScoreReport.of(instance.score(rng, args.method).score)
+    ideal = read_ideal(args.ideal, bit_order=args.ideal_bit_order or args.bit_order, part=args.ideal_part or args.part)
     if model.n != ideal.n:
         raise InputError(
             f"{args.samples} has {model.n} bits, but {args.ideal} has {ideal.n}. Check that they belong together."
         )
     return score_model(model, ideal, args.shots, rng, device, args.method)
+
+
+def _data_reading(args: Args, *, is_only_table: bool) -> Reading:
+    """Return how to read --data. The flags for reading describe the samples, unless a model is scored."""
+    if is_only_table:
+        reading = common.reading_of(args)
+    else:
+        reading = Reading(args.bits, minus_one=args.minus_one)
+        if args.bit_order != reading.bit_order and not args.ideal_bit_order:
+            notify(f"{args.data} was read with qubit 0 first. --bit-order is for the samples: see --data-bit-order.")
+    return replace(reading, bit_order=args.ideal_bit_order or reading.bit_order, part=args.ideal_part or reading.part)
 
 
 def _against_data(
@@ -134,16 +191,15 @@ def _against_data(
     from bornline.scoring.report import ScoreReport
 
     source: Model | Samples
+    data = read_data(args.data, _data_reading(args, is_only_table=model is not None))
     if model:
-        data = read_data(args.data, common.reading_of(args))
         source = model
         report = ScoreReport()
         if device and (noise := device.errors_for(model)) is not None:
             source = join_batches(simulated_shots(model, noise, args.shots, rng_for(args.seed, "shots")))
             report.shots = source.shots
     else:
-        data = read_data(args.data, Reading(args.bits, minus_one=args.minus_one))
-        source = read_data(args.samples, common.reading_of(args))
+        source = read_data(args.samples, replace(common.reading_of(args), expected_bits=data.n))
         report = ScoreReport(shots=source.shots)
     sigmas = args.sigma or bandwidths(data)[:1]
     rng = rng_for(args.seed, "score")

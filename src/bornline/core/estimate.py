@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _MAX_FIXED_POINT_VALUE = 1e6  # larger values are printed with an exponent
 _MAX_DECIMALS = 9
+_FEW_UNITS = 100  # from this many on, Student's t is within 1.3% of the normal distribution at two standard errors
+_BELOW_TWO_SIGMA = (1 + math.erf(math.sqrt(2))) / 2  # the probability that a normal variable is below 2
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,8 @@ class Estimate:
     Attributes:
         value: The estimated value.
         stderr: Its standard error. This is 0 if the value is exact. It is None if the error cannot be estimated,
-            for instance because there is only one shot, or only one group of correlated shots.
-
+            for instance because there is only one shot, or only one group of correlated shots. An error that comes
+            from fewer than 100 groups is widened by Student's t, so that ±2 errors hold the truth 95% of the time.
     Examples:
         >>> from bornline import Estimate
         >>> print(Estimate(0.98765, 0.0123))
@@ -60,6 +62,18 @@ def metrics_dataframe(metrics: Mapping[str, Estimate], absent: Mapping[str, str]
     return frame.astype({"value": float, "stderr": float}).set_index("metric")
 
 
+def student_factor(units: float) -> float:
+    """Return how much to widen an error that comes from the scatter of this many independent units.
+
+    The scatter of a few units is itself uncertain. With the factor, ±2 errors are the 95% interval of Student's t.
+    """
+    if units >= _FEW_UNITS:
+        return 1.0
+    from scipy.special import stdtrit
+
+    return float(stdtrit(max(units - 1, 1), _BELOW_TWO_SIGMA)) / 2
+
+
 def standard_error(sum_of_squares: float, units: float, shots: float) -> float | None:
     """Return the standard error of a mean over shots, or None if there is only one independent unit.
 
@@ -71,6 +85,35 @@ def standard_error(sum_of_squares: float, units: float, shots: float) -> float |
     if units <= 1:
         return None
     return math.sqrt(sum_of_squares * units / (units - 1)) / shots
+
+
+def grouped_error(sum_of_squares: float, units: float, shots: float, squared_sizes: float) -> float | None:
+    """Return `standard_error` for units that are groups, widened if there are few.
+
+    A few groups of unequal size are worth fewer still. `squared_sizes` is the sum of the squares of their sizes.
+    """
+    if 1 < units < _FEW_UNITS:
+        units = max(2.0, shots**2 / squared_sizes)
+    error = standard_error(sum_of_squares, units, shots)
+    return error and error * student_factor(units)
+
+
+def pooled(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+    """Return the weighted mean of independent estimates, such as one for each circuit or each seed.
+
+    Its error comes from the scatter between them or from their own errors, whichever is larger. The scatter already
+    includes their own errors. But with only a few estimates, it can come out smaller by accident.
+    """
+    if len(estimates) == 1:
+        return estimates[0]
+    shares = np.array(weights, np.float64) / max(weights)
+    shares /= shares.sum()
+    values = np.array([estimate.value for estimate in estimates])
+    mean = float(shares @ values)
+    scatter = math.hypot(*(shares * (values - mean)))  # squares would overflow for the linear XEB of a thousand bits
+    from_scatter = scatter * (grouped_error(1.0, len(shares), 1.0, float(shares @ shares)) or 0)
+    from_own_errors = math.hypot(*(shares * [estimate.stderr or 0 for estimate in estimates]))
+    return Estimate(mean, max(from_scatter, from_own_errors))
 
 
 def mean_of(values: Floats, count: Ints, group: Ints | None = None) -> Estimate:
@@ -88,7 +131,8 @@ def mean_of(values: Floats, count: Ints, group: Ints | None = None) -> Estimate:
         return Estimate(mean, standard_error(float((values - mean) ** 2 @ count), shots, shots))
     _, group_index = np.unique(group, return_inverse=True)
     deviations = np.bincount(group_index, weights=(values - mean) * count)
-    return Estimate(mean, standard_error(float(deviations @ deviations), len(deviations), shots))
+    sizes = np.bincount(group_index, weights=count)
+    return Estimate(mean, grouped_error(float(deviations @ deviations), len(sizes), shots, float(sizes @ sizes)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,4 +170,5 @@ class Estimates:
             Their mean, with standard errors that come from the spread between them.
         """
         stacked = np.stack(list(repeats))
-        return cls(stacked.mean(axis=0), stacked.std(axis=0, ddof=1) / math.sqrt(len(stacked)))
+        scatter = stacked.std(axis=0, ddof=1) * student_factor(len(stacked))
+        return cls(stacked.mean(axis=0), scatter / math.sqrt(len(stacked)))

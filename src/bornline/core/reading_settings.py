@@ -62,6 +62,18 @@ REGISTERS = Setting[str | None](
     value_type=str,
     if_unset="all, in the circuit's order",
 )
+IDEAL_BIT_ORDER = Setting[BitOrder | None](
+    "ideal_bit_order",
+    None,
+    "the order of the bits in an ideal that is a table or an array",
+    value_type=str,
+    choices=get_args(BitOrder),
+    if_unset="that of the samples",
+)
+IDEAL_PART = Setting[str | None](
+    "ideal_part", None, "the sheet or the array that holds such an ideal", value_type=str, if_unset="the only one"
+)
+
 READING_SETTINGS = (BITS, BIT_ORDER, MINUS_ONE, COUNT_COLUMN, TOTAL_SHOTS, PART, REGISTERS)
 
 MEASUREMENT_READING_SETTINGS = (BITS, BIT_ORDER, COUNT_COLUMN, PART)  # those that apply to randomised measurements

@@ -26,7 +26,7 @@ from bornline.formats.count_columns import (
 )
 from bornline.formats.file_shots import FileShots
 from bornline.formats.files import PathLike, empty_file_error
-from bornline.formats.headers import COUNT_HEADERS, normalise_header
+from bornline.formats.headers import COUNT_HEADERS, X_HEADERS, normalise_header
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES
 from bornline.formats.raw_tables import NumberedRow, counts_upwards, read_raw_table
@@ -73,6 +73,8 @@ def read_bit_columns(path: PathLike, reading: Reading, *, as_data: bool) -> File
 
     fixed_order = None
     if len(bit_columns) == 1 and table.holds_bitstrings(bit_columns[0]):
+        if not as_data and table.lower_case_name(bit_columns[0]) in X_HEADERS:
+            raise InputError("it has only the inputs x, and no outputs y.")
         file_format = "table with a column of bitstrings"
         bitstrings = table.as_column(bit_columns[0])
         y = bitstrings.bits(reading.bits or bitstrings.usual_width(), pad=reading.bits is not None)

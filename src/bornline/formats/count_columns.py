@@ -151,7 +151,8 @@ def with_whole_counts(column: Column, total_shots: int | None) -> Column:
         shares = _without_percent_signs(column).numbers()
     except InputError:
         raise not_counts from None
-    if shares.min() < 0 or not _are_shares(shares):
+    may_be_thousands = column.name == "count" and shares.max() >= 1 and "%" not in str(column.cells[0])  # as in 1.000
+    if may_be_thousands or shares.min() < 0 or not _are_shares(shares):
         raise not_counts
     if total_shots is None:
         raise InputError(

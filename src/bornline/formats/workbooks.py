@@ -11,7 +11,7 @@ from typing import Any
 
 from bornline.formats.archives import open_zip
 from bornline.formats.files import PathLike, extension
-from bornline.formats.limits import MAX_LINE_LENGTH, MAX_VALUES
+from bornline.formats.limits import MAX_LINE_LENGTH, MAX_VALUES, check_memory
 from bornline.runtime.errors import InputError, TooLargeError, quoted, short_list
 
 _MAX_ROWS = 1 << 20  # the most that Excel allows
@@ -31,7 +31,8 @@ def workbook_lines(path: PathLike, sheet_name: str | None) -> Iterator[str]:
     """
     import openpyxl
 
-    with open_zip(path), Path(path).open("rb") as file, _explain_damage(path):
+    with open_zip(path) as archive, Path(path).open("rb") as file, _explain_damage(path):
+        check_memory(sum(member.file_size for member in archive.infolist()), path)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and other decoration
             workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(workbook):

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from bornline.reports import chips, compression, iqp
+from bornline.reports import chips, compression, iqp, measured
 from bornline.reports.panels import Panel
 from bornline.reports.studies import dynamics, extended, hardness, learning, swaps
 from bornline.scoring.records import ScoreRecord
 
-_PANELS_BY_KIND = {"data": iqp.panels, "compression": compression.panels, "chip": chips.panels}
+_PANELS_BY_KIND = {
+    "data": iqp.panels,
+    "compression": compression.panels,
+    "chip": chips.panels,
+    "measured": measured.panels,
+}
 _PANELS_BY_STUDY = {
     "hardness": hardness.panels,
     "extended": extended.panels,

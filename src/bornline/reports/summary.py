@@ -6,13 +6,11 @@ differ only in their seed.
 
 from __future__ import annotations
 
-import math
-import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bornline.core.estimate import Estimate
+from bornline.core.estimate import Estimate, pooled
 from bornline.scoring.records import IDQNN_KINDS, ScoreRecord
 
 
@@ -61,26 +59,12 @@ class SummaryRow:
         return self.records[0].skipped
 
 
-def _mean_over_seeds(estimates: list[Estimate]) -> Estimate:
-    """Return the mean. Its error comes from the spread between the seeds or from the shots, whichever is larger.
-
-    The spread already includes the noise of the shots. But with only a few seeds, it can come out smaller by accident.
-    """
-    seeds = len(estimates)
-    if seeds == 1:
-        return estimates[0]
-    values = [estimate.value for estimate in estimates]
-    error_from_shots = math.hypot(*(estimate.stderr or 0 for estimate in estimates)) / seeds
-    error_from_spread = statistics.stdev(values) / math.sqrt(seeds)
-    return Estimate(statistics.fmean(values), max(error_from_shots, error_from_spread))
-
-
 def _summary_row(records: list[ScoreRecord]) -> SummaryRow:
     first = records[0]
     metrics = {}
     for name in first.scores.metrics:
         if all(name in record.scores.metrics for record in records):
-            metrics[name] = _mean_over_seeds([record.scores.metrics[name] for record in records])
+            metrics[name] = pooled([record.scores.metrics[name] for record in records], [1] * len(records))
     return SummaryRow(first.experiment, first.kind, first.sites, first.model, first.label, metrics, records)
 
 

@@ -19,6 +19,8 @@ from bornline.runtime.errors import printable, short_list
 _COLUMN_TITLES = {
     "xeb": "XEB",
     "linear_xeb": "linear XEB",
+    "log_xeb": "log XEB",
+    "success_rate": "success rate",
     "kl": "KL (bits)",
     "fidelity": "fidelity",
     "mmd2": "MMD²",
@@ -27,6 +29,8 @@ _COLUMN_TITLES = {
     "cross_entropy": "held-out loss (bits)",
     "gate_infidelity": "gate infidelity (median)",
 }
+# Only the user's own shots get these columns. Their ideal may not allow the other XEB, and papers on devices give them.
+_ONLY_FOR_MEASURED = ("linear_xeb", "log_xeb")
 _NO_VALUE = "–"
 _NEGLIGIBLE_STDERR = 1e-12
 
@@ -58,8 +62,7 @@ def _shown_metrics(rows: list[SummaryRow]) -> list[str]:
     """Return the names of the metrics that get a column in the table of these rows, in order."""
     names = ["xeb"] if rows[0].is_idqnn else []  # this column is shown even if it is empty
     for row in rows:
-        # Linear XEB gets a column only for the user's own shots, since their ideal may not allow the other XEB.
-        names += [name for name in row.metrics if name != "linear_xeb" or row.kind == "measured"]
+        names += [name for name in row.metrics if name not in _ONLY_FOR_MEASURED or row.kind == "measured"]
     usual_names = [name for name in _COLUMN_TITLES if name in names]
     return list(dict.fromkeys([*usual_names, *names]))
 
@@ -95,8 +98,8 @@ def table_cells(rows: list[SummaryRow]) -> tuple[list[str], list[list[str]]]:
         previous_experiment_cells = experiment_cells
         body.append([*first_cells, row.label, *_metric_cells(row, names)])
         if row.kind == "measured":  # no classical model was trained, but the uniform sampler's XEB is known to be 0
-            uniform_cells = ["0 (exact)" if name in row.metrics else _NO_VALUE for name in names]
-            body.append(["", "", "Uniform", *uniform_cells])
+            known = {"xeb", "linear_xeb"} & set(row.metrics)
+            body.append(["", "", "Uniform", *("0 (exact)" if name in known else _NO_VALUE for name in names)])
     return header, body
 
 

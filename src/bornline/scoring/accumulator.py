@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bornline.core.batches import join_batches
 from bornline.core.bits import row_keys
+from bornline.core.estimate import Estimate
 from bornline.core.ideals import FixedIdeal, Ideal
 from bornline.core.protocols import LayeredModel
 from bornline.core.samples import Samples
@@ -23,6 +24,7 @@ from bornline.scoring.running import RunningMean
 _GROUPS_TO_DECIDE_EARLY = 1 << 17  # if this many groups look like fair coins, stop tracking groups, to save memory
 _MAX_KEPT_ROWS_FOR_TABLE = 1 << 19
 _MAX_KEPT_ROWS_FOR_MODEL = 1 << 16  # fewer, because scoring rows against a model is slower
+_LOG2_CERTAIN = math.log2(1 - 1e-3)  # an outcome that is this probable is the one right answer, up to rounding
 _MAX_INPUTS = 1 << 18  # more than the estimate of the ideal sampler's own score ever uses
 
 
@@ -52,6 +54,7 @@ class XebAccumulator:
 
     Attributes:
         ratios: The running mean of the ratios, each divided by 2^shift.
+        log2_ratios: The running mean of the ratios' logarithms, or None if a shot had the probability 0.
         shift: The power of two that keeps every ratio within the range of a float.
         shots: The number of shots so far.
         independent: Whether every batch so far is known to consist of independent draws.
@@ -61,7 +64,10 @@ class XebAccumulator:
     """
 
     def __init__(self, ideal: Ideal) -> None:
+        self._fixed_ideal = ideal if isinstance(ideal, FixedIdeal) else None
         self.ratios = RunningMean()
+        self.log2_ratios: RunningMean | None = RunningMean()
+        self._right_answers = RunningMean()  # of 1 for a shot whose ideal probability is 1, and 0 for any other
         self.shift = 0
         self.shots = 0
         self.independent = True
@@ -71,7 +77,7 @@ class XebAccumulator:
         self._inputs: list[tuple[NDArray[Any], Ints]] = []  # packed inputs, and their numbers of shots
         self._kept: list[tuple[Samples, Floats]] = []  # rows, and the log2 of their ratios
         self._keep_every = 1
-        self._max_kept = _MAX_KEPT_ROWS_FOR_TABLE if isinstance(ideal, FixedIdeal) else _MAX_KEPT_ROWS_FOR_MODEL
+        self._max_kept = _MAX_KEPT_ROWS_FOR_TABLE if self._fixed_ideal else _MAX_KEPT_ROWS_FOR_MODEL
         self._coin_test = None
         if isinstance(ideal, LayeredModel) and ideal.wires < ideal.n:
             self._coin_test = CoinTest(ideal.wires)
@@ -87,6 +93,13 @@ class XebAccumulator:
             self._coin_test = None
         group = self._coin_test.add(batch) if self._coin_test and not batch.independent else batch.group
         self.ratios.add(np.exp2(log2_ratio - self.shift), batch.count, group)
+        if self._fixed_ideal:
+            is_right = log2_ratio - batch.n > _LOG2_CERTAIN
+            self._right_answers.add(is_right.astype(np.float64), batch.count, batch.group)
+        if np.isinf(log2_ratio[batch.count > 0]).any():
+            self.log2_ratios = None
+        elif self.log2_ratios:
+            self.log2_ratios.add(np.where(batch.count > 0, log2_ratio, 0.0), batch.count, group)
         self.independent &= batch.independent
         self._add_inputs(batch)
         if not self.independent:
@@ -128,11 +141,29 @@ class XebAccumulator:
         else:
             self.coin_groups = 0
             self.ratios.ungroup()
+            if self.log2_ratios:
+                self.log2_ratios.ungroup()
             self._coin_test = None
 
     def finish(self) -> None:
         """Decide finally whether the shots come in groups. Call this after the last batch."""
         self._test_groups(min_groups=1)
+
+    def log2_collision(self) -> float | None:
+        """Return log2 of a fixed ideal's Σ p², or None if it is unknown. A shot of probability 1 shows that it is 0."""
+        if self._fixed_ideal is None:
+            return None
+        log2_collision = self._fixed_ideal.log2_collision()
+        return 0.0 if log2_collision is None and self._right_answers.estimate().value > 0 else log2_collision
+
+    def success_rate(self) -> Estimate | None:
+        """Return the share of the shots that gave the ideal's one right answer, or None if it has no such answer."""
+        log2_collision = self.log2_collision()
+        if log2_collision is None or log2_collision < _LOG2_CERTAIN:
+            return None
+        rate = self._right_answers.estimate()
+        # Near 0 or 1 the shots' scatter says too little. With this floor, ±2 errors reach the end of Wilson's interval.
+        return rate if rate.stderr is None else Estimate(rate.value, max(rate.stderr, 2 / (self.shots + 4)))
 
     def inputs(self) -> tuple[NDArray[Any], Ints]:
         """Return the inputs, each packed into one item of bytes, and the number of shots that each stands for.

@@ -29,6 +29,7 @@ from bornline.runtime.arrays import Bits, Floats, Ints
 from bornline.runtime.errors import InputError, quoted
 from bornline.runtime.jit import compiled, count_ones
 from bornline.runtime.resources import batch_slices, thread_map
+from bornline.scoring.chunks import fair_chunks
 
 _BLOCK_ROWS = 1 << 15  # this many distinct rows are compared pair by pair; more are split, to keep the time linear
 _SUBSAMPLE_SHOTS = 2048  # enough to stand for the data where only a median or a variance is needed
@@ -104,15 +105,15 @@ def _mmd2_of_rows(shots: Samples, data: Samples, sigma: float, rng: np.random.Ge
 
 
 def _mmd2_in_chunks(shots: Samples, data: Samples, sigma: float, chunks: int, rng: np.random.Generator) -> Estimate:
-    """Cut both tables, in order, into the same number of chunks, and return the mean MMD² of the pairs of chunks."""
+    """Cut both tables into the same number of chunks, and return the mean MMD² of the pairs of chunks."""
     if shots.counted or data.counted or min(len(shots), len(data)) < 2 * chunks or chunks < 2:
         raise InputError(
             f"{chunks} chunks cannot be cut. Ask for 2 or more. Both files need one row per shot, with no counts, "
             "and at least 2 rows per chunk."
         )
-    cuts = zip(np.array_split(shots.y, chunks), np.array_split(data.y, chunks), strict=True)
+    cuts = zip(fair_chunks(shots.y, chunks, rng, "samples"), fair_chunks(data.y, chunks, rng, "data"), strict=True)
     values = [_mmd2_of_rows(Samples(own), Samples(theirs), sigma, rng).value for own, theirs in cuts]
-    return mean_of(np.array(values), np.ones(chunks, np.int64))
+    return mean_of(np.array(values), np.ones(chunks, np.int64), group=np.arange(chunks))
 
 
 def mmd2_of_distribution(p: Floats, data: Samples, sigma: float) -> Estimate:
@@ -203,7 +204,7 @@ def mmd2(
         rng: The source of randomness. By default it is seeded with 0.
         shots: The number of shots to draw, if the model has to be sampled.
         chunks: If given, both sets of rows are cut in order into this many chunks, and the mean over the pairs of
-            chunks is returned, as in Recio-Armengol et al. (2025).
+            chunks is returned, as in Recio-Armengol et al. (2025). Rows that are sorted are shuffled first.
 
     Returns:
         An unbiased estimate, with its standard error. It is near 0, and may be negative, if the distributions agree.

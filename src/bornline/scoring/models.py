@@ -20,7 +20,7 @@ from bornline.runtime.errors import InputError, TooLargeError
 from bornline.scoring.divergence import kl_divergence
 from bornline.scoring.report import ScoreReport
 from bornline.scoring.settings import METHOD, SHOTS, Method
-from bornline.scoring.xeb import XebScore, score_of_rounding, score_samples
+from bornline.scoring.xeb import NEEDS_PROBABILITIES, XebScore, score_of_rounding, score_samples
 
 
 def add_comparison(report: ScoreReport, model: Model, truth: Model, fresh: Rows | None) -> None:
@@ -119,7 +119,7 @@ def score_model(
     try:
         report = ScoreReport.of(model_xeb(model, ideal, rng, shots=shots, device=device, method=method))
         if report.method == "rounding":
-            report.absent["kl"] = "It needs exact probabilities, which rounding does not give."
+            report.absent["kl"] = NEEDS_PROBABILITIES
         elif device and device.errors_for(model) is not None:
             report.absent["kl"] = "The probabilities of a noisy circuit are not known."
         if isinstance(ideal, Model):
@@ -128,7 +128,7 @@ def score_model(
     except TooLargeError as error:
         if method:
             raise
-        report = ScoreReport(absent=dict.fromkeys(["xeb", "linear_xeb", "kl"], str(error).splitlines()[0]))
+        report = ScoreReport(absent=dict.fromkeys(["xeb", "linear_xeb", "log_xeb", "kl"], str(error).splitlines()[0]))
         if isinstance(ideal, Model):
             add_comparison(report, model, ideal, None)
     return report

@@ -34,10 +34,10 @@ class ScoreReport:
     @classmethod
     def of(cls, score: XebScore) -> ScoreReport:
         """Start a report from the cross-entropy benchmarks of some shots."""
-        estimates = {"xeb": score.xeb, "linear_xeb": score.linear_xeb}
-        metrics = {name: estimate for name, estimate in estimates.items() if estimate is not None}
-        report = cls(metrics, dict(score.absent), score.shots or None, list(score.notes), score.method)
-        for name, metric in score.others.items():
+        from bornline.scoring.xeb import metrics_of
+
+        report = cls({}, dict(score.absent), score.shots or None, list(score.notes), score.method)
+        for name, metric in metrics_of(score).items():
             report.put(name, metric)
         return report
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.core.estimate import Estimate, standard_error
+from bornline.core.estimate import Estimate, grouped_error, standard_error
 from bornline.core.samples import Samples
 from bornline.runtime.arrays import Floats, Ints
 from bornline.runtime.cluster import parallel_map
@@ -139,9 +139,9 @@ class RunningMean:
         mean = self._all.mean
         units = self._ungrouped.shots
         squares = self._ungrouped.squares + self._ungrouped.shots * (self._ungrouped.mean - mean) ** 2
-        if self._groups:
-            _, (shots, sums) = self._groups.merged()
-            deviations = sums - (mean - self._centre) * shots
-            units += len(deviations)
-            squares += float(deviations @ deviations)
-        return Estimate(mean, standard_error(squares, units, self._all.shots))
+        if not self._groups:
+            return Estimate(mean, standard_error(squares, units, self._all.shots))
+        _, (sizes, sums) = self._groups.merged()
+        deviations = sums - (mean - self._centre) * sizes
+        squares += float(deviations @ deviations)
+        return Estimate(mean, grouped_error(squares, units + len(sizes), self._all.shots, units + float(sizes @ sizes)))

@@ -16,7 +16,7 @@ from bornline.workspace.params import Params
 from bornline.workspace.params_file import params_text, parse_params, parse_setting, with_values
 from bornline.workspace.presets import preset_values
 from bornline.workspace.stages import check_experiment_name, stages_of
-from bornline.workspace.upgrade import add_missing_stages
+from bornline.workspace.upgrade import add_missing_stages, update_watched_lists
 
 
 def _check_file_exists(workspace: Workspace, params: Params, key: str, file: str) -> bool:
@@ -64,8 +64,12 @@ def _check_input_files(workspace: Workspace, params: Params, name: str) -> None:
     _check_chip_files(workspace, params, name)
     if name in experiments.measured:
         measured = experiments.measured[name]
-        _check_file_exists(workspace, params, f"measured.{name}.samples", measured.samples)
-        _check_file_exists(workspace, params, f"measured.{name}.ideal", measured.ideal)
+        for key, file in measured.files.items():
+            _check_file_exists(workspace, params, f"measured.{name}.{key}", file)
+        if measured.pairs:
+            from bornline.workspace.inputs.measured import listed_pairs
+
+            listed_pairs(workspace, measured)
     elif name in experiments.tables:
         table = experiments.tables[name]
         if _check_file_exists(workspace, params, f"tables.{name}.data", table.data):
@@ -115,6 +119,8 @@ class CheckedRun:
         added_stages = add_missing_stages(workspace, self.params.experiments)
         if added_stages:
             print(f"dvc.yaml: added the stages {', '.join(added_stages)}.", file=sys.stderr)
+        if update_watched_lists(workspace, self.params.experiments):
+            print("dvc.yaml: updated the lists of pairs that DVC watches.", file=sys.stderr)
 
 
 def check_run(

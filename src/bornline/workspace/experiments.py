@@ -79,8 +79,29 @@ class ChipExperiment(Section):
 class MeasuredExperiment(ReadingOptions):
     """A device's samples, which are only scored."""
 
-    samples: File = Field(description="file of bitstrings or counts")
-    ideal: File = Field(description="the model, circuit or table of probabilities to score them against")
+    samples: File | None = Field(default=None, description="file of bitstrings or counts")
+    ideal: File | None = Field(
+        default=None, description="the model, circuit or table of probabilities to score them against"
+    )
+    pairs: File | None = Field(
+        default=None, description="in place of those two, a table of many circuits, with the columns samples and ideal"
+    )
+    ideal_bit_order: reading_settings.BitOrder | None = field_for(reading_settings.IDEAL_BIT_ORDER)
+    ideal_part: str | None = field_for(reading_settings.IDEAL_PART)
+
+    @model_validator(mode="after")
+    def _check_one_way_of_naming_files(self) -> Self:
+        if self.pairs and self.model_fields_set & {"samples", "ideal"}:
+            raise ValueError("pairs lists the samples and the ideals itself. Remove the keys samples and ideal.")
+        missing = [key for key in ("samples", "ideal") if getattr(self, key) is None]
+        if missing and not self.pairs:
+            raise ValueError(f"The key {missing[0]} is missing. Give samples and ideal, or a list of them as pairs.")
+        return self
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The files that the entry names, by their keys."""
+        return self.model_dump(include={"samples", "ideal", "pairs"}, exclude_none=True)
 
 
 class IQPExperiment(Section):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bornline.core.estimate import Estimate, standard_error
+from bornline.core.estimate import Estimate, grouped_error
 from bornline.core.graph import Graph
 from bornline.models.idqnn.rounding.checks import random_checks
 from bornline.runtime.arrays import Bits, Floats, Ints
@@ -61,7 +61,8 @@ def weighted_mean(values: Floats, weights: Floats) -> Estimate:
     total = float(weights.sum())
     mean = float((weights * values).sum()) / total  # exactly 1 if every value is
     deviations = weights * (values - mean)
-    return Estimate(mean, standard_error(float(deviations @ deviations), int(np.count_nonzero(weights)), total))
+    draws = int(np.count_nonzero(weights))
+    return Estimate(mean, grouped_error(float(deviations @ deviations), draws, total, float(weights @ weights)))
 
 
 class CheckSampler:

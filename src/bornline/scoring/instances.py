@@ -1,0 +1,93 @@
+"""An *instance* is one circuit of an experiment: a file of shots, and the file of the ideal to score them against."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bornline.core.ideals import FixedIdeal, Ideal, ProbabilityTable
+from bornline.core.reading_settings import BitOrder, Reading
+from bornline.core.samples import Samples, check_not_rounded
+from bornline.formats.ideals import read_ideal
+from bornline.formats.shot_files import open_shots
+from bornline.runtime.errors import InputError
+from bornline.runtime.notices import notify
+from bornline.scoring.reversal import gain_from_reversing, is_clear_gain
+from bornline.scoring.settings import Method
+from bornline.scoring.xeb import CircuitScore, score_circuit
+
+_ERRORS_TO_KEEP_ORDER = 3
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The two files, and how to read them.
+
+    Attributes:
+        samples: The file of shots.
+        ideal: The model, the circuit or the table.
+        reading: How to read the shots.
+        ideal_bit_order: The order of the bits in an ideal that is a table. If it is None, the table has the order of
+            `reading`, unless the shots clearly fit it with qubit 0 first.
+        ideal_part: The array or the sheet that holds such a table.
+    """
+
+    samples: Path
+    ideal: Path
+    reading: Reading
+    ideal_bit_order: BitOrder | None = None
+    ideal_part: str | None = None
+
+    def open(self) -> tuple[Ideal, Iterator[Samples]]:
+        """Return the ideal, and the shots in batches. The ideal tells the reader its registers and its width."""
+        order = self.ideal_bit_order or self.reading.bit_order
+        ideal = read_ideal(self.ideal, bit_order=order, part=self.ideal_part)
+        registers = ideal.registers if isinstance(ideal, FixedIdeal) else ()
+        width = sum(size for _, size in registers) or ideal.n
+        batches = open_shots(
+            self.samples, replace(self.reading, circuit_registers=registers, expected_bits=width)
+        ).batches
+        if self.ideal_bit_order or order == "q0-first" or not isinstance(ideal, ProbabilityTable):
+            return ideal, batches
+
+        first = next(batches)
+        if first.n == ideal.n and _fits_better_reversed(first, ideal):
+            ideal = read_ideal(self.ideal, part=self.ideal_part)
+            notify(
+                f"{self.ideal} was read with qubit 0 first, despite --bit-order, because the shots clearly fit it so. "
+                "--ideal-bit-order states its order."
+            )
+        else:
+            notify(f"{self.ideal} was read with qubit 0 last, as --bit-order says. --ideal-bit-order changes that.")
+        return ideal, itertools.chain([first], batches)
+
+    def score(self, rng: np.random.Generator, method: Method | None = None) -> CircuitScore:
+        """Score the shots. They decide the method, and it is an error if `method` names the other."""
+        ideal, batches = self.open()
+        try:
+            return score_circuit(_checked_for(method, batches), ideal, rng)
+        except InputError as error:
+            if str(error).startswith(str(self.samples)):
+                raise
+            raise type(error)(f"{self.samples} against {self.ideal}: {error}") from None
+
+
+def _fits_better_reversed(shots: Samples, table: ProbabilityTable) -> bool:
+    try:
+        log2_ratio = shots.n + table.log2_prob(shots)
+    except InputError:  # a partial table lacks some of these strings, so it fits if it has them all reversed
+        return gain_from_reversing(shots, np.zeros(len(shots)), table) is not None
+    return is_clear_gain(gain_from_reversing(shots, log2_ratio, table), _ERRORS_TO_KEEP_ORDER)
+
+
+def _checked_for(method: Method | None, batches: Iterable[Samples]) -> Iterator[Samples]:
+    for batch in batches:
+        if method == "exact":
+            check_not_rounded(batch)
+        elif method == "rounding" and batch.rounded is None:
+            raise InputError("Rounding needs the shots of rounded circuits, from `bornline sample --rounded`.")
+        yield batch
