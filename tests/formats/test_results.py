@@ -1,4 +1,4 @@
-"""Samples as vendors' tools save them."""
+"""Samples as JSON and as arrays, through `read_samples`. The folder results/ has the tests of each vendor's files."""
 
 import json
 
@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 
 from bornline import IDQNN, InputError, Samples, lattice, read_samples, score_samples, zeros
 from bornline.core.bits import bitstrings
+from bornline.runtime.notices import collecting_notices
 
 EXPECTED = {"0011": 2, "1000": 1}
 
 
 def counts_in(path, **options):
-    rows = read_samples(path, **options).tallied()
+    with collecting_notices():
+        rows = read_samples(path, **options).tallied()
     return dict(zip(bitstrings(rows.y), rows.count.tolist(), strict=True))
 
 

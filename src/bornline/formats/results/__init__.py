@@ -30,6 +30,15 @@ def is_model(content: Any) -> bool:
     return isinstance(content, dict) and "kind" in content
 
 
+def read_model_content(path: PathLike) -> dict[str, Any] | None:
+    """Return the parsed content of a model's file, or None for any other file, such as a printed dict named .json."""
+    if extension(path) != ".json":
+        return None
+    with collecting_notices():
+        content = read_content(path)
+    return content if is_model(content) else None
+
+
 def is_result_file(path: PathLike) -> bool:
     """Return whether a file is one for `read_result`, and not a table or an array. A pipe is judged by its name."""
     return extension(path) in STIM_EXTENSIONS or is_document(path)

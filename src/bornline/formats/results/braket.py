@@ -32,7 +32,7 @@ from bornline.runtime.errors import InputError, quoted, short_list
 
 _FORMAT = "Amazon Braket result"
 _ORDER = FixedOrder("measuredQubits gives the qubit of each column", "q0-first")
-_HISTOGRAM_KEYS = ("measurementCounts", "measurementProbabilities")
+_HISTOGRAM_KEYS = ("measurementCounts", "measurement_counts", "measurementProbabilities", "measurement_probabilities")
 # b[0] = measure q[2], or b[0] = measure $2 for a physical qubit.
 _MEASUREMENT = re.compile(r"(?<!\w)(\w++)\[([0-9]{1,9})\]\s*+=\s*+measure\s*+(\$|\w++\[)([0-9]{1,9})")
 
@@ -46,9 +46,15 @@ def find_parts(content: Any) -> list[ResultPart]:
     if schema == "braket.task_result.program_result":
         return _program_parts(content)
     has_shots = any(field(content, key) for key in ("measurements", *_HISTOGRAM_KEYS))
-    if schema.startswith("braket.task_result.") or (has_shots and "measuredQubits" in content):
-        return _circuit_parts(content, field(content, "additionalMetadata", "action", "source"))
+    if schema.startswith("braket.task_result.") or (has_shots and _measured_qubits(content)):
+        metadata = content.get("additionalMetadata") or content.get("additional_metadata")
+        return _circuit_parts(content, field(metadata, "action", "source"))
     return []
+
+
+def _measured_qubits(result: dict[str, Any]) -> Any:
+    """Return the qubit of each column. The SDK's own object spells its keys with underscores."""
+    return result.get("measuredQubits") or result.get("measured_qubits")
 
 
 def _program_parts(program: Any) -> list[ResultPart]:
@@ -62,13 +68,15 @@ def _program_parts(program: Any) -> list[ResultPart]:
 def _circuit_parts(result: Any, source: Any) -> list[ResultPart]:
     if isinstance(result, str):
         return [refused_part(f"this result is in another file, {quoted(result, 200)}. Download that, and name it.")]
-    return failures.find_parts(result) or [ResultPart(partial(_read, result, str(source)))]
+    return failures.find_parts(result) or [
+        ResultPart(partial(_read, result, source if isinstance(source, str) else ""))
+    ]
 
 
 def _read(result: dict[str, Any], source: str, file: ResultFile) -> SavedReadout:
     file = file.stating(shots=field(result, "taskMetadata", "shots"))
     bits, count = _columns(result, file)
-    qubits = result.get("measuredQubits") or list(range(bits.shape[1]))
+    qubits = _measured_qubits(result) or list(range(bits.shape[1]))
     if not is_list_of(qubits, int) or not len(qubits) == len(set(qubits)) == bits.shape[1]:
         raise InputError(f"measuredQubits is {quoted(qubits)}, and each shot has {bits.shape[1]} bits. Save it again.")
     return SavedReadout(_FORMAT, _ordered(bits, qubits, source, file), count, _ORDER, stated_shots=file.stated_shots)

@@ -22,14 +22,14 @@ _JSON_EXTENSIONS = (".json", ".jsonl", ".ndjson")
 _BINARY_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 # A dict, a list of anything but numbers, or a call such as Counter({, at the start of a line or after a space.
 _OPENING = re.compile(
-    r"""(?<![^\s=:])(?:\{\s*+(?:['"(\[0-9]|np\.)|\[\s*+(?:['"(\[{]|[A-Za-z][\w.]*+\()"""
-    r"|[A-Za-z][\w.]*+\((?:[{\[<]|\w++=[{\[]))"
+    r"""(?<![^\s=:])(?:\{\s*+(?:[bu]?['"]|[(\[0-9]|np\.)|\[\s*+(?:['"(\[{]|[A-Za-z][\w.]*+\()"""
+    r"|[A-Za-z][\w.]*+\((?:[{\[<]|\w++=))"
 )
 _COMMENT_LINE = re.compile(rf"^[ \t]*+{COMMENT}", re.MULTILINE)
 _DATA_LINE = re.compile(r"""^[ \t"'(\[|]*+[-+0-9]|[,;\t][^\n]*+\Z""", re.MULTILINE)
 _BRACKET_OR_DIGIT = re.compile(rf"{STRING}|{COMMENT}|(?P<opens>[{{\[(])|(?P<closes>[}}\])])|(?P<digit>[0-9])")
 # What only Python prints: single quotes, a key that is a number or a tuple, a call, or a second value on a new line.
-_PYTHON_SIGN = re.compile(r"""[{\[(]\s*+'|\{\s*+[0-9(]|[A-Za-z0-9_]\(|\[\(|[}\]]\s*+[{\[]""")
+_PYTHON_SIGN = re.compile(r"""[{\[(]\s*+[bu]?'|\{\s*+[0-9(]|[A-Za-z0-9_]\(|\[\(|[}\]]\s*+[{\[]""")
 _INNERMOST_OBJECT = re.compile(r"\{[^{}]*+\}")
 _KEY_OF_COUNT = re.compile(r'"([0-9(\[][^"]*+)"\s*+:\s*+[0-9]')
 

@@ -40,11 +40,11 @@ def whole_counts(outcomes: Sequence[Any], values: Sequence[Any], file: ResultFil
     weights = np.array(values, float)
     if weights.sum() > _MAX_TOTAL:
         raise InputError(f"its counts add up to {weights.sum():.3g} shots, which is too many. Check them.")
-    n_shots = file.reading.total_shots or file.stated_shots
     fractional = np.flatnonzero(weights % 1)
     if not len(fractional):
-        is_one_certain_outcome = n_shots is not None and weights.sum() == 1
-        return _counts_from_shares(weights, file) if is_one_certain_outcome else weights.astype(np.int64)
+        # The only outcome has the share 1.0, which is also a whole number.
+        may_be_share = file.reading.total_shots or (file.stated_shots and float in map(type, values))
+        return _counts_from_shares(weights, file) if may_be_share and weights.sum() == 1 else weights.astype(np.int64)
     for whole in (1, 100):
         if abs(weights.sum() / whole - 1) <= _SUM_TOLERANCE:
             return _counts_from_shares(weights / whole, file)

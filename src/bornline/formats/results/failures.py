@@ -32,7 +32,8 @@ def find_parts(content: Any) -> list[ResultPart]:
     if field(content, "failureMetadata") or any(status in _FAILED for status in statuses):
         causes = (cause for path in _CAUSE_PATHS if isinstance(cause := field(content, *path), str))
         return [failed_part(next(causes, statuses[0] if statuses else None))]
-    if unfinished := [status for status in statuses if status in _UNFINISHED]:
+    unfinished = [status for status in statuses if status in _UNFINISHED]
+    if unfinished and not any(field(content, key) for key in ("counts", "results", "data")):
         return [refused_part(f"the job's status is {quoted(unfinished[0])}. Save its result when it has finished.")]
     return []
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import base64
 import io
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -180,7 +181,7 @@ def _executor_points(tensors: dict[str, Any], result: dict[str, Any]) -> list[Re
 def _read_tensors(
     tensors: dict[str, Any], is_twirled: bool, is_compressed: bool, point: _Point, file: ResultFile
 ) -> SavedReadout:
-    check_memory(sum(abs(math.prod(map(int, tensor["shape"]))) for tensor in tensors.values()), file.path)
+    check_memory(sum(abs(math.prod(map(operator.index, tensor["shape"]))) for tensor in tensors.values()), file.path)
     arrays = {name: _tensor_bits(tensor, is_compressed=is_compressed) for name, tensor in tensors.items()}
     registers = {}
     for name, bits in arrays.items():
@@ -192,7 +193,7 @@ def _read_tensors(
 
 def _tensor_bits(tensor: dict[str, Any], *, is_compressed: bool) -> Bits:
     data = _unpacked(tensor["data"]) if is_compressed else base64.b64decode(tensor["data"], validate=True)
-    n_bits = math.prod(map(int, tensor["shape"]))
+    n_bits = math.prod(map(operator.index, tensor["shape"]))
     if len(data) != -(-n_bits // 8):
         raise InputError(f"an array of the shape {quoted(tensor['shape'])} has {len(data):,} bytes. Save it again.")
     return np.unpackbits(np.frombuffer(data, np.uint8), count=n_bits, bitorder="little").reshape(tensor["shape"])

@@ -58,7 +58,8 @@ def find_parts(content: Any) -> list[ResultPart]:
         return []
     if _is_job(content):
         for path in _HISTOGRAM_PATHS:
-            if parts := _histogram_parts(field(content, *path), content):
+            histogram = field(content, *path)
+            if not _may_be_bitstrings(histogram, content) and (parts := _histogram_parts(histogram, content)):
                 return parts
     if is_list_of(shots := content.get("shots"), dict) and "registers" in shots[0]:
         return [ResultPart(partial(_read_shots, shots))]
@@ -69,7 +70,7 @@ def find_parts(content: Any) -> list[ResultPart]:
         return [refused_part("this IonQ job only refers to its results. Download its probabilities, and name those.")]
     if _are_children(content):
         return _histogram_parts(content, {})
-    if _is_histogram(content) and are_decimal(list(content)) and any(0 < value < 1 for value in content.values()):
+    if _are_shares(content) and are_decimal(list(content)) and float in map(type, content.values()):
         return [ResultPart(partial(_read_bare_shares, content))]
     return []
 
@@ -77,9 +78,18 @@ def find_parts(content: Any) -> list[ResultPart]:
 def _is_job(content: dict[str, Any]) -> bool:
     """Return whether `content` is a job of IonQ's. A user's own file may well name a backend "simulator" too."""
     backend = str(content.get("target") or content.get("backend"))
-    if not _BACKEND.fullmatch(backend):
-        return str(content.get("type")).startswith("ionq.")
-    return backend != "simulator" or ("status" in content and "id" in content)
+    n_job_keys = sum(key in content for key in ("id", "status"))
+    if _BACKEND.fullmatch(backend) and n_job_keys >= (2 if backend == "simulator" else 1):
+        return True
+    return str(content.get("type")).startswith("ionq.")
+
+
+def _may_be_bitstrings(histogram: Any, job: dict[str, Any]) -> bool:
+    """Return whether keys such as "10" and "11" all have the job's width, as the counts from an SDK would."""
+    if not _is_histogram(histogram) or are_decimal(list(histogram)):
+        return False
+    lengths = {len(str(key)) for key in histogram}
+    return len(lengths) == 1 and lengths != {1} and job.get("qubits") in (None, *lengths)
 
 
 def _is_histogram(content: Any) -> bool:
@@ -92,9 +102,11 @@ def _are_children(content: Any) -> bool:
     """Return whether `content` has a histogram under the id of each circuit's job."""
     if not isinstance(content, dict) or not content:
         return False
-    return all(_JOB_ID.fullmatch(str(key)) and _is_histogram(value) for key, value in content.items()) and (
-        any(0 < value <= 1 for histogram in content.values() for value in histogram.values())
-    )
+    return all(_JOB_ID.fullmatch(str(key)) and _are_shares(child) for key, child in content.items())
+
+
+def _are_shares(content: Any) -> bool:
+    return _is_histogram(content) and 0 < sum(min(value, 2) for value in content.values() if value > 0) < 2
 
 
 def _histogram_parts(content: Any, job: dict[str, Any]) -> list[ResultPart]:
@@ -112,7 +124,9 @@ def _with_job_numbers(file: ResultFile, job: dict[str, Any]) -> ResultFile:
 
 def _read_histogram(histogram: dict[Any, Any], job: dict[str, Any], file: ResultFile) -> SavedReadout:
     file = _with_job_numbers(file, job)
-    outcomes, count = split_histogram(histogram, file)
+    # JSON writes a share of 1.0 as 1, which would pass for a count.
+    shares = {outcome: 1.0 if value == 1 else value for outcome, value in histogram.items()}
+    outcomes, count = split_histogram(shares, file)
     numbers = [int(outcome) for outcome in outcomes]
     qubits = bits_of_numbers(numbers, file.width("its outcomes are numbers"), file.path)[:, ::-1]
     if header := field(job, "metadata", "qiskit_header"):

@@ -19,10 +19,10 @@ COMMENT = r"(?:#|```)[^\n]*+"
 
 _TOKEN = re.compile(
     rf"(?:\s|{COMMENT})*+(?:"
-    r"(?P<number>[+-]?+[0-9][0-9.]*+(?:[eE][+-]?+[0-9]++)?+\w*+)"
+    r"(?P<object><[^<>\n]*+>|[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9:.+]*+)"  # such as <class 'int'>, or a time
+    r"|(?P<number>[+-]?+[0-9][0-9.]*+(?:[eE][+-]?+[0-9]++)?+\w*+)"
     rf"|[bu]?(?P<string>{STRING})"
     r"|(?P<name>[A-Za-z_][\w.]*+)(?P<use>\(|=)?"
-    r"|(?P<object><[^<>\n]*+>)"
     r"|(?P<mark>\.\.\.|.|$))"
 )
 _ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u[0-9a-f]{4}|.)")
@@ -72,7 +72,10 @@ class _LiteralParser:
         return token
 
     def _accept(self, mark: str) -> bool:
-        return self._token["mark"] == mark and self._advance() is not None
+        is_next = self._token["mark"] == mark
+        if is_next:
+            self._advance()
+        return bool(is_next)
 
     def _error(self, advice: str) -> InputError:
         position = self._token.start(self._token.lastgroup or 0)
@@ -97,7 +100,7 @@ class _LiteralParser:
             raise self._error("A value is needed there.")
         self._advance()
         if token["string"]:
-            return _ESCAPE.sub(_unescaped, token["string"][1:-1])
+            return _text_of(token)
         if token["use"]:
             return self._call(token["name"].rpartition(".")[2], depth + 1)
         if token["mark"] == "{":
@@ -116,6 +119,13 @@ class _LiteralParser:
         self._advance()
         return number
 
+    def _text_in_pieces(self) -> str:
+        """Read strings that follow each other as one. pprint splits a long value in this way."""
+        pieces = []
+        while self._token["string"]:
+            pieces.append(_text_of(self._advance()))
+        return "".join(pieces)
+
     def _list(self, closing_mark: str, depth: int) -> list[Any]:
         items = []
         while not self._accept(closing_mark):
@@ -129,7 +139,7 @@ class _LiteralParser:
             key = self._value(depth)
             if not self._accept(":"):
                 raise self._error("A colon and a count must follow each key.")
-            pairs.append([key, self._value(depth)])
+            pairs.append([key, self._text_in_pieces() if self._token["string"] else self._value(depth)])
             if not self._accept(",") and self._token["mark"] != "}":
                 raise self._error("A comma is needed there.")
         return self._dict_of(pairs)
@@ -161,6 +171,10 @@ class _LiteralParser:
             is_pairs = isinstance(content, list) and all(isinstance(item, list) and len(item) == 2 for item in content)
             return self._dict_of(content) if is_pairs and name == "OrderedDict" else content
         return named
+
+
+def _text_of(token: re.Match[str]) -> str:
+    return _ESCAPE.sub(_unescaped, token["string"][1:-1])
 
 
 def _unescaped(escape: re.Match[str]) -> str:

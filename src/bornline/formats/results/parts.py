@@ -20,6 +20,7 @@ from bornline.runtime.errors import InputError, TooLargeError, quoted, short_lis
 from bornline.runtime.notices import notify
 
 MAX_PARTS = 100_000  # circuits in one file, with each point of a sweep counted as one
+_LABEL_LENGTH = 100  # each part has its own copy of the label of its group
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def labelled_parts(groups: Iterable[tuple[str, list[ResultPart]]]) -> list[Resul
     """Return the parts of several groups as one list, each with its group's label before its own."""
     parts: list[ResultPart] = []
     for label, group in groups:
-        parts += [ResultPart(part.read, f"{label} {part.label}".strip()) for part in group]
+        parts += [ResultPart(part.read, f"{label[:_LABEL_LENGTH]} {part.label}".strip()) for part in group]
         _check_part_count(len(parts))
     return parts
 

@@ -25,14 +25,14 @@ SHOT_LIST_NAMES = (
     *("bitstring", "sample", "outcome", "state", "bits", "y"),
 )
 _OUTCOME_NAMES = ("bitstring", "sample", "outcome", "state", "bits", "y")
-_LOOKS_LIKE_OUTCOME = re.compile(r"\s*[-+0-9(\[]")
+_LOOKS_LIKE_OUTCOME = re.compile(r"\s*+0[xXb]\w*+\s*+|[-+0-9()\[\],._\s]++")
 _LOOKS_LIKE_BITS = re.compile(r"0x[0-9a-fA-F]+|[01][01 ]*")
 
 
 def find_parts(content: Any) -> list[ResultPart]:
     """Return the one part that `content` is, or none if it is not counts or shots itself."""
     if isinstance(content, dict):
-        if any(_LOOKS_LIKE_OUTCOME.match(str(key)) and not _is_container(value) for key, value in content.items()):
+        if any(_LOOKS_LIKE_OUTCOME.fullmatch(str(key)) and not _is_container(value) for key, value in content.items()):
             return [ResultPart(partial(_read_counts, content))]
         columns = _columns_of(content)
         return [ResultPart(partial(_read_columns, columns))] if _outcome_columns(columns) else []
@@ -74,14 +74,18 @@ def _has_bits(shots: list[Any]) -> bool:
     return isinstance(first, str) and bool(_LOOKS_LIKE_BITS.fullmatch(first))
 
 
+def pandas_rows(content: dict[Any, Any]) -> list[Any]:
+    """Return the rows' keys if `content` is a table as pandas saves it, with an object for each column, or none."""
+    for name, cells in content.items():
+        if str(name).lower() in _OUTCOME_NAMES and isinstance(cells, dict) and is_list_of(list(cells.values()), str):
+            return list(cells)
+    return []
+
+
 def _columns_of(content: dict[Any, Any]) -> dict[str, list[Any]]:
-    """Return the lists in an object. pandas saves each column as an object with a key for each row, and so may they."""
-    for name, rows in content.items():
-        if str(name).lower() in _OUTCOME_NAMES and isinstance(rows, dict) and is_list_of(list(rows.values()), str):
-            columns = {key: column for key, column in content.items() if isinstance(column, dict)}
-            return {
-                str(key): [column[row] for row in rows] for key, column in columns.items() if len(column) == len(rows)
-            }
+    if rows := pandas_rows(content):
+        columns = {name: cells for name, cells in content.items() if isinstance(cells, dict)}
+        return {str(name): [cells[row] for row in rows] for name, cells in columns.items()}
     return {str(name): _without_single_axis(rows) for name, rows in content.items() if isinstance(rows, list) and rows}
 
 

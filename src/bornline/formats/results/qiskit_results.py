@@ -12,7 +12,7 @@ from bornline.formats.results.counts import split_histogram
 from bornline.formats.results.failures import failed_part
 from bornline.formats.results.parts import FixedOrder, ResultFile, ResultPart, SavedReadout, field, is_list_of
 from bornline.formats.results.registers import split_into_registers
-from bornline.formats.results.spellings import are_decimal
+from bornline.formats.results.spellings import are_decimal, may_be_decimal
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError
 
@@ -68,10 +68,16 @@ def _read_experiment(experiment: dict[str, Any], file: ResultFile) -> SavedReado
 def _read_distribution(shares: dict[Any, Any], n_shots: Any, file: ResultFile) -> SavedReadout:
     file = file.stating(shots=n_shots)
     outcomes, count = split_histogram(shares, file)
-    if not are_decimal(outcomes) and len({len(text) for text in outcomes if text.isdigit()}) > 1:
-        outcomes = [int(text) for text in outcomes]  # Qiskit pads its bitstrings, so these are decimal
+    if may_be_decimal(outcomes) and not _are_padded(outcomes):
+        outcomes = [int(outcome) for outcome in outcomes]
     bits = lowest_bit_first(outcomes, file)
     return SavedReadout("Qiskit quasi-distribution", bits, count, QISKIT_ORDER, stated_shots=file.stated_shots)
+
+
+def _are_padded(outcomes: Sequence[Any]) -> bool:
+    """Return whether outcomes all have one length above 1, as Qiskit's bitstrings do and its numbers seldom do."""
+    lengths = {len(str(outcome)) for outcome in outcomes}
+    return len(lengths) == 1 and lengths != {1}
 
 
 def lowest_bit_first(outcomes: Sequence[Any], file: ResultFile) -> Bits:

@@ -67,8 +67,7 @@ def _in_object(content: dict[Any, Any]) -> list[ResultPart]:
     """Return the parts under the best known key of an object, or else those under all its keys."""
     nested = {str(key): value for key, value in content.items() if _may_hold_results(value)}
     counts_keys = _known(_COUNTS_KEYS, nested)
-    has_rows_by_key = any(isinstance(cell, str) for name in ("bitstring", "y") for cell in _values(nested.get(name)))
-    if (not counts_keys or has_rows_by_key) and (parts := plain.find_parts(content)):
+    if (not counts_keys or plain.pandas_rows(content)) and (parts := plain.find_parts(content)):
         return parts
     found = {key: parts for key, value in nested.items() if (parts := find_parts(value))}
     for key in [*counts_keys, *_known(_WRAPPER_KEYS, nested)]:
@@ -87,10 +86,6 @@ def _may_hold_results(value: Any) -> bool:
 
 def _known(words: tuple[str, ...], keys: dict[str, Any]) -> list[str]:
     return [key for word in words for key in keys if key.lower() == word]
-
-
-def _values(content: Any) -> list[Any]:
-    return list(content.values()) if isinstance(content, dict) else []
 
 
 def _has_bitstring_keys(content: Any) -> bool:

@@ -97,12 +97,20 @@ def _from_text(outcomes: Sequence[str], file: ResultFile) -> Bits:
         rows = [[-1 if sign == "-1" else 1 for sign in re.findall("-?1", outcome)] for outcome in outcomes]
         return bits_or_signs(rows, file)[:, :: file.reading.step]
     if hexadecimal := [outcome for outcome in outcomes if outcome.strip().lower().startswith("0x")]:
-        bits = parse_outcomes(outcomes, file.width(f"the key {quoted(hexadecimal[0])} is hexadecimal"), file.path)
+        bits = parse_outcomes(outcomes, _hexadecimal_width(hexadecimal[0], file), file.path)
         if len(hexadecimal) == len(outcomes):
             _notify_highest_bit(file)
         return bits[:, :: file.reading.step]
     bits = parse_outcomes(_with_leading_zeros(outcomes, file), None, file.path)
     return bits[:, :: _step_for_spaces(outcomes[0], file) if _SPACED.fullmatch(outcomes[0]) else file.reading.step]
+
+
+def _hexadecimal_width(outcome: str, file: ResultFile) -> int:
+    """Return the width of hexadecimal outcomes. They are usually Qiskit's, so the defaults alone would misread them."""
+    what = f"the key {quoted(outcome)} is hexadecimal"
+    if not (file.reading.bits or file.stated_bits or file.reading.bit_order == "q0-last"):
+        raise InputError(f"{what}, which hides the width. State it with --bits. For Qiskit's, add --bit-order q0-last.")
+    return file.width(what)
 
 
 def _are_signs(outcomes: Sequence[str], file: ResultFile) -> bool:
