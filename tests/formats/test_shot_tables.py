@@ -58,6 +58,53 @@ def test_a_column_for_each_bit_of_more_than_64(tmp_path, rng, suffix):
     assert "order of the qubits" in notices
 
 
+@pytest.mark.parametrize(
+    ("content", "expected", "notice"),
+    [
+        (",0\n0001,50\n0110,7\n", {"0001": 50, "0110": 7}, "how often"),  # a Series
+        ("     50 0001\n      7 0110\n", {"0001": 50, "0110": 7}, ""),  # uniq -c
+        ("| y | count |\n|:--|--:|\n| 0001 | 5 |\n", {"0001": 5}, ""),  # Markdown
+        ("y,value\n0001,50\n0110,7\n", {"0001": 50, "0110": 7}, "'value' was taken"),
+        ("y,value\n0011,3\n0110,6\n", {"0011": 1, "0110": 1}, ""),  # as bornline writes it
+        ("y,value\n001,3\n110,13\n010,5\n000,1\n", dict.fromkeys(["001", "110", "010", "000"], 1), ""),  # bins' centres
+        (",q0,q1\n0,0,1\n1,1,1\n", {"01": 1, "11": 1}, ""),
+        ("0,1,count\n0,1,5\n1,1,7\n", {"01": 5, "11": 7}, ""),
+        ("a,b,weight\n0,1,1\n1,1,1\n", {"01": 1, "11": 1}, "counts of 1"),
+        ("l,m,n\n0,1,1\n1,1,1\n", {"011": 1, "111": 1}, ""),
+        ("a,b,chain_break_fraction,energy,num_occurrences\n0,1,0,-1,5\n1,1,0,-2,3\n", {"01": 5, "11": 3}, "'energy'"),
+        ("shots,y\n0,01\n1,10\n2,01\n3,01\n", {"10": 1, "01": 5}, "go up by 1"),
+        ("samples\n01\n10\n", {"01": 1, "10": 1}, ""),
+    ],
+)
+def test_tables_as_people_have_them(tmp_path, content, expected, notice):
+    (tmp_path / "shots.csv").write_text(content)
+    counts, notices = read(tmp_path / "shots.csv")
+    assert counts == expected
+    assert notice in notices if notice else not notices
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("y,hits,shots\n0001,75,100\n0110,25,100\n", "every row has the count 100.*'hits'"),
+        ("y,runs\n0001,0\n0110,12\n0111,5\n", "not clear whether 'runs'"),
+        ("State,Probabilities\n0001,50.5\n0110,49.5\n", "--total-shots"),
+        ("0001,0110,1110\n", "without a header"),
+    ],
+)
+def test_tables_that_could_mean_two_things_are_refused(tmp_path, content, message):
+    (tmp_path / "shots.csv").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "shots.csv")
+
+
+def test_outcomes_that_look_binary_may_be_decimal(tmp_path):
+    (tmp_path / "shots.csv").write_text("y\n0\n1\n10\n11\n")
+    assert "lost their leading zeros" in read(tmp_path / "shots.csv", bits=4)[1]
+    (tmp_path / "shots.csv").write_text("y\n0\n1\n10\n11\n2\n")
+    assert list(read(tmp_path / "shots.csv", bits=4)[0]) == ["0000", "0001", "1010", "1011", "0010"]
+
+
 def test_a_column_that_may_be_counts_is_refused_until_the_user_says(tmp_path):
     path = tmp_path / "shots.csv"
     path.write_text("y,k\n11000011,4\n00010110,9\n01100001,6\n")

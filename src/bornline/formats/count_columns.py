@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from bornline.formats.cells import Column, bare
+from bornline.formats.cells import Column, bare, is_bitstring
 from bornline.formats.files import PathLike
 from bornline.formats.headers import normalise_header
 from bornline.runtime.arrays import Floats
@@ -36,8 +36,13 @@ _LABEL_WORDS = re.compile(
 )
 _EXPECTED_REPEATS = 3  # if uniform shots would repeat an outcome this often, rows with no repeat are a histogram
 _MIN_ROW_NUMBERS = 4  # fewer counts may be 1, 2, 3 by chance
+_MAX_EXACT_BITS = 53  # that a float holds
 _SUM_TOLERANCE = 0.02  # shares are often rounded
 _MIN_SUM_OF_SHARES = 0.5  # the ideal probabilities of a wide circuit's shots sum to far less
+
+
+class UnclearCountsError(InputError):
+    """A table does not show for certain how many shots each row stands for."""
 
 
 def is_count_word(header: str) -> bool:
@@ -54,7 +59,7 @@ def numbers_rows(column: Column) -> bool:
 
 
 def find_count_column(
-    path: PathLike, others: Mapping[str, Column], outcomes: Sequence[str | bytes] | None, n_bits: int
+    path: PathLike, others: Mapping[str, Column], outcomes: Sequence[str] | None, n_bits: int
 ) -> str | None:
     """Return the key of the column in `others` that holds counts or shares, or None. Each column's name is its header.
 
@@ -71,7 +76,7 @@ def find_count_column(
     named, likely, unclear = [], [], []
     for key, column in others.items():
         values = _possible_weights(column)
-        if values is None:
+        if values is None or (not is_count_word(column.name) and _restates_outcomes(values, distinct_outcomes)):
             continue
         is_whole = not (values % 1).any()
         if np.ptp(values) == 0 and (distinct_outcomes is None or values[0] in (0, n_bits)):
@@ -85,23 +90,54 @@ def find_count_column(
                 likely.append(key)
         elif _is_histogram(values, distinct_outcomes, n_bits):
             likely.append(key)
-        elif values.min() > 0 and np.ptp(values) > 0:
+        elif values.max() > 1 and np.ptp(values) > 0:
             unclear.append(key)
 
     found = named or likely
     if len(found) == 1:
+        name = others[found[0]].name
+        column_words = f"the column {quoted(name)}" if name else "the column of numbers"
         notify(
-            f"{path}: the column {quoted(others[found[0]].name)} was taken to say how often each row occurred. "
+            f"{path}: {column_words} was taken to say how often each row occurred. "
             f"If it does not, pass --count-column {NO_COUNT_COLUMN}."
         )
         return found[0]
     if found or unclear:
         headers = short_list(quoted(others[key].name) for key in found or unclear)
-        raise InputError(
+        raise UnclearCountsError(
             f"{path}: it is not clear whether {headers} says how often each row occurred. Name the column of counts "
             f"with --count-column, or give it the header count. If none does, pass --count-column {NO_COUNT_COLUMN}."
         )
     return None
+
+
+def check_usual_count_column(counts: Column, others: Iterable[Column]) -> None:
+    """Look twice at counts under a usual header. A column `shots` may also number the rows, or repeat the total."""
+    if len(counts.cells) >= _MIN_ROW_NUMBERS and numbers_rows(counts):
+        notify(
+            f"{counts.path}: the counts go up by 1 from row to row. If they only number the rows, pass --count-column "
+            f"{NO_COUNT_COLUMN}."
+        )
+    for other in others:
+        may_be_counts = _COUNT_WORDS.fullmatch(normalise_header(other.name)) and _possible_weights(other) is not None
+        if may_be_counts and len(set(counts.cells)) == 1 and len(set(other.cells)) > 1:
+            raise UnclearCountsError(
+                f"{counts.path}: every row has the count {counts.cells[0]}, so the column {quoted(other.name)} may "
+                "hold the real ones. Name the column of counts with --count-column."
+            )
+
+
+def _restates_outcomes(values: Floats, outcomes: Sequence[str] | None) -> bool:
+    """Return whether each value is its row's bitstring written as a number, perhaps on another scale."""
+    bitstrings = [bare(outcome.rpartition(",")[2]) for outcome in outcomes or []]  # an input x may come first
+    if not bitstrings or not all(is_bitstring(y) and len(y) <= _MAX_EXACT_BITS for y in bitstrings):
+        return False
+    for step in (1, -1):
+        numbers = np.array([int(y[::step], 2) for y in bitstrings], np.float64)
+        can_fit_line = len(set(bitstrings)) >= _MIN_ROW_NUMBERS and np.ptp(values) > 0
+        if np.array_equal(numbers, values) or (can_fit_line and np.corrcoef(numbers, values)[0, 1] > 1 - 1e-12):
+            return True
+    return False
 
 
 def _possible_weights(column: Column) -> Floats | None:
@@ -118,14 +154,14 @@ def _possible_weights(column: Column) -> Floats | None:
     return values if values.min() >= 0 else None
 
 
-def _is_histogram(counts: Floats, distinct_outcomes: Sequence[str | bytes], n_bits: int) -> bool:
+def _is_histogram(counts: Floats, distinct_outcomes: Sequence[str], n_bits: int) -> bool:
     """Return whether rows that all differ are surely a histogram, and not shots that happen to differ."""
     rows = len(counts)
     if rows * (rows - 1) // 2 >= _EXPECTED_REPEATS << n_bits:
         return True
     if counts.min() == 0 or np.ptp(counts) == 0:
         return False
-    is_sorted = all(str(a) < str(b) for a, b in itertools.pairwise(distinct_outcomes))
+    is_sorted = all(a < b for a, b in itertools.pairwise(distinct_outcomes))
     return bool(is_sorted or (np.diff(counts) <= 0).all() or np.median(counts) == 1)
 
 
@@ -155,8 +191,8 @@ def with_whole_counts(column: Column, total_shots: int | None) -> Column:
     if may_be_thousands or shares.min() < 0 or not _are_shares(shares):
         raise not_counts
     if total_shots is None:
-        raise InputError(
-            f"{column.path}: the column {quoted(column.name)} holds each outcome's probability or share, which does "
+        raise UnclearCountsError(
+            f"{column.path}: {column.name} holds each outcome's probability or share, which does "
             "not say how many shots were taken. State that with --total-shots, or save the counts."
         )
     expected = shares / shares.sum() * total_shots

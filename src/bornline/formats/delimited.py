@@ -18,7 +18,7 @@ import numpy as np
 from bornline.core.bits import bitstrings
 from bornline.formats.cells import Column, bare
 from bornline.formats.files import PathLike, empty_file_error
-from bornline.formats.headers import UnknownColumnsError, normalise_header
+from bornline.formats.headers import UnknownColumnsError
 from bornline.formats.lines import (
     HEAD_LINES,
     SEPARATORS,
@@ -50,7 +50,7 @@ class _TextLayout(NamedTuple):
 
 
 def read_delimited_blocks(path: PathLike, columns: TableColumns, sheet_name: str | None = None) -> Iterator[Block]:
-    """Yield the rows of a text table or of a workbook's sheet in blocks, with all columns but the unused ones."""
+    """Yield the rows of a text table or of a workbook's sheet in blocks, with all of its columns."""
     lines = non_blank_lines(path, sheet_name)
     head = _read_head(lines)
     if columns.pair_names and _has_pairs(head):
@@ -60,9 +60,7 @@ def read_delimited_blocks(path: PathLike, columns: TableColumns, sheet_name: str
     positions = {name: position for position, name in enumerate(names) if name}
     min_cells = max(positions.values()) + 1
     other_headers = {
-        position: header
-        for position, header in enumerate(headers or [""] * len(names))
-        if not names[position] and normalise_header(header) not in columns.unused
+        position: header for position, header in enumerate(headers or [""] * len(names)) if not names[position]
     }
 
     def make_block(row_numbers: list[int], rows: list[list[str]]) -> Block:
@@ -147,6 +145,8 @@ def _detect_layout(head: list[NumberedLine], columns: TableColumns, path: PathLi
     if layout is None:
         layout = _layout_from_first_row(head, first_data, columns, path)
         skipped = head[: layout.data_start]
+        if len(layout.names) == 1 and skipped and skipped[-1][1].strip().isidentifier():
+            skipped.pop()  # it is the only column's header
     else:  # above a header, a line of words is surely a title
         skipped = [(number, line) for number, line in head[: layout.data_start - 1] if columns.is_data(line)]
     notify_skipped(path, [(number, line) for number, line in skipped if not is_comment(line)])

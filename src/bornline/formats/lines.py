@@ -36,7 +36,8 @@ def non_blank_lines(path: PathLike, sheet_name: str | None = None) -> Iterator[N
     """
     lines = workbook_lines(path, sheet_name) if is_workbook(path) else read_lines(path)
     for number, line in _join_multiline_cells(enumerate(lines, start=1)):
-        if line.strip(_BLANK_CHARACTERS):
+        is_markdown_rule = line.startswith("|") and not line.strip(_BLANK_CHARACTERS + "-:")
+        if line.strip(_BLANK_CHARACTERS) and not is_markdown_rule:
             yield number, line
 
 

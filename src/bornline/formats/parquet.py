@@ -47,7 +47,7 @@ def read_metadata(path: PathLike) -> dict[str, Any]:
 
 
 def read_parquet_blocks(path: PathLike, columns: TableColumns, *, must_fit_in_memory: bool = False) -> Iterator[Block]:
-    """Yield the rows of a Parquet file in blocks, with all its columns but the unused ones.
+    """Yield the rows of a Parquet file in blocks, with all its columns but those that bornline wrote and does not use.
 
     With `must_fit_in_memory`, a file that is too large to hold all at once is refused before any row is read.
     """
@@ -58,7 +58,7 @@ def read_parquet_blocks(path: PathLike, columns: TableColumns, *, must_fit_in_me
         other_fields = {
             str(position + 1): field
             for position, field in enumerate(file.schema_arrow)
-            if not names[position] and normalise_header(field.name) not in columns.unused
+            if not names[position] and not (metadata and normalise_header(field.name) in columns.unused)
         }
         # Of the other columns, only those of numbers could hold counts, so the rest are not read.
         numeric_headers = [field.name for field in other_fields.values() if _is_numeric(field.type)]

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 from bornline.formats.files import PathLike, check_rereadable, empty_file_error
+from bornline.formats.headers import COUNT_HEADERS, normalise_header
 from bornline.formats.lines import (
     HEAD_LINES,
     NumberedLine,
@@ -108,9 +109,9 @@ def _is_data_row(cells: list[str], usual_length: int, is_value: Callable[[str], 
 def _is_numbered_header(cells: list[str]) -> bool:
     """Return whether a row numbers the columns: as 0, 1, 2 and so on, which pandas writes, or as 1, 2 and so on."""
     numbers = [cell for cell in cells if cell.isdigit()]
-    if len(numbers) < 2 or numbers == ["0", "1"]:  # the row 0,1 may just as well be two bits
-        return False
-    return counts_upwards(numbers)
+    if numbers in (["0"], ["0", "1"]):  # these may just as well be bits, unless pandas' index or a count is beside them
+        return cells == ["", "0"] or normalise_header(cells[-1]) in (*COUNT_HEADERS, "numoccurrences")
+    return len(numbers) >= 2 and counts_upwards(numbers)
 
 
 def counts_upwards(cells: list[str]) -> bool:

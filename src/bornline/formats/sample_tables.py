@@ -34,9 +34,13 @@ def _guess_sample_columns(cells: list[str]) -> list[str] | None:
     first, *others = map(bare, cells)
     if not others:
         return ["y"]
+    if len(others) == 1 and first.isdigit() and not is_bitstring(first) and is_bitstring(others[0]):
+        return None if first.startswith("0") else ["count", "y"]  # as `uniq -c` writes
     if not is_bitstring(first) or len(others) > 2:
         return None
     second = others[0]
+    if all(is_bitstring(cell) and len(cell) == len(first) for cell in others[1:]) and len(others) == 2:
+        return None  # these may be three shots
     if len(first) == len(second) and second.isdigit():
         cannot_be_count = len(second) > _MAX_LIKELY_COUNT_DIGITS or (len(second) > 1 and second.startswith("0"))
         return ["x", "y", "count"][: len(cells)] if is_bitstring(second) and cannot_be_count else None

@@ -13,8 +13,6 @@ from bornline.core.reading_settings import BIT_ORDER, BitOrder, Reading
 from bornline.core.samples import RoundedAngles, Rows, Samples
 from bornline.formats.delimited import write_delimited
 from bornline.formats.files import PathLike, atomic_write, check_output, prefix_errors
-from bornline.formats.headers import COUNT_HEADERS as COUNT_HEADERS
-from bornline.formats.headers import Y_HEADERS as Y_HEADERS
 from bornline.formats.shot_files import open_shots
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError

@@ -17,8 +17,10 @@ from bornline.core.reading_settings import Reading
 from bornline.core.samples import Samples
 from bornline.formats.array_samples import read_array_samples
 from bornline.formats.arrays import is_array_file
-from bornline.formats.bit_columns import is_binary_cell, is_single_bit, read_bit_columns
+from bornline.formats.bit_columns import read_bit_columns
 from bornline.formats.cells import bare, is_bitstring
+from bornline.formats.coded_tables import is_binary_cell, is_single_bit
+from bornline.formats.count_columns import UnclearCountsError
 from bornline.formats.file_shots import FileShots
 from bornline.formats.files import PathLike, prefix_errors
 from bornline.formats.headers import COUNT_HEADERS, X_HEADERS, Y_HEADERS, UnknownColumnsError, normalise_header
@@ -72,8 +74,8 @@ def open_shots(path: PathLike, reading: Reading, *, held: bool = False, as_data:
     except UnknownColumnsError as no_names:
         try:
             return _open_by_content(path, reading, as_data=as_data)
-        except InputError:
-            if as_data and is_rereadable:
+        except InputError as error:
+            if isinstance(error, UnclearCountsError) or (as_data and is_rereadable):
                 raise
             raise no_names from None
     return OpenShots("table with a column of bitstrings", itertools.chain([first], batches))

@@ -22,6 +22,7 @@ from bornline.formats.archives import explain_read_errors
 from bornline.formats.cells import Column, bare, is_bitstring, parse_number
 from bornline.formats.count_columns import (
     NO_COUNT_COLUMN,
+    check_usual_count_column,
     find_count_column,
     is_count_word,
     numbers_rows,
@@ -29,8 +30,7 @@ from bornline.formats.count_columns import (
 )
 from bornline.formats.delimited import read_delimited_blocks
 from bornline.formats.files import PathLike, empty_file_error, extension
-from bornline.formats.headers import UnknownColumnsError
-from bornline.formats.headers import normalise_header as normalise_header
+from bornline.formats.headers import UnknownColumnsError, normalise_header
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import cells_of, separator_of
 from bornline.runtime.errors import InputError, quoted, short_list
@@ -73,7 +73,7 @@ class TableColumns:
         is_data: A function that says whether a line is a row of data, and not a header or a title.
         data_starts: Characters that most rows start with, and that no header or comment does. A line that starts with
             one of them skips the slower tests for headers and comments.
-        unused: The headers of columns that bornline writes but does not read, which need no notice.
+        unused: The headers of columns that bornline writes but does not read, which are left out with no notice.
         may_be_histogram: Whether the other columns describe an outcome, so that their values can show that a column
             with any header holds counts, or shares of the shots.
         pair_names: The two columns of a table whose lines are like "0110: 12", if it may have such lines.
@@ -203,10 +203,14 @@ def _columns_to_use(first: Block, columns: TableColumns, reading: Reading, path:
         if count_key := find_count_column(path, others, outcomes, n_bits):
             keys["count"] = count_key
             del others[count_key]
+    elif "count" in keys and reading.count_column is None:
+        check_usual_count_column(first["count"], others.values())
     ignored = [
         quoted(column.name) if column.name else f"number {key}"
         for key, column in others.items()
-        if not numbers_rows(column) and any(str(cell) for cell in column.cells)
+        if normalise_header(column.name) not in columns.unused
+        and not numbers_rows(column)
+        and any(str(cell) for cell in column.cells)
     ]
     if ignored:
         notify(f"{path}: ignored the column{'s' if len(ignored) > 1 else ''} {short_list(ignored, 6)}.")
