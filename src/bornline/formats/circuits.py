@@ -12,6 +12,7 @@ from typing import Any
 
 import cirq
 
+from bornline.circuits.native import in_cz
 from bornline.circuits.program import Program
 from bornline.formats.circuit_kinds import CIRQ_JSON, QASM, QPY, QSIM, circuit_kind, has_qpy_mark, is_braket_program
 from bornline.formats.cirq_json import build_cirq_object, explain_cirq_errors
@@ -27,6 +28,7 @@ EXTENSIONS = (".qasm", ".json")
 
 _QASM_HEADER = "Written by bornline"
 _QASM_ANGLE_DIGITS = 16
+_MAX_QASM_QUBITS = 3  # Cirq cannot write a matrix on more qubits
 # A classical register cannot have any of these names. The first, q, is the name of the quantum register.
 _QASM_RESERVED_WORDS = "q pi if gate qreg creg measure reset barrier opaque include sin cos tan exp ln sqrt"
 
@@ -121,7 +123,8 @@ def write_program(path: PathLike, program: Program) -> None:
 
 def _program_as_qasm(program: Program) -> str:
     all_qubits = cirq.LineQubit.range(program.qubits)
-    parts = [program.gates.to_qasm(header=_QASM_HEADER, precision=_QASM_ANGLE_DIGITS, qubit_order=all_qubits)]
+    gates = program.gates.map_operations(lambda gate: in_cz(gate) if len(gate.qubits) > _MAX_QASM_QUBITS else gate)
+    parts = [gates.to_qasm(header=_QASM_HEADER, precision=_QASM_ANGLE_DIGITS, qubit_order=all_qubits)]
     taken_names = {*STANDARD_GATES, *_QASM_RESERVED_WORDS.split()}
     for original_name, measured_qubits in program.measurements():
         name = _valid_register_name(original_name, taken_names)

@@ -22,6 +22,7 @@ from bornline.runtime.errors import InputError, quoted, short_list
 _BASIS_CHANGES = {"z": cirq.I, "x": cirq.H, "y": cirq.rx(math.pi / 2), "h": cirq.ry(-math.pi / 4)}
 _RESULTS_WITH_OBSERVABLE = ("expectation", "variance", "sample")
 _RESULTS_WITHOUT_BASIS = ("state_vector", "density_matrix", "amplitude", "probability")
+_WRITE_THE_BASIS = "So the basis of the shots is unknown. Write the change of basis as gates, and measure."
 _UNITARY_TOLERANCE = 1e-6
 
 
@@ -135,16 +136,13 @@ class PragmaReader:
         while self._accept("@"):
             self._parse_observable()
         if not tokens.is_at_end_of_line:
-            raise tokens.unexpected_token_error("the end of the pragma")
+            raise tokens.error(f"the observable is not one product of x, y, z, h and i. {_WRITE_THE_BASIS}")
 
     def _parse_observable(self) -> None:
         tokens = self._tokens
         basis = tokens.advance()
         if basis != "i" and basis not in _BASIS_CHANGES:
-            raise tokens.error(
-                f"the observable {quoted(basis)} is none of x, y, z, h and i, so the basis of the shots is unknown. "
-                "Write the change of basis as gates, and measure."
-            )
+            raise tokens.error(f"the observable {quoted(basis)} is none of x, y, z, h and i. {_WRITE_THE_BASIS}")
         keys: Sequence[int | None] = [None]
         if self._accept("("):
             keys = qubits = self._parse_qubits()
