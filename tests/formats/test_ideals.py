@@ -76,7 +76,8 @@ CERTAIN = {
     "a Series": ("ideal.csv", pd.Series(P).to_csv()),
     "a Series with no index": ("ideal.csv", pd.Series(P).to_csv(index=False)),
     "a Series by bitstring": ("ideal.csv", pd.Series(BY_KEY, name="probability").to_csv()),
-    "a column of states": ("ideal.csv", pd.DataFrame({"state": KEYS, "amplitude": PSI}).to_csv(index=False)),
+    "a column of states": ("ideal.csv", pd.DataFrame({"state": KEYS, "amplitude": PSI}).to_csv()),
+    "numbers in any order": ("ideal.csv", pd.DataFrame({"outcome": range(8), "p": P})[::-1].to_csv(index=False)),
     "lines with colons": ("ideal.txt", "".join(f"{key}: {p}\n" for key, p in BY_KEY.items())),
     "a workbook": ("ideal.xlsx", written(pd.DataFrame({"bitstring": KEYS, "p": P}).to_excel, index=False)),
     "lost zeros": ("ideal.csv", pd.DataFrame({"bitstring": map(int, KEYS), "p": P}).to_csv(index=False)),
@@ -178,9 +179,11 @@ def test_a_printed_dict_may_be_longer_than_a_tables_line(read, monkeypatch):
         (("ideal.npy", npy(KEYS)), "of the type"),
         (("ideal.txt", str(np.full(2048, 1 / 2048))), "cut short"),
         (("ideal.txt", "0.5\n0.25\nn/a\n0.25\n"), "row 3: 'n/a' is not one number"),
+        (("ideal.txt", "p\nNaN\n0.5\n0.5\n"), "row 2: 'NaN'"),
+        (("ideal.csv", "outcome,p\n3,0.5\n6,0.5\n"), "how many bits"),
         (("ideal.txt", "{'0': 0.5, '1': 0.5, '1': 0.25}"), "appears twice"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_what_is_unclear_is_refused(read, file, message):
     with pytest.raises(InputError, match=f"{file[0]}.*{message}"):

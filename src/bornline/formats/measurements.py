@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -58,7 +58,25 @@ def _header_spellings(sides: Iterable[str], words: Iterable[str]) -> list[str]:
     return [side + word for side, word in pairs] + [word + side for side, word in pairs]
 
 
-_KNOWN_COLUMNS = TableColumns(
+def _required_names(keys: Container[str]) -> dict[str, str]:
+    """Return the name in messages of each column that a file needs. One with any input column is of a process."""
+    if any(key in keys for key in _INPUT_COLUMNS):
+        return {key: key for key in _OUTPUT_COLUMNS + _INPUT_COLUMNS}
+    return {key: key.removeprefix("out_") for key in _OUTPUT_COLUMNS}
+
+
+class _MeasurementColumns(TableColumns):
+    """The columns of measurements. A missing one is reported before any unknown one can be taken for the counts."""
+
+    def checked_names_for(self, headers: Sequence[str], path: PathLike) -> list[str]:
+        keys = super().checked_names_for(headers, path)
+        for key, name in _required_names(keys).items():
+            if key not in keys:
+                raise InputError(f"{path} has no column {name}. Name the columns as in {EXPECTED_COLUMNS}.")
+        return keys
+
+
+_KNOWN_COLUMNS = _MeasurementColumns(
     {
         "out_basis": _header_spellings(_OUTPUT_WORDS, ["basis", "bases"]),
         "out_bits": _header_spellings(_OUTPUT_WORDS, ["bits", "bitstring", "outcome"]),
@@ -127,15 +145,7 @@ def _required_columns(block: Block, path: PathLike) -> list[Column]:
 
     Each column gets the name that error messages should use: "basis" for a state, but "out_basis" for a process.
     """
-    is_process = any(key in block for key in _INPUT_COLUMNS)
-    keys = _OUTPUT_COLUMNS + _INPUT_COLUMNS if is_process else _OUTPUT_COLUMNS
-    columns = []
-    for key in keys:
-        name = key if is_process else key.removeprefix("out_")
-        if key not in block:
-            raise InputError(f"{path} has no column {name}. Name the columns as in {EXPECTED_COLUMNS}.")
-        columns.append(Column(path, name, block[key].rows, block[key].cells))
-    return columns
+    return [Column(path, name, block[key].rows, block[key].cells) for key, name in _required_names(block).items()]
 
 
 def _read_batches(path: PathLike, reading: Reading) -> Iterator[Measurements]:

@@ -46,11 +46,12 @@ def tokens_of(text: str, pattern: re.Pattern[str], first_line: int) -> Iterator[
     """Yield the tokens of a printed text. Raise InputError at an ellipsis, or if there are too many."""
     line_number = first_line
     position = 0
+    n_commas = text.count(",")  # these show at once that most such texts are too long
     for count, match in enumerate(pattern.finditer(text)):
         kind = match.lastgroup or ""
         line_number += text.count("\n", position, match.start(kind))
         position = match.start(kind)
-        if count > MAX_VALUES:
+        if max(count, n_commas) > MAX_VALUES:
             raise TooLargeError(f"it passes the limit of {MAX_VALUES:,} values.")
         if match[kind] in ("...", "…"):
             raise InputError(

@@ -107,7 +107,7 @@ class _FormulaParser:
                 break
             operands.append(self._operand(depth))
             n_terms *= len(operands[-1])
-            _check_size(n_terms, self._work + len(operands))
+            _check_size(max(n_terms, len(operands)), self._work)
         if len(operands) == 1:
             return operands[0]
         for operand in operands:  # each of an operand's terms occurs equally often in the result

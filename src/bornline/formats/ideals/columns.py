@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -58,7 +58,10 @@ def column_start(head: list[str]) -> int | None:
         return None
     first_cells = [cells[0] for cells in rows[start:] if cells]
     lists_one_bit = all(map(is_bitstring, first_cells)) and len(rows[start]) in (2, 3)
-    return None if lists_one_bit else start
+    if lists_one_bit:
+        return None
+    headers = [index for index, cells in enumerate(rows[:start]) if len(cells) == 1 and meaning_of(cells[0])]
+    return headers[-1] + 1 if headers else start  # below a header, a row that is no number is no title either
 
 
 def read_dense_column(
@@ -88,11 +91,12 @@ def read_dense_column(
     return dense_ideal(array, meaning, path, reading)
 
 
-def _numbers_in(lines: Iterable[NumberedLine], path: PathLike) -> Iterator[list[complex | None]]:
+def _numbers_in(lines: Iterable[NumberedLine], path: PathLike) -> Iterator[Sequence[complex | None]]:
     """Yield the numbers of each row. Raise InputError at a row that has anything else, or not as many as the first."""
     n_columns = 0
     for number, line in lines:
-        values = [as_number(cell) for cell in _cells_in(line)]
+        only_value = as_number(line.strip()) if n_columns == 1 else None  # the usual row needs no splitting
+        values = [as_number(cell) for cell in _cells_in(line)] if only_value is None else [only_value]
         n_columns = n_columns or len(values)
         if None in values or len(values) != n_columns:
             expected = "one number" if n_columns == 1 else f"{n_columns} numbers"

@@ -6,11 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from bornline.formats.files import PathLike
-from bornline.formats.limits import MAX_BITS, check_memory
-from bornline.formats.outcomes import parse_outcomes
+from bornline.formats.limits import MAX_BITS
+from bornline.formats.outcomes import bits_of_numbers, parse_outcomes
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted
 
@@ -26,7 +24,7 @@ def outcome_bits(outcomes: Sequence[Any], width: int | None, path: PathLike) -> 
     numbers = _numbers_in(outcomes)
     if numbers is None:
         texts = [str(outcome).strip().removeprefix("|").rstrip(">⟩") for outcome in outcomes]
-        return np.asarray(parse_outcomes(texts, None, path), np.uint8)
+        return parse_outcomes(texts, None, path)
     n_bits = max(numbers).bit_length()
     if width is None and not (n_bits and min(numbers) == 0 and len(set(numbers)) == 1 << n_bits):
         raise InputError(
@@ -36,8 +34,7 @@ def outcome_bits(outcomes: Sequence[Any], width: int | None, path: PathLike) -> 
     width = n_bits if width is None else width
     if min(numbers) < 0 or not max(n_bits, 1) <= width <= MAX_BITS:
         raise InputError(f"its outcomes are not all numbers of {quoted(width)} bits. Check them, and that width.")
-    check_memory(len(numbers) * width, path)
-    return outcome_bits([format(number, f"0{width}b") for number in numbers], width, path)
+    return bits_of_numbers(numbers, width, path)
 
 
 def _numbers_in(outcomes: Sequence[Any]) -> list[int] | None:

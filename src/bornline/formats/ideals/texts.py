@@ -19,6 +19,7 @@ from bornline.formats.ideals import distributions
 from bornline.formats.ideals.columns import column_start, read_dense_column
 from bornline.formats.ideals.distributions import ROUNDING_ERROR, Meaning, listed_ideal
 from bornline.formats.ideals.documents import ideal_in_document
+from bornline.formats.ideals.keys import outcome_bits
 from bornline.formats.lines import HEAD_LINES, NumberedLine, is_comment, non_blank_lines, notify_skipped
 from bornline.formats.reprs import as_number, joined_lines, parse_repr
 from bornline.formats.spelled_cells import as_plain_bitstrings
@@ -31,7 +32,12 @@ from bornline.runtime.notices import notify
 
 _ROUNDING_TOLERANCE = 1e-6  # how far above 1 a probability may be
 _MAX_AMPLITUDE = 1e9  # larger amplitudes are clipped, so that squaring them cannot overflow before they are refused
-_VAGUE_OUTCOME_HEADERS = ("bitstring", "state", "bits", "string", "basis", "key", "")  # pandas's index has no header
+# The headers of the bitstrings, from clear to vague. The last is the empty one of a pandas index.
+_OUTCOME_HEADERS = (
+    distributions.OUTCOME_NAMES,
+    ("bitstring", "state", "bits", "string", "basis", "key"),
+    ("bitstring", ""),
+)
 _UNNAMED = "any"  # the column of a table with no header, which may hold probabilities or amplitudes
 _MEANING_BY_COLUMN: dict[str, Meaning] = {"p": "probabilities", "re": "amplitudes", "amp": "amplitudes", _UNNAMED: None}
 _PRINT = re.compile(
@@ -97,21 +103,32 @@ def _lines_of(path: PathLike, sheet_name: str | None) -> Iterator[NumberedLine]:
 
 def _read_blocks(path: PathLike, reading: Reading) -> Iterator[Block]:
     """Yield a table's blocks. A vague header such as "state" names the bitstrings only if no clear one does."""
+    choices = _OUTCOME_HEADERS if Path(path).is_file() else _OUTCOME_HEADERS[:1]
+    for headers in choices:
+        try:
+            columns = replace(_COLUMNS, names={**_COLUMNS.names, "bitstring": headers})
+            yield from read_table(path, columns, held=True, reading=reading)
+        except UnknownColumnsError:
+            if headers == choices[-1]:
+                raise
+        else:
+            return
+
+
+def _bits_in(column: Column, n_bits: int | None, reading: Reading) -> Bits:
+    """Return a column's outcomes. `n_bits` is their length in the earlier blocks, if there were any."""
     try:
-        yield from read_table(path, _COLUMNS, held=True, reading=reading)
-    except UnknownColumnsError:
-        if not Path(path).is_file():
-            raise
-        names = {**_COLUMNS.names, "bitstring": _VAGUE_OUTCOME_HEADERS}
-        yield from read_table(path, replace(_COLUMNS, names=names), held=True, reading=reading)
+        column = as_plain_bitstrings(_with_leading_zeros(column), reading)
+    except InputError:  # they are numbers, whose width only a complete list shows
+        column = replace(column, cells=outcome_bits([bare(cell) for cell in column.cells], None, column.path))
+    return column.bits(n_bits or column.usual_width())
 
 
 def _read_table(path: PathLike, reading: Reading) -> ProbabilityTable:
     bit_parts: list[Bits] = []
     value_parts = []
     for block in _read_blocks(path, reading):
-        outcomes = as_plain_bitstrings(_with_leading_zeros(block["bitstring"]), reading)
-        bit_parts.append(outcomes.bits(bit_parts[0].shape[1] if bit_parts else outcomes.usual_width()))
+        bit_parts.append(_bits_in(block["bitstring"], bit_parts[0].shape[1] if bit_parts else None, reading))
         name = _value_column(block, path)
         value_parts.append(_values_in(block, name))
     return listed_ideal(np.concatenate(bit_parts), np.concatenate(value_parts), _MEANING_BY_COLUMN[name], path, reading)
