@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks import chips, compress, iqp, learning, rows, sampling, scale, tomography, units
+from benchmarks import chips, compress, iqp, learning, rows, sampling, scale, scoring, tomography, units
 from benchmarks.measure import Table, command, python
 
 
@@ -28,6 +28,8 @@ BENCHMARKS = {
         start_up,
         rows.rows,
         units.units,
+        scoring.state_vector,
+        scoring.contraction,
         scale.noise,
         scale.readout,
         scale.strip,

@@ -1,29 +1,31 @@
-"""The distribution that a perfect device would give for a circuit, computed from its state vector."""
+"""The distribution that a perfect device would give for a circuit."""
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import cirq
 import numpy as np
 
+from bornline.circuits.probabilities.base import OutputDistribution
+from bornline.circuits.probabilities.choice import independent_distributions
 from bornline.circuits.program import Program
 from bornline.core.bits import as_bits
-from bornline.core.ideals import FixedIdeal, log2_of
+from bornline.core.ideals import FixedIdeal
 from bornline.core.samples import Samples, SamplesLike, as_samples
 from bornline.core.walsh import check_state_vector_fits
-from bornline.runtime.arrays import Floats
-from bornline.runtime.errors import TooLargeError
-from bornline.runtime.resources import memory_limit, size_text
-
-_BYTES_PER_AMPLITUDE = 64  # Cirq holds up to four copies of the state, in double precision
+from bornline.runtime.arrays import Bits, Floats
 
 
 class CircuitIdeal(FixedIdeal):
     """The exact output distribution of a circuit, to score samples against.
 
     The bits are those of the circuit's final measurements. If it has none, they are all of its qubits.
+
+    Nothing is simulated until a probability is asked for. Up to 16 qubits, Cirq then computes the state vector in
+    double precision. A larger circuit is split into independent parts. Each goes to Stim if it has only Clifford gates,
+    to qsim (in single precision) if its state vector fits in memory, and is otherwise contracted as a tensor network,
+    once for each different string.
 
     Args:
         circuit: A Cirq circuit of unitary gates, with measurements only at the end.
@@ -33,7 +35,6 @@ class CircuitIdeal(FixedIdeal):
 
     Raises:
         InputError: The circuit is empty, has free parameters, or has an operation that is not unitary.
-        TooLargeError: Its state vector would pass the memory limit.
 
     Examples:
         >>> import cirq
@@ -46,25 +47,28 @@ class CircuitIdeal(FixedIdeal):
 
     def __init__(self, circuit: cirq.AbstractCircuit | Program) -> None:
         self._program = circuit if isinstance(circuit, Program) else Program.of(circuit)
-        self._measured_qubits = [cirq.LineQubit(qubit) for qubit in self._program.readout if qubit is not None]
-        self.n = len(self._measured_qubits)
+        self._qubit_of_bit = [qubit for qubit in self._program.readout if qubit is not None]
+        self._bit_of_qubit = {qubit: bit for bit, qubit in enumerate(self._qubit_of_bit)}
+        self.n = len(self._qubit_of_bit)
         self.registers = self._program.registers
-        self._active_qubits = sorted(self._program.gates.all_qubits())  # idle qubits stay in |0⟩ and cost nothing
-        size = _BYTES_PER_AMPLITUDE << len(self._active_qubits)
-        if size > memory_limit():
-            raise TooLargeError(
-                f"The circuit acts on {len(self._active_qubits)} qubits, whose state vector needs {size_text(size)}; "
-                f"the limit is {size_text(memory_limit())}.\nScore against a model or a table of the measured strings' "
-                "amplitudes, or raise the limit with BORNLINE_MEMORY_GIB."
-            )
 
     @cached_property
-    def _marginal(self) -> Floats:
-        """The probabilities, with one axis for each qubit that has gates and is measured, in the qubits' order."""
-        state = self._program.gates.final_state_vector(qubit_order=self._active_qubits, dtype=np.complex128)
-        p = (state.real**2 + state.imag**2).reshape((2,) * len(self._active_qubits))
-        unmeasured_axes = [axis for axis, qubit in enumerate(self._active_qubits) if qubit not in self._measured_qubits]
-        return np.asarray(p.sum(axis=tuple(unmeasured_axes)))
+    def _parts(self) -> list[OutputDistribution]:
+        return independent_distributions(self._program.gates, set(self._qubit_of_bit))
+
+    @cached_property
+    def method(self) -> str:  # type: ignore[override]
+        """How the probabilities are computed, such as "state vector (qsim)"."""
+        return " and ".join(sorted({part.method for part in self._parts})) or "no simulation"
+
+    @cached_property
+    def is_costly(self) -> bool:  # type: ignore[override]
+        """Whether each new bitstring's probability takes real work, as it does by contraction."""
+        return any(part.is_costly for part in self._parts)
+
+    def _bits_of(self, qubits: list[int]) -> list[int]:
+        """Return the position of one bit that each of these qubits is measured into."""
+        return [self._bit_of_qubit[qubit] for qubit in qubits]
 
     def distribution(self) -> Floats:
         """List the probabilities of all the outcomes.
@@ -75,9 +79,12 @@ class CircuitIdeal(FixedIdeal):
         Raises:
             TooLargeError: They would pass the memory limit.
         """
-        measured = len(set(self._measured_qubits))
+        measured = len(self._bit_of_qubit)
         check_state_vector_fits(measured)
-        return np.pad(self._marginal.ravel(), (0, (1 << measured) - self._marginal.size))
+        p = np.ones(1)
+        for part in self._parts:
+            p = np.outer(p, part.probabilities()).ravel()
+        return np.pad(p, (0, (1 << measured) - len(p)))
 
     def aligned(self, samples: SamplesLike) -> Samples:
         """Drop the bits that stand for classical bits which the circuit declares and never writes.
@@ -102,25 +109,47 @@ class CircuitIdeal(FixedIdeal):
             samples: The measured rows, as `Samples`, a DataFrame or an array.
 
         Returns:
-            log2 p(y) for each row. It is −inf for an outcome that the circuit never gives.
+            log2 p(y) for each row. It is −inf for an outcome that the circuit never gives. Only contraction may
+            leave such an outcome a tiny probability, from rounding.
+
+        Raises:
+            TooLargeError: Contraction would take longer than BORNLINE_CONTRACTION_HOURS, which is 1 by default.
         """
         y = as_bits(as_samples(samples).y, "y", self.n)
-        index = np.zeros(len(y), np.int64)
-        is_possible = np.ones(len(y), bool)
-        for qubit in sorted(set(self._measured_qubits)):
-            # A qubit may be measured into several bits, and those must then agree.
-            bits = y[:, [column for column, measured in enumerate(self._measured_qubits) if measured == qubit]]
-            if qubit in self._active_qubits:
-                index = 2 * index + bits[:, 0]
-                is_possible &= (bits == bits[:, :1]).all(axis=1)
-            else:
-                is_possible &= (bits == 0).all(axis=1)
-        return log2_of(self._marginal.ravel()[index] * is_possible)
+        simulated_qubits = {qubit for part in self._parts for qubit in part.measured}
+        idle_bits = self._bits_of(sorted(self._bit_of_qubit.keys() - simulated_qubits))
+        repeats_agree = (y == y[:, self._bits_of(self._qubit_of_bit)]).all(axis=1)  # a qubit may fill several bits
+        log2_p = np.where(repeats_agree & ~y[:, idle_bits].any(axis=1), 0.0, -np.inf)
+        for part in self._parts:
+            log2_p += part.log2_prob(y[:, self._bits_of(part.measured)])
+        return log2_p
 
-    def log2_collision(self) -> float:
+    def log2_collision(self) -> float | None:
         """Compute the probability that two shots give the same outcome.
 
         Returns:
-            log2 of Σ p(y)².
+            log2 of Σ p(y)². It is None if the circuit is too wide for a state vector, and contracting this sum would
+            take more than some seconds.
         """
-        return math.log2(np.square(self._marginal).sum())
+        total = 0.0
+        for part in self._parts:
+            log2_collision = part.log2_collision()
+            if log2_collision is None:
+                return None
+            total += log2_collision
+        return total
+
+    def certain_outcome(self) -> Bits | None:
+        """Find the one right answer, if there is one, as for a mirror circuit.
+
+        Returns:
+            The bitstring that has the probability 1 within rounding, with shape (bits,). None if there is none, and
+            also if the circuit is contracted, which gives only the probabilities of given strings.
+        """
+        outcome = np.zeros(self.n, np.uint8)
+        for part in self._parts:
+            its_outcome = part.certain_outcome()
+            if its_outcome is None:
+                return None
+            outcome[self._bits_of(part.measured)] = its_outcome
+        return outcome[self._bits_of(self._qubit_of_bit)]
