@@ -1,4 +1,4 @@
-"""Nights without their flow: the shots, the test for a drop, and what they may cost."""
+"""Nights without their flow: the shots, their scores, and what they may cost."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -32,16 +32,6 @@ def nights_of(scores, ideal=lambda number: "the same"):
             )
             record.hashes = {"ideal": ideal(number)}
             yield Night(day(number), [record])
-
-
-@pytest.mark.parametrize("series", [1, 8])
-def test_a_steady_device_rarely_raises_an_alarm_and_a_fall_does(rng, series):
-    scores = rng.normal(0.8, 0.01, (4000, series))
-    assert (
-        1 <= len({point.time for point in compare_nights(nights_of(scores)) if point.dropped}) <= 13
-    )  # 5.4 are expected
-    scores[20::20, 0] -= 0.07
-    assert np.mean([point.dropped for point in compare_nights(nights_of(scores))[20 * series :: 20 * series]]) > 0.97
 
 
 def test_a_rise_or_a_new_ideal_is_no_drop():

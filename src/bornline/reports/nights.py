@@ -1,7 +1,7 @@
-"""The scores of the nightly runs: their files, and the test for a drop in XEB.
+"""The scores of the nightly runs: their files, and their comparison with earlier nights.
 
 A night is one run that draws fresh shots from the devices and scores them. A series is one experiment, model, device
-and input, followed from night to night. A drop is a score that lies significantly below the recent ones of its series.
+and input, followed from night to night. A drop is a score that lies significantly below the usual one of its series.
 """
 
 from __future__ import annotations
@@ -12,16 +12,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from bornline.core.estimate import Estimate
 from bornline.formats.documents import read_versioned, reporting_damage, versioned, write_json
 from bornline.formats.files import PathLike
+from bornline.reports.alarm import DropAlarm
 from bornline.scoring.records import ScoreRecord
 
-MAX_EARLIER_NIGHTS = 7  # a night is compared with the mean of up to this many nights before it
-_FALSE_ALARM_PROBABILITY = statistics.NormalDist().cdf(-3)  # per night, for all its series together
-_MIN_STDERR = 1e-9  # a perfect device's scores have no error, and their rounding must not count as a drop
+MAX_EARLIER_NIGHTS = 7
+_BASELINE_MARKER = "new-baseline"  # the user puts a file of this name into a night's folder to accept a new level
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,12 @@ class Night:
         time: When the sampling began, in UTC.
         records: One record for each seed and series. In a record that has scores, `hashes["ideal"]` identifies the
             model that the shots were scored against.
+        starts_baseline: Whether the user has accepted this night's level, so that earlier nights no longer count.
     """
 
     time: datetime
     records: list[ScoreRecord]
+    starts_baseline: bool = False
 
 
 def write_night(path: PathLike, night: Night) -> None:
@@ -45,11 +48,12 @@ def write_night(path: PathLike, night: Night) -> None:
 
 
 def read_night(path: PathLike) -> Night:
-    """Read a file that `write_night` wrote. Raise InputError if it is damaged."""
+    """Read a file that `write_night` wrote, and the marker beside it. Raise InputError if it is damaged."""
     content = read_versioned(path, "night")
     with reporting_damage(path):
         time = datetime.fromisoformat(content["time"])
-        return Night(time, [ScoreRecord.from_json(record) for record in content["records"]])
+        records = [ScoreRecord.from_json(record) for record in content["records"]]
+    return Night(time, records, starts_baseline=Path(path).with_name(_BASELINE_MARKER).exists())
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,10 @@ class NightScore:
         records: The score record of each seed.
         metric_name: "xeb", or "linear_xeb" if only that could be computed.
         score: The mean of that metric over the seeds.
-        usual: The mean score of the recent nights that were scored against the same models, or None if there are none.
+        usual: The mean score of the earlier nights that were scored against the same models and were no drop, or None
+            if there are none. Its error is that of their shots.
         dropped: Whether `score` lies significantly below `usual`.
+        threshold: The score below which this night is a drop, or None if the night could not be tested.
     """
 
     time: datetime
@@ -71,6 +77,7 @@ class NightScore:
     score: Estimate
     usual: Estimate | None = None
     dropped: bool = False
+    threshold: float | None = None
 
     @property
     def figure(self) -> str:
@@ -102,7 +109,7 @@ class NightScore:
         return {"experiment": record.experiment, "model": record.key, "dropped": self.dropped, **self.metrics()}
 
     def metrics(self) -> dict[str, float]:
-        """Return the score and the usual score, under names such as "xeb" and "xeb_before".
+        """Return the score, the usual score and the threshold, as "xeb", "xeb_before" and "xeb_threshold" or the like.
 
         A standard error that is known and not zero is added under the same name with "_stderr".
         """
@@ -110,6 +117,8 @@ class NightScore:
         if self.usual:
             estimates[f"{self.metric_name}_before"] = self.usual
         values = {name: estimate.value for name, estimate in estimates.items()}
+        if self.threshold is not None:
+            values[f"{self.metric_name}_threshold"] = self.threshold
         errors = {f"{name}_stderr": estimate.stderr for name, estimate in estimates.items() if estimate.stderr}
         return values | errors
 
@@ -139,35 +148,25 @@ def _scores_of(night: Night) -> Iterator[NightScore]:
                 break
 
 
-def _is_drop(score: Estimate, usual: Estimate | None, series_count: int) -> bool:
-    """Whether a score lies significantly below the usual one, on a night on which so many series are tested."""
-    if usual is None or usual.stderr is None or score.stderr is None:
-        return False
-    threshold = -statistics.NormalDist().inv_cdf(_FALSE_ALARM_PROBABILITY / series_count)  # in standard errors
-    stderr_of_difference = max(math.hypot(usual.stderr, score.stderr), _MIN_STDERR)
-    return usual.value - score.value > threshold * stderr_of_difference
-
-
 def compare_nights(nights: Iterable[Night]) -> list[NightScore]:
-    """Return the scores of all nights in order of time, each compared with the nights before it.
-
-    A drop is a fall of more than three standard errors of the difference. If a night has several series, the threshold
-    rises (Bonferroni's correction), so that steady devices still raise only about one false alarm in 740 nights.
-    """
-    scores_by_time: dict[datetime, list[NightScore]] = defaultdict(list)
+    """Return the scores of all nights in order of time, each compared with the nights before it."""
+    nights_by_time: dict[datetime, list[Night]] = defaultdict(list)
     for night in nights:
-        scores_by_time[night.time] += _scores_of(night)
+        nights_by_time[night.time].append(night)
 
-    history: dict[tuple[str, ...], list[Estimate]] = defaultdict(list)
+    alarms: dict[str, dict[tuple[str, ...], DropAlarm]] = defaultdict(lambda: defaultdict(DropAlarm))  # by experiment
     compared = []
-    for time in sorted(scores_by_time):
-        night_scores = scores_by_time[time]
+    for time in sorted(nights_by_time):
+        night_scores: list[NightScore] = []
+        for night in nights_by_time[time]:
+            night_scores += _scores_of(night)
+            if night.starts_baseline:
+                for record in night.records:
+                    alarms.pop(record.experiment, None)
         for current in night_scores:
             # The models' hashes are part of the key, so a series starts afresh when its models change.
             ideal_hashes = [record.hashes["ideal"] for record in current.records]
-            earlier_scores = history[current.series, current.metric_name, *ideal_hashes]
-            usual = _mean_with_shot_noise(earlier_scores[-MAX_EARLIER_NIGHTS:]) if earlier_scores else None
-            dropped = _is_drop(current.score, usual, len(night_scores))
-            compared.append(replace(current, usual=usual, dropped=dropped))
-            earlier_scores.append(current.score)
+            alarm = alarms[current.records[0].experiment][current.series, current.metric_name, *ideal_hashes]
+            verdict = alarm.judge(current.score, series_count=len(night_scores))
+            compared.append(replace(current, usual=verdict.usual, dropped=verdict.dropped, threshold=verdict.threshold))
     return compared

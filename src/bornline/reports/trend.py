@@ -1,7 +1,7 @@
 """The report's plot of XEB over the nightly runs.
 
-Each series (one experiment, model, device and input) has its own line. A red ring marks a drop: a score that lies
-significantly below those of the nights before.
+Each series (one experiment, model, device and input) has its own line. A dashed line of the same colour shows each
+night's threshold, and a red ring marks a drop, which is a score below that threshold.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import dates
@@ -20,6 +21,7 @@ from bornline.reports.nights import NightScore
 
 _MARKERS = ("o", "s", "^", "D")  # the next marker is used once all colours are taken
 _DROP_COLOUR = "#c00000"
+_THRESHOLD_STYLE: dict[str, Any] = {"linestyle": "--", "linewidth": 0.8, "marker": "_", "markersize": 4}
 
 
 def _plot_series(axes: Axes, night_scores: Sequence[NightScore]) -> None:
@@ -35,6 +37,10 @@ def _plot_series(axes: Axes, night_scores: Sequence[NightScore]) -> None:
         values = [night.score.value for night in series]
         errors = [night.score.stderr or 0 for night in series]
         axes.errorbar(times, values, errors, color=colour, marker=marker, markersize=4, capsize=2, label=label)
+        thresholds = np.array([night.threshold for night in series], float)  # None becomes NaN, which leaves a gap
+        axes.plot(times, thresholds, color=colour, **_THRESHOLD_STYLE)
+    if any(night.threshold is not None for night in night_scores):
+        axes.plot([], [], color="grey", label="threshold for a drop", **_THRESHOLD_STYLE)
 
 
 def _mark_drops(axes: Axes, night_scores: Sequence[NightScore]) -> None:
