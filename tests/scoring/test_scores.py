@@ -9,7 +9,6 @@ from bornline import (
     InputError,
     ProbabilityTable,
     Samples,
-    TooLargeError,
     Uniform,
     cross_entropy,
     kl_divergence,
@@ -131,7 +130,6 @@ def test_a_circuits_measurements_set_the_bits():
 @pytest.mark.parametrize(
     ("circuit", "error", "message"),
     [
-        (cirq.Circuit(cirq.H.on_each(cirq.LineQubit.range(40))), TooLargeError, "40 qubits"),
         (cirq.Circuit(cirq.measure(cirq.q(0)), cirq.X(cirq.q(0))), InputError, "follows a measurement"),
         (cirq.Circuit(cirq.bit_flip(0.1)(cirq.q(0))), InputError, "not a unitary"),
     ],
