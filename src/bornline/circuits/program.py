@@ -66,10 +66,13 @@ class GateCollector:
         return qubit not in self._used and qubit not in self._measured
 
     def add(self, operation: cirq.Operation) -> None:
-        """Take a unitary gate or a reset. Raise InputError if a state vector cannot stand for the result."""
+        """Take a unitary gate, a reset or a measurement. Raise InputError if a state vector cannot follow it."""
         if isinstance(operation.gate, cirq.IdentityGate | cirq.WaitGate | cirq.GlobalPhaseGate):
             return
-        if not self._measured.isdisjoint(operation.qubits):
+        if isinstance(operation.gate, cirq.MeasurementGate):
+            for qubit, is_inverted in zip(operation.qubits, operation.gate.full_invert_mask(), strict=True):
+                self.measure(qubit, is_inverted=is_inverted)
+        elif not self._measured.isdisjoint(operation.qubits):
             self._add_after_measurement(operation)
         elif isinstance(operation.gate, cirq.ResetChannel):
             self._check_reset(*operation.qubits)
@@ -82,7 +85,7 @@ class GateCollector:
         if is_inverted:
             self.add(cirq.X(qubit))
         if qubit in self._changed_after_measurement:
-            raise InputError(f"{qubit} is measured, changed and measured again. {_ONLY_FINAL_MEASUREMENTS}")
+            raise InputError(f"a qubit is measured, changed and measured again. {_ONLY_FINAL_MEASUREMENTS}")
         self._measured.add(qubit)
         if is_inverted:  # the qubit does not really have the X gate, which a second measurement would show
             self._changed_after_measurement.add(qubit)
@@ -95,16 +98,15 @@ class GateCollector:
         """Accept what devices do to qubits that they have finished with: resets, and pulses that undo or decouple."""
         is_tidying = isinstance(operation.gate, cirq.ResetChannel | cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate)
         if not (self._starts_in_zero and is_tidying):
-            qubits = short_list(qubit for qubit in operation.qubits if qubit in self._measured)
-            raise InputError(f"a gate follows a measurement of {qubits}. {_ONLY_FINAL_MEASUREMENTS}")
+            raise InputError(f"a gate follows a measurement of its qubit. {_ONLY_FINAL_MEASUREMENTS}")
         self._changed_after_measurement.update(operation.qubits)
 
     def _check_reset(self, qubit: cirq.Qid) -> None:
         if not self.is_unused(qubit):
-            raise InputError(f"{qubit} is reset after use, which is not a unitary gate. Remove the reset.")
+            raise InputError("a qubit is reset after use, which is not a unitary gate. Remove the reset.")
         if not self._starts_in_zero:
             raise InputError(
-                f"{qubit} is reset, but here the circuit must be a unitary for any input. Remove the reset; in Qiskit, "
+                "a qubit is reset, but here the circuit must be a unitary for any input. Remove the reset; in Qiskit, "
                 "use prepare_state in place of initialize."
             )
 
@@ -145,12 +147,12 @@ class Program:
         for operation in _with_measurements_unwrapped(circuit):
             _check_operation(operation)
             renumbered = operation.transform_qubits(lambda qubit: cirq.LineQubit(number[qubit]))
-            if isinstance(operation.gate, cirq.MeasurementGate):
-                for qubit, is_inverted in zip(renumbered.qubits, operation.gate.full_invert_mask(), strict=True):
-                    collector.measure(qubit, is_inverted=is_inverted)
-                measurements.append(([number[qubit] for qubit in operation.qubits], str(operation.gate.key)))
-            else:
+            try:
                 collector.add(renumbered)
+            except InputError as error:
+                raise InputError(f"At {quoted(str(operation))}, {error}") from None
+            if isinstance(operation.gate, cirq.MeasurementGate):
+                measurements.append(([number[qubit] for qubit in operation.qubits], str(operation.gate.key)))
         size = max(number.values()) + 1
         measurements.sort()
         readout = tuple(chain(*(read for read, _ in measurements))) or tuple(range(size))

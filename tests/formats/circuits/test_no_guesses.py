@@ -37,6 +37,7 @@ ODD_WORDS = ["", "\n", "0", "-1", "1e308", "1e999", "99999", "9" * 5000, "$1", "
         ("const angle a = -pi / 2; crz(a) q[0], q[1];", "crz(3 * pi / 2) q[0], q[1];"),
         ("let r = q[2] ++ q[0:1]; cx r[0], r[-1]; h q[0:2:2];", "cx q[2], q[1]; h q[0]; h q[2];"),
         ("for k in [0:1] cx q[k], q[k + 1]; for k in [1:0] { h q; }", "cx q[0], q[1]; cx q[1], q[2];"),
+        ("for int k in {1, 2} { const float t = k / 2; rx(t) q[k]; }", "rx(0.5) q[1]; rx(1) q[2];"),
         ("duration d = durationof({x q[0];}); delay[d] q; nop q[1]; barrier; h q[0];", "h q[0];"),
         ("h q; c = measure q; delay[5ns] q; x q[0]; id q; reset q;", "h q;"),
     ],

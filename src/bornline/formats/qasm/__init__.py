@@ -2,5 +2,5 @@
 
 Cirq has its own reader, but that one stops at barriers and at vendors' include files, and it puts no limit on how far
 gate definitions may expand. The reference parser, `openqasm3`, gives only a syntax tree, is many times slower, and
-refuses some of what Qiskit writes as OpenQASM 2.
+refuses OpenQASM 2.
 """

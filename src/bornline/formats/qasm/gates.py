@@ -146,6 +146,7 @@ _GATES_BY_ALIASES = {
     "Rxxyyzz": StandardGate(3, 2, _canonical),
 }
 STANDARD_GATES = by_name(_GATES_BY_ALIASES)
+RESET = without_angles(cirq.ResetChannel())  # this is no gate, but Qiskit uses it as one inside definitions
 
 # hqslib1_dev.inc adds a wait, and hints to Quantinuum's compiler on how to order and to group the gates.
 QUANTINUUM_HINTS = {"sleep": idle(1, 1)} | {

@@ -7,8 +7,6 @@ from collections import Counter
 from collections.abc import Mapping
 from itertools import count
 
-import cirq
-
 from bornline.formats.limits import MAX_NESTING
 from bornline.formats.qasm.angles import AngleExpression, AngleParser
 from bornline.formats.qasm.braket_gates import BRAKET_GATES
@@ -20,14 +18,13 @@ from bornline.formats.qasm.definitions import (
     RaisedGate,
     RepeatedGate,
 )
-from bornline.formats.qasm.gates import KNOWN_INCLUDE_FILES, QUANTINUUM_HINTS, STANDARD_GATES, without_angles
+from bornline.formats.qasm.gates import KNOWN_INCLUDE_FILES, QUANTINUUM_HINTS, RESET, STANDARD_GATES
 from bornline.formats.qasm.registers import skip_operands
 from bornline.formats.qasm.statements import check_qubits
 from bornline.formats.qasm.tokens import T, TokenStream
 from bornline.runtime.errors import quoted
 
 _TIMING_KEYWORDS = ("barrier", "delay", "nop")
-_RESET = without_angles(cirq.ResetChannel())
 _MODIFIERS = ("ctrl", "negctrl", "inv", "pow")
 _MAX_RAISED_QUBITS = 3  # a power of a gate on more qubits is made by repeating the gate, and not from its matrix
 _NUMBERED_DELAY = re.compile(r"delay_[0-9]+")  # Qiskit's OpenQASM 2 gives delays of different lengths such names
@@ -49,7 +46,7 @@ class GateLibrary:
         self.may_be_braket = True
         self._tokens = tokens
         self._constants = constants
-        self._gates: dict[str, QasmGate] = {**STANDARD_GATES, "reset": _RESET}
+        self._gates: dict[str, QasmGate] = {**STANDARD_GATES, "reset": RESET}
         self._spellings: dict[str, list[str | int]] = {}  # each definition's tokens, with numbers for its own names
         self._opaque_names: set[str] = set()
         self._used_names: set[str] = set()

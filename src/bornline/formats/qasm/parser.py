@@ -199,13 +199,16 @@ class _QasmParser:
         return value
 
     def _parse_block(self) -> None:
-        """Parse statements between braces."""
+        """Parse statements between braces. The numbers that they declare hold only there."""
         self.tokens.take("{")
         self.open_blocks += 1
         if self.open_blocks > MAX_NESTING:
             raise self.tokens.too_deep_error()
+        n_outer_constants = len(self.names.constants)
         while not self.tokens.accept("}"):
             self._parse_statement()
+        while len(self.names.constants) > n_outer_constants:
+            self.names.constants.popitem()
         self.open_blocks -= 1
 
     def _parse_loop(self) -> None:

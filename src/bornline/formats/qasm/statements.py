@@ -11,6 +11,7 @@ from bornline.circuits.program import GateCollector
 from bornline.formats.limits import MAX_OPERATIONS, MAX_VALUES
 from bornline.formats.qasm.angles import NOT_FINITE
 from bornline.formats.qasm.definitions import GateUse, QasmGate
+from bornline.formats.qasm.gates import RESET
 from bornline.formats.qasm.tokens import TokenStream
 from bornline.runtime.errors import InputError, TooLargeError
 
@@ -19,7 +20,6 @@ class _GateStatement(NamedTuple):
     """A statement outside any definition that applies a gate or a reset, such as `rz(0.5) q[0];`."""
 
     line: int
-    name: str
     gate: QasmGate
     angles: list[float]
     operands: list[Sequence[int]]  # each is one qubit, or several, for which the gate is applied once per qubit
@@ -64,7 +64,7 @@ class StatementList:
 
     def add_gate(self, name: str, gate: QasmGate, angles: list[float], operands: list[Sequence[int]]) -> None:
         """List one statement that applies a gate."""
-        statement = _GateStatement(self._tokens.line, name, gate, angles, operands)
+        statement = _GateStatement(self._tokens.line, gate, angles, operands)
         repetitions = statement.repetitions
         if any(len(operand) not in (1, repetitions) for operand in operands):
             raise self._tokens.error(f"{name} is applied to registers of different sizes.")
@@ -126,7 +126,7 @@ def check_qubits(tokens: TokenStream, name: str, gate: QasmGate, qubits: Sequenc
 
 
 def _resets_unused_qubits(statement: _GateStatement, collector: GateCollector) -> bool:
-    return statement.name == "reset" and all(collector.is_unused(cirq.LineQubit(q)) for q in statement.operands[0])
+    return statement.gate is RESET and all(collector.is_unused(cirq.LineQubit(q)) for q in statement.operands[0])
 
 
 def _expand_gate(statement: _GateStatement, collector: GateCollector) -> None:
