@@ -29,6 +29,7 @@ nav:
       - chips.md
       - nights.md
       - cluster.md
+      - servers.md
   - Methods:
       - method.md
       - iqp.md

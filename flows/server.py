@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -105,8 +106,12 @@ def own_server(workspace: Workspace, address: tuple[str, int] | None = None) -> 
     with log_file.open("w") as output, ChildProcesses() as children:
         with _guard_database_creation(prefect_settings.home):
             server = children.start(_server_command(host, port), workspace.local, environment, output)
-            await_port(server, host, port, "Prefect's server", log_file)
-        client_settings = {PREFECT_API_URL: api_url}
+            try:
+                await_port(server, host, port, "Prefect's server", log_file)
+            except StageError as error:
+                database = prefect_settings.home / "prefect.db"
+                raise StageError(f"{error}\nIf {database} is damaged, delete it. It holds no results.") from None
+        client_settings: dict[Any, str] = {PREFECT_API_URL: api_url}
         if password := prefect_settings.server.api.auth_string:  # the server then asks for it
             client_settings[PREFECT_API_AUTH_STRING] = password.get_secret_value()
         with temporary_settings(client_settings):

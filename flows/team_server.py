@@ -50,7 +50,7 @@ def server_fault() -> str | None:
     from prefect.settings import PREFECT_API_REQUEST_TIMEOUT, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
     url = named_url() or ""
-    one_quick_try = {PREFECT_CLIENT_MAX_RETRIES: 0, PREFECT_API_REQUEST_TIMEOUT: _CHECK_TIMEOUT_SECONDS}
+    one_quick_try: dict[Any, int] = {PREFECT_CLIENT_MAX_RETRIES: 0, PREFECT_API_REQUEST_TIMEOUT: _CHECK_TIMEOUT_SECONDS}
     try:
         with temporary_settings(one_quick_try), get_client(sync_client=True) as client:
             client.hello()  # the check of its health would pass without a password

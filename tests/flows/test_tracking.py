@@ -40,6 +40,8 @@ class RefusingServer(HttpService):
         ("mysql://me:{password}@127.0.0.1:{port}/runs", "Run `pip install pymysql`"),
         ("postgresql://me:{password}@127.0.0.1:no-port/runs", "Check MLFLOW_TRACKING_URI"),
         ("htp://me:{password}@127.0.0.1:{port}", "Check MLFLOW_TRACKING_URI"),
+        ("me:{password}@127.0.0.1:{port}", "Check MLFLOW_TRACKING_URI"),
+        ("127.0.0.1:{port}", "Set MLFLOW_TRACKING_URI to http://127.0.0.1:"),
         ("sqlite:///file:{database}?mode=ro&uri=true", "Get the right to write there"),
         ("{database}/folder", "Check MLFLOW_TRACKING_URI"),
     ],

@@ -10,7 +10,7 @@ from bornline.runtime.errors import printable
 _HIDDEN = "***"
 _MAX_REASON_LENGTH = 300
 # A password may hold an unescaped "@" or "/", so it ends at the last "@". Without a colon, the name may be a token.
-_AFTER_USER = re.compile(r"\A([\w+.-]+://(?:[^:/@]*:)?)(.*)(?=@)")
+_AFTER_USER = re.compile(r"\A([\w+.-]+://(?!/)(?:[^:/@]*:)?|[^:/@]+:(?!//))(.*)(?=@)")
 _IN_QUERY = re.compile(
     r"([?&;][\w-]{0,30}(?:password|passwd|pwd|token|secret|key|odbc_connect)=)([^&]*)", re.IGNORECASE
 )

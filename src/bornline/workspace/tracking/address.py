@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from bornline.runtime.errors import InputError
 from bornline.workspace.layout import Workspace
 
 ADDRESS_VARIABLE = "MLFLOW_TRACKING_URI"
@@ -16,6 +17,7 @@ _SQLITE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 _DATABASE_SYSTEMS = ("sqlite", "postgresql", "mysql", "mssql")
 # For an address that names no driver. SQLAlchemy's own choices are not the ones that MLflow's users have installed.
 _USUAL_DRIVERS = {"postgresql": "psycopg2", "mysql": "pymysql"}
+_HOST_AND_PORT = re.compile(r"[\w.-]+:\d+/?")
 _SCHEME = re.compile(r"([A-Za-z][\w+.-]*):")
 
 
@@ -75,6 +77,8 @@ def tracking_uri(workspace: Workspace) -> str:
     address = named_address()
     if not address:
         return sqlite_address(own_database(workspace))
+    if _HOST_AND_PORT.fullmatch(address):  # MLflow would make a folder of this name
+        raise InputError(f"A server's address needs its scheme. Set {ADDRESS_VARIABLE} to http://{address}.")
     if address.startswith(_SQLITE_PREFIX) or (scheme_of(address) in ("", "file") and address != "databricks"):
         return _local_address(address, workspace)
     if is_database(address) or scheme_of(address) == "postgres":

@@ -79,13 +79,12 @@ def _create(database: Path, artifacts_uri: str) -> None:
 def _upgrade(database: Path, schema: str) -> None:
     """Migrate the database to the installed MLflow's schema, and keep the old one beside it."""
     import sqlalchemy
-    from mlflow.store.db.utils import _initialize_tables, _upgrade_db
+    from mlflow.store.db.utils import _upgrade_db
 
     pending = _pending_file(database)
     with closing(sqlite3.connect(database, timeout=60)) as source, closing(sqlite3.connect(pending)) as copy:
         source.backup(copy)
-    migrate = _initialize_tables if schema == _UNKNOWN_SCHEMA else _upgrade_db
-    migrate(sqlalchemy.create_engine(sqlite_address(pending), poolclass=sqlalchemy.NullPool))
+    _upgrade_db(sqlalchemy.create_engine(sqlite_address(pending), poolclass=sqlalchemy.NullPool))
     backup = shutil.copy(database, database.with_suffix(f".{schema}.db"))
     pending.replace(database)
     print(f"{database} was upgraded for MLflow {version('mlflow')}. The old one is kept as {backup}.", file=sys.stderr)
