@@ -21,6 +21,7 @@ QPY = "Qiskit QPY"
 CIRQ_JSON = "Cirq JSON"
 
 _FORMAT_BY_EXTENSION = {".qasm": QASM, ".qasm2": QASM, ".qasm3": QASM, ".qsim": QSIM, ".qpy": QPY, ".json": CIRQ_JSON}
+_BRAKET_PROGRAM = "braket.ir.openqasm.program"
 _QPY_MARK = b"QISKIT"
 _START_CHARACTERS = 1 << 16  # enough for a licence in comments before the first statement
 
@@ -49,13 +50,15 @@ def circuit_format(path: PathLike) -> str:
     kind = circuit_kind(path)
     if kind == QASM and (version := _QASM_VERSION.match(_start_of_text(path))):
         return f"{QASM} {version[1]}"
+    if kind == CIRQ_JSON and _BRAKET_PROGRAM in _start_of_text(path):
+        return "Braket program"
     return kind or "unknown"
 
 
 def is_braket_program(content: Any) -> bool:
     """Return whether parsed JSON is a Braket program, which wraps OpenQASM text."""
     header = content.get("braketSchemaHeader") if isinstance(content, dict) else None
-    return isinstance(header, dict) and header.get("name") == "braket.ir.openqasm.program"
+    return isinstance(header, dict) and header.get("name") == _BRAKET_PROGRAM
 
 
 def _kind_by_content(path: PathLike) -> str | None:

@@ -133,6 +133,7 @@ def test_a_braket_program_gives_its_inputs_their_values(tmp_path):
     source = "OPENQASM 3.0;\ninput float a;\nqubit[1] q;\nrx(2*a) q[0];"
     program = read_saved(tmp_path / "c.json", BraketSchema(source=source, inputs={"a": 0.2}).json())
     np.testing.assert_allclose(matrix_of(program), rotation(0.4, X))
+    assert circuit_format(tmp_path / "c.json") == "Braket program"
     for inputs, message in [({}, "'a' has no value"), ({"a": [0.1, 0.2]}, "one finite number")]:
         with pytest.raises(InputError, match=message):
             read_saved(
