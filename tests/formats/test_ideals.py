@@ -105,7 +105,6 @@ def test_each_form_gives_the_probabilities_in_either_bit_order(read, form):
         assert notices == ""
         np.testing.assert_allclose(probabilities(ideal, bits), P, atol=1e-6)
         assert 2 ** ideal.log2_collision() == pytest.approx(P @ P, abs=1e-6)
-        assert ideal.certain_outcome() is None
 
 
 @pytest.mark.parametrize(
@@ -139,12 +138,12 @@ def test_a_partial_list_of_wide_bitstrings_says_what_it_took_its_numbers_for(rea
 
 
 @pytest.mark.parametrize("write", [lambda state: npy(state.data), lambda state: str(state.probabilities_dict())])
-def test_a_certain_outcome_has_qubit_0_first(read, write):
+def test_the_likeliest_outcome_has_qubit_0_first(read, write):
     circuit = QuantumCircuit(9)
     circuit.x([0, 1, 5])
     content = write(Statevector(circuit))
     ideal, _ = read("ideal.npy" if isinstance(content, bytes) else "ideal.txt", content, bit_order="q0-last")
-    assert ideal.certain_outcome().tolist() == [1, 1, 0, 0, 0, 1, 0, 0, 0]
+    assert ideal.likeliest(1)[0].tolist() == [[1, 1, 0, 0, 0, 1, 0, 0, 0]]
 
 
 def test_a_part_is_chosen_by_its_name(read):

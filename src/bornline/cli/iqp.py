@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from bornline.cli import common
 from bornline.cli.common import Args, Commands
 from bornline.cli.devices import add_calibration, device_if_named, notes_on_chip
+from bornline.core.reading_settings import COUNT_COLUMN, PART
 from bornline.models.iqp import settings
 from bornline.runtime.errors import InputError
 
@@ -71,6 +72,8 @@ def _register_extended(families: Commands, name: str, run: Callable[[Args], None
         "--qubits", required=True, type=common.whole_number(1, 10**6), metavar="N", help=settings.QUBITS.description
     )
     common.add_setting(parser, settings.COLUMN, metavar="NAME")
+    common.add_setting(parser, COUNT_COLUMN, metavar="HEADER")
+    common.add_setting(parser, PART)
     common.add_setting(parser, settings.RANGE, nargs=2, type=float, metavar=("LOW", "HIGH"))
     parser.add_argument("--free-idle", action="store_true", help="also train the qubits whose bit is always 0")
     _add_training_flags(parser)
@@ -164,7 +167,7 @@ def _fit_numbers(args: Args, kind: Literal["dqgm", "qcbm"]) -> None:
     seed = common.seed_of(args)
     options = {"value_range": args.range, "steps": args.steps, "samples": args.samples, "hold_idle": not args.free_idle}
     with prefix_errors(args.data):
-        numbers = read_numbers(args.data, args.column)
+        numbers = read_numbers(args.data, args.column, count_column=args.count_column, part=args.part)
         model = fit_extended(numbers, args.qubits, rng_for(seed, kind), kind=kind, graph=graph, **options)
     fit = model.fit or {}
     method = f"by Monte Carlo, with {fit['samples']:,} samples per step" if "samples" in fit else "exactly"

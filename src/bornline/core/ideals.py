@@ -21,7 +21,6 @@ from bornline.runtime.errors import InputError
 
 SUM_TOLERANCE = 1e-3  # how far from 1 the probabilities of a complete table may sum, because of rounding
 _REPEAT_TOLERANCE = 1e-3  # the relative difference allowed between two entries for the same bitstring
-_CERTAINTY_TOLERANCE = 1e-6  # how far from 1 the probability of a certain outcome may be
 
 
 class FixedIdeal(ABC):
@@ -46,14 +45,6 @@ class FixedIdeal(ABC):
     @abstractmethod
     def log2_collision(self) -> float | None:
         """Return log2 of the collision probability Σ p(y)², or None if only part of the distribution is known."""
-
-    def certain_outcome(self) -> Bits | None:
-        """Find the one right answer, if there is one, as for a mirror circuit.
-
-        Returns:
-            The bitstring that has the probability 1, with shape (bits,), or None if none is known to.
-        """
-        return None
 
     def aligned(self, samples: SamplesLike) -> Samples:
         """Drop any bits of the samples that this distribution does not describe. By default there are none.
@@ -152,14 +143,17 @@ class ProbabilityTable(FixedIdeal):
         """
         return math.log2(self._p @ self._p) if self._is_complete else None
 
-    def certain_outcome(self) -> Bits | None:
-        """Find the one right answer, if there is one, as for a mirror circuit.
+    def likeliest(self, most: int) -> tuple[Bits, Floats]:
+        """List the most probable bitstrings.
+
+        Args:
+            most: How many to list, at most.
 
         Returns:
-            The bitstring that has the probability 1, with shape (bits,), or None if none has.
+            The bitstrings, with shape (rows, bits), and their probabilities. The most probable comes first.
         """
-        likeliest = int(self._p.argmax())
-        return self._bitstring_at(likeliest) if self._p[likeliest] >= 1 - _CERTAINTY_TOLERANCE else None
+        positions = np.argsort(-self._p, kind="stable")[:most].tolist()
+        return np.array([self._bitstring_at(position) for position in positions]), self._p[positions]
 
     def _bitstring_at(self, position: int) -> Bits:
         return np.unpackbits(np.frombuffer(self._sorted_keys[position].tobytes(), np.uint8), count=self.n)

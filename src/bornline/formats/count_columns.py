@@ -193,7 +193,7 @@ def with_whole_counts(column: Column, total_shots: int | None) -> Column:
     if total_shots is None:
         raise UnclearCountsError(
             f"{column.path}: {column.name} holds each outcome's probability or share, which does "
-            "not say how many shots were taken. State that with --total-shots, or save the counts."
+            "not say how many shots were taken. Save the counts, or for samples state --total-shots."
         )
     expected = shares / shares.sum() * total_shots
     counts = np.diff(np.rint(np.cumsum(expected)), prepend=0)  # rounding the running sum keeps the total

@@ -199,7 +199,7 @@ def _columns_to_use(first: Block, columns: TableColumns, reading: Reading, path:
             raise InputError(f"{path} has no column {quoted(reading.count_column)}. Correct --count-column.")
         known = [first[name] for name in keys]
         outcomes = _outcomes_of(known) if others and columns.may_be_histogram else None
-        n_bits = known[0].usual_width() if outcomes else 0
+        n_bits = max(column.usual_width() for column in known) if outcomes else 0
         if count_key := find_count_column(path, others, outcomes, n_bits):
             keys["count"] = count_key
             del others[count_key]

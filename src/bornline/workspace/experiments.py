@@ -18,7 +18,8 @@ from bornline.workspace.fields import ChipName, DeviceName, File, Name
 
 _LAYERS_PER_CYCLE = 6  # a cycle of a random circuit is up to three rounds of CZs, and each takes two layers of an IDQNN
 _READING_KEYS = [setting.name for setting in reading_settings.READING_SETTINGS]
-_KEYS_FOR_BITS = ("sigmas", "order", "device", "image", *_READING_KEYS)  # only the model iqp has these
+# Only the model iqp has these.
+_KEYS_FOR_BITS = ("sigmas", "order", "device", "image", "bits", "bit_order", "minus_one", "total_shots", "registers")
 _KEYS_FOR_NUMBERS = ("qubits", "range", "samples", "column")  # only dqgm and qcbm have these
 _DEVICES = "devices to sample on, beside the exact sampler (if null: those of `sample.devices`)"
 

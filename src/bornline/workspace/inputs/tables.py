@@ -74,7 +74,7 @@ def _read_file(path: Path, entry: TableExperiment) -> TableData:
     if entry.model == "iqp":
         rows = read_data(path, entry.reading())
         return TableData(rows.n, rows, image_shape=entry.image)
-    numbers = read_numbers(path, entry.column)
+    numbers = read_numbers(path, entry.column, count_column=entry.count_column, part=entry.reading().part)
     are_counts = not numbers.is_density and not (numbers.weights % 1).any()
     return _from_numbers(numbers, entry, are_counts=are_counts)
 
