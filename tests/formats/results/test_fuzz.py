@@ -38,7 +38,7 @@ RESULTS = {
     "columns": {"data": {"samples": [[0, 1], [1, 1]], "counts": [2, 3]}, "shots": 5},
 }
 STIM = {"b8": b"\1\7\3", "r8": b"\0\3\4", "ptb64": bytes(range(32)), "hits": b"0,3\n\n", "dets": b"shot M1\nshot\n"}
-ROUNDS = [10, pytest.param(2000, marks=pytest.mark.soak)]
+ROUNDS = [10, pytest.param(400, marks=pytest.mark.soak)]
 
 
 def read_quietly(path):

@@ -36,6 +36,7 @@ PRINTED = {
     "lines of records": TABLE.to_json(orient="records", lines=True),
     "pandas' columns": TABLE.to_json(),
     "lists side by side": json.dumps({"samples": list(COUNTS), "counts": list(COUNTS.values())}),
+    "beside other lists": json.dumps({"results": COUNTS, "edges": [[0, 1], [1, 2]], "target": ["1100"], "notes": {}}),
     "named shots": json.dumps({"shots": 4, "seeds": [5, 6], "measurements": NARROW.tolist()}),
 }
 
@@ -89,6 +90,7 @@ def test_a_pipe_is_not_consumed():
     [
         ({"12": 2, "1": 1}, {"bits": 4}, {"1100": 2, "0001": 1}, "highest bit"),
         ({"12": 2, "1": 1}, {"bits": 4, "bit_order": "q0-last"}, {"0011": 2, "1000": 1}, ""),
+        ({"width": 3.0, "counts": {"0x1": 2}}, {}, {"001": 2}, "highest bit"),
         ({"12": 2}, {"expected_bits": 5}, {"01100": 2}, "the ideal's 5 bits"),
         ({str(2**69 + 2): 1}, {"bits": 70}, {"1" + "0" * 67 + "10": 1}, "highest bit"),
         ("Counter({10: 2, 11: 1})", {"bits": 4}, {"1010": 2, "1011": 1}, "highest bit"),

@@ -187,7 +187,8 @@ def _read_tensors(
     for name, bits in arrays.items():
         if not name.startswith(_FLIPS_PREFIX):
             bits ^= arrays.get(_FLIPS_PREFIX + name, np.uint8(0))
-            registers[name] = bits[(slice(None), *point) if is_twirled else point].reshape(-1, bits.shape[-1])
+            sweep_first = np.moveaxis(bits, 0, len(point)) if is_twirled else bits
+            registers[name] = sweep_first[point].reshape(-1, bits.shape[-1])
     return SavedReadout("IBM executor result, from the REST service", registers, order=_EXECUTOR_ORDER)
 
 

@@ -61,7 +61,7 @@ def find_parts(content: Any) -> list[ResultPart]:
             histogram = field(content, *path)
             if not _may_be_bitstrings(histogram, content) and (parts := _histogram_parts(histogram, content)):
                 return parts
-    if is_list_of(shots := content.get("shots"), dict) and "registers" in shots[0]:
+    if is_list_of(shots := field(content, "shots"), dict) and "registers" in shots[0]:
         return [ResultPart(partial(_read_shots, shots))]
     for key in ("histogram", "probabilities"):
         if isinstance(registers := field(content, key, "registers"), dict):

@@ -49,8 +49,8 @@ class ResultFile:
         """Return a copy with the numbers that the file states. A value that is no such number is ignored."""
         return replace(
             self,
-            stated_bits=bits if type(bits) is int and 0 < bits <= MAX_BITS else self.stated_bits,
-            stated_shots=shots if type(shots) is int and 0 < shots <= MAX_COUNT else self.stated_shots,
+            stated_bits=int(bits) if _is_whole(bits, MAX_BITS) else self.stated_bits,
+            stated_shots=int(shots) if _is_whole(shots, MAX_COUNT) else self.stated_shots,
         )
 
     def width(self, what: str) -> int:
@@ -64,6 +64,10 @@ class ResultFile:
             "If it is not, pass --bits."
         )
         return self.reading.expected_bits
+
+
+def _is_whole(value: Any, maximum: int) -> bool:
+    return type(value) in (int, float) and 0 < value <= maximum and value % 1 == 0
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,16 @@ NO_COUNTS = 'it holds no counts. They look like {"0110": 12, "1011": 7}.'
 # The formats before `failures` may have failed for only some of their circuits, so they look for that themselves.
 _FORMATS = (cirq_results, qiskit_results, braket, failures, ibm_sampler, ionq, azure, pytket, quantinuum, dimod)
 # The keys that lead to the results (in lower case), and those that state numbers. In each, an earlier key wins.
-_COUNTS_KEYS = ("counts", "measurementcounts", "measurement_counts")
-_WRAPPER_KEYS = ("results", "data", "result", "histogram", "__value__")
+_WRAPPER_KEYS = (
+    "counts",
+    "measurementcounts",
+    "measurement_counts",
+    "results",
+    "data",
+    "result",
+    "histogram",
+    "__value__",
+)
 _N_BITS_KEYS = ("memory_slots", "num_clbits", "num_bits", "n_bits", "width", "num_qubits", "n_qubits", "qubits")
 _N_SHOTS_KEYS = ("shots", "n_shots", "num_shots", "total_shots", "repetitions")
 
@@ -64,17 +72,14 @@ def _name_of(item: Any) -> str:
 
 
 def _in_object(content: dict[Any, Any]) -> list[ResultPart]:
-    """Return the parts under the best known key of an object, or else those under all its keys."""
+    """Return the parts under the best known key of an object, or the object itself, or the parts under all its keys."""
     nested = {str(key): value for key, value in content.items() if _may_hold_results(value)}
-    counts_keys = _known(_COUNTS_KEYS, nested)
-    if (not counts_keys or plain.pandas_rows(content)) and (parts := plain.find_parts(content)):
-        return parts
-    found = {key: parts for key, value in nested.items() if (parts := find_parts(value))}
-    for key in [*counts_keys, *_known(_WRAPPER_KEYS, nested)]:
-        if key in found:
-            others = [other for other in found if other != key and _has_bitstring_keys(nested[other])]
-            return [ResultPart(partial(_read_one_of, part, key, others), part.label) for part in found[key]]
-    return labelled_parts(found.items())
+    if not plain.pandas_rows(content):
+        for key in [key for word in _WRAPPER_KEYS for key in nested if key.lower() == word]:
+            if not is_list_of(nested[key], list) and (parts := find_parts(nested.pop(key))):
+                others = [other for other, value in nested.items() if _has_bitstring_keys(value)]
+                return [ResultPart(partial(_read_one_of, part, key, others), part.label) for part in parts]
+    return plain.find_parts(content) or labelled_parts((key, find_parts(value)) for key, value in nested.items())
 
 
 def _may_hold_results(value: Any) -> bool:
@@ -84,12 +89,9 @@ def _may_hold_results(value: Any) -> bool:
     return isinstance(value, dict) or is_list_of(value, dict)
 
 
-def _known(words: tuple[str, ...], keys: dict[str, Any]) -> list[str]:
-    return [key for word in words for key in keys if key.lower() == word]
-
-
 def _has_bitstring_keys(content: Any) -> bool:
-    return isinstance(content, dict) and all(len(str(key)) > 1 and not str(key).strip("01 ") for key in content)
+    keys = list(map(str, content)) if isinstance(content, dict) else []
+    return bool(keys) and all(len(key) > 1 and not key.strip("01 ") for key in keys)
 
 
 def _read_one_of(part: ResultPart, key: str, others: list[str], file: ResultFile) -> SavedReadout:
