@@ -34,5 +34,5 @@ def run_diagnose(args: Args) -> None:
     else:
         from bornline.formats.circuits import read_program
 
-        diagnosis = diagnose(read_program(args.subject), rng)
+        diagnosis = diagnose(read_program(args.subject, starts_in_zero=True), rng)
     common.show(args, diagnosis.to_json(), [str(diagnosis)])

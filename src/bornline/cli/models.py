@@ -136,7 +136,7 @@ def _run_compile(args: Args) -> None:
 
     common.check_target(args.output, [".json"], args.circuit)
     with prefix_errors(args.circuit):
-        program = read_program(args.circuit)
+        program = read_program(args.circuit, starts_in_zero=True)
         compiled = compile_circuit(program)
     save_model(args.output, compiled.model)
 

@@ -120,7 +120,7 @@ def run_measure(args: Args) -> None:
     from bornline.tomography.qnn import rows_of
 
     common.check_target(args.output, EXTENSIONS, args.circuit)
-    program = read_program(args.circuit)
+    program = read_program(args.circuit, starts_in_zero=args.state)
     device = device_of(args)
     # If jobs are recorded, the seed is fixed, so that a second run finds the jobs of the first.
     seed = 0 if device.jobs and args.seed is None else common.seed_of(args)
@@ -158,8 +158,8 @@ def run_verify(args: Args) -> None:
     from bornline.tomography.verify import verify
 
     settings.EPSILON.check(args.epsilon)
-    program = read_program(args.circuit)
     data = read_measurements(args.data, **common.reading_options(args))
+    program = read_program(args.circuit, starts_in_zero=data.is_state)
     with prefix_errors(f"{args.circuit} against {args.data}"):
         verification = verify(program, data, args.epsilon)
     notes = []

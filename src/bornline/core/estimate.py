@@ -98,11 +98,12 @@ def grouped_error(sum_of_squares: float, units: float, shots: float, squared_siz
     return error and error * student_factor(units)
 
 
-def pooled(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
+def pooled(estimates: Sequence[Estimate], weights: Sequence[float], *, widen: bool = True) -> Estimate:
     """Return the weighted mean of independent estimates, such as one for each circuit or each seed.
 
     Its error comes from the scatter between them or from their own errors, whichever is larger. The scatter already
-    includes their own errors. But with only a few estimates, it can come out smaller by accident.
+    includes their own errors. But with only a few estimates, it can come out smaller by accident. With `widen`, the
+    error from the scatter allows for that too, by Student's t.
     """
     if len(estimates) == 1:
         return estimates[0]
@@ -111,9 +112,10 @@ def pooled(estimates: Sequence[Estimate], weights: Sequence[float]) -> Estimate:
     values = np.array([estimate.value for estimate in estimates])
     mean = float(shares @ values)
     scatter = math.hypot(*(shares * (values - mean)))  # squares would overflow for the linear XEB of a thousand bits
-    from_scatter = scatter * (grouped_error(1.0, len(shares), 1.0, float(shares @ shares)) or 0)
+    count = len(shares)
+    factor = grouped_error(1.0, count, 1.0, float(shares @ shares)) if widen else standard_error(1.0, count, 1.0)
     from_own_errors = math.hypot(*(shares * [estimate.stderr or 0 for estimate in estimates]))
-    return Estimate(mean, max(from_scatter, from_own_errors))
+    return Estimate(mean, max(scatter * (factor or 0), from_own_errors))
 
 
 def mean_of(values: Floats, count: Ints, group: Ints | None = None) -> Estimate:

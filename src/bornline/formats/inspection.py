@@ -15,7 +15,7 @@ from bornline.core.bits import bitstrings
 from bornline.core.ideals import ProbabilityTable
 from bornline.core.reading_settings import MEASUREMENT_READING_SETTINGS, Reading
 from bornline.core.samples import Samples
-from bornline.formats.circuit_kinds import circuit_format, is_circuit_text
+from bornline.formats.circuit_kinds import circuit_format, is_braket_program, is_circuit_text
 from bornline.formats.documents import is_cirq_json, read_json
 from bornline.formats.files import PathLike, check_rereadable, extension, prefix_errors
 from bornline.formats.results import is_model
@@ -183,6 +183,8 @@ def _certain_kind(path: PathLike) -> str | None:
         return None
     if is_cirq_json(content):
         return "circuit" if "moments" in content else None
+    if is_braket_program(content):
+        return "circuit"
     if "couplers" in content:
         return "chip"
     if is_model(content) and content["kind"] != "graph":

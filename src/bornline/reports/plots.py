@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
-from bornline.core.estimate import Estimates
 from bornline.reports.drawing import COLOURS, new_figure, show_message, style_of
 from bornline.reports.summary import SummaryRow
 
@@ -90,7 +89,8 @@ def _plot_mean_curve(axes: Axes, curves: list[list[list[float]]], colour: str, l
     """Plot the mean of the seeds' curves, with its standard error. Longer curves lose their first points."""
     length = min(len(curve) for curve in curves)
     points = np.array([curve[-length:] for curve in curves])  # (seeds, length, 2), and each point is (x, y)
-    stderr = Estimates.of_repeats(points[:, :, 1]).stderr if len(points) > 1 else None
+    seeds = len(points)
+    stderr = points[:, :, 1].std(axis=0, ddof=1) / np.sqrt(seeds) if seeds > 1 else None
     x, y = points.mean(axis=0).T
     axes.errorbar(x, y, stderr, color=colour, marker="o", markersize=4, linestyle=line_style, capsize=2)
 

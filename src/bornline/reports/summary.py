@@ -64,7 +64,8 @@ def _summary_row(records: list[ScoreRecord]) -> SummaryRow:
     metrics = {}
     for name in first.scores.metrics:
         if all(name in record.scores.metrics for record in records):
-            metrics[name] = pooled([record.scores.metrics[name] for record in records], [1] * len(records))
+            estimates = [record.scores.metrics[name] for record in records]
+            metrics[name] = pooled(estimates, [1] * len(records), widen=False)  # as papers give it for their seeds
     return SummaryRow(first.experiment, first.kind, first.sites, first.model, first.label, metrics, records)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from bornline.core.ideals import Ideal
 from bornline.core.reading_settings import BIT_ORDER, BitOrder, Reading
 from bornline.formats.arrays import is_array_file
-from bornline.formats.circuit_kinds import is_circuit_text
+from bornline.formats.circuit_kinds import is_braket_program, is_circuit_text
 from bornline.formats.documents import is_cirq_json
 from bornline.formats.files import PathLike, extension, prefix_errors
 from bornline.formats.ideals.documents import ideal_in_arrays, ideal_in_document, read_document
@@ -52,6 +52,8 @@ def read_ideal(path: PathLike, *, bit_order: BitOrder = BIT_ORDER.default, part:
             content = read_document(path)
             if is_cirq_json(content):
                 return _circuit_ideal(path, content)
+            if is_braket_program(content):
+                return _circuit_ideal(path)
             if isinstance(content, dict) and content.keys() & _MODEL_KEYS:
                 return model_from(content, path)
             return ideal_in_document(content, path, reading)
