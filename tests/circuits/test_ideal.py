@@ -45,12 +45,12 @@ def shuffled_qubits(n, rng):
 
 
 def mixed_circuit(rng):
-    """Eight qubits, with gates that qsim lacks, and gates on three and on seven qubits."""
+    """Eight qubits, with gates that qsim lacks, and gates on three, six and seven qubits."""
     qubits = shuffled_qubits(8, rng)
     circuit = random_chain(qubits, 3, rng)
     circuit += [random_gate(qubits[5:], rng), cirq.ry(0.7)(qubits[0]).controlled_by(qubits[4], control_values=[0])]
     circuit += [cirq.DensePauliString("XYZXYZX").on(*qubits[1:]), cirq.global_phase_operation(1j)]
-    return circuit + random_chain(qubits, 1, rng)
+    return circuit + random_gate(qubits[2:], rng) + random_chain(qubits, 1, rng)
 
 
 def clifford_circuit(qubits, rng):
@@ -121,8 +121,9 @@ def test_a_searched_order_is_sliced_to_fit_the_memory(rng, monkeypatch):
     monkeypatch.setattr(contraction, "_SEARCH_SECONDS", 0)
     monkeypatch.setattr(contraction, "memory_limit", lambda: memory)
     monkeypatch.setattr(orders, "sliced", lambda *arguments: trees.append(sliced(*arguments)) or trees[-1])
-    qubits = cirq.LineQubit.range(14)
-    circuit = cirq.Circuit(random_gate(pair, rng) for pair in itertools.combinations(qubits, 2))
+    monkeypatch.setattr(orders, "_SEARCH_BUDGET", 0)
+    layers = [shuffled_qubits(14, rng) for _ in range(9)]
+    circuit = cirq.Circuit(random_gate(layer[k : k + 2], rng) for layer in layers for k in range(0, 14, 2))
     rows = [5, 3000, 5, 1234]
     p = np.exp2(CircuitIdeal(circuit).log2_prob(Samples(every_string(14)[rows])))
     np.testing.assert_allclose(p, dense_probabilities(circuit, 14, range(14))[rows], rtol=1e-9)
@@ -203,8 +204,9 @@ def test_a_clifford_circuit_has_its_answer_even_if_its_gates_do_not_cancel():
     assert (ideal.method, np.flatnonzero(ideal.certain_outcome()).tolist()) == (STIM, [0, 66])
 
 
-def test_a_circuit_that_branches_like_a_tree_is_not_refused(rng):
+def test_a_circuit_that_branches_like_a_tree_is_not_refused(monkeypatch):
     """No sweep across these qubits is narrow. Each child is a copy of its parent, so only two outcomes are possible."""
+    monkeypatch.setattr(orders, "_GLANCE_BUDGET", 0)
     qubits = cirq.LineQubit.range(127)
     copies = [cirq.CNOT(qubits[(child - 1) // 2], qubits[child]) for child in range(1, 127)]
     ideal = CircuitIdeal(cirq.Circuit(cirq.ry(1)(qubits[0]), copies))
@@ -222,7 +224,8 @@ def test_only_the_light_cone_of_the_measured_qubits_is_simulated(rng):
 
 def test_what_would_not_finish_is_refused_before_any_search(rng, monkeypatch):
     monkeypatch.delattr(orders, "searched")
-    layers = [shuffled_qubits(60, rng) for _ in range(9)]
+    monkeypatch.setattr(orders, "_GLANCE_BUDGET", 0)
+    layers = [shuffled_qubits(60, rng) for _ in range(8)]
     ideal = CircuitIdeal(cirq.Circuit(cirq.FSimGate(1, 2).on_each(zip(q[::2], q[1::2], strict=True)) for q in layers))
     with pytest.raises(TooLargeError, match=r"(?s)60 qubits.*60 different strings.*years.*BORNLINE_CONTRACTION_HOURS"):
         ideal.log2_prob(Samples(np.eye(60, dtype=np.uint8)))

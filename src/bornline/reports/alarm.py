@@ -26,11 +26,11 @@ _LEARNING_NIGHTS = 30  # and fades to nothing over so many
 _SCATTER_NIGHTS = 200  # the scatter is that of up to so many of the baseline's latest nights
 _LONG_LAG = 17  # nights so far apart also show slow drift; a multiple of 7 would hide a weekly cycle
 _OUTLIER_SIGMAS = 4  # a night that is further out counts as only this far out
-_NIGHTS_TO_TELL_JUMPS = 8
+_NIGHTS_TO_TELL_JUMPS = 8  # with fewer, a jump cannot be told from scatter
 _MEDIAN_DEVIATION = statistics.NormalDist().inv_cdf(0.75)  # of a normal variable, in standard deviations
 
 _RISE_NIGHTS = 10  # the mean of so many latest nights is the usual score,
-_RISE_SIGMAS = 1.5  # if it lies so far above the mean of all
+_RISE_SIGMAS = 1.5  # if their median lies so far above that of all
 
 _LASTING_NIGHTS = 3  # a fall with so many drops is lasting, and only so many good nights in a row end it
 _LASTING_DEPTH = 0.8  # a fall no longer counts as lasting if it is less than this share of what makes a drop
@@ -103,6 +103,7 @@ class _Drift(NamedTuple):
         observed = max(0.0, whole - _median(shot_variances))
         independence = fast / (2 * whole - fast)  # (1 − ρ)/(1 + ρ), if neighbouring nights have the correlation ρ
         assumed_weight = _ASSUMPTION_WEIGHT * max(0.0, 1 - independence * len(scores) / _LEARNING_NIGHTS)
+        # Slow drift shows only a part of its size in few nights, so a small observed variance counts for less.
         observed_weight = len(scores) - 1 if observed > assumed else independence * (len(scores) - 1)
         return cls(statistics.fmean([assumed, observed], [assumed_weight, observed_weight]), independence)
 
@@ -143,7 +144,8 @@ class DropAlarm:
     def _verdict(self, score: Estimate, series_count: int) -> NightVerdict:
         if not len(self._baseline):
             return NightVerdict()
-        drift = _Drift.of(*self._baseline[-_SCATTER_NIGHTS:].T, self._assumed_variance())
+        scores, shot_variances = self._baseline[-_SCATTER_NIGHTS:].T
+        drift = _Drift.of(scores, shot_variances, self._assumed_variance())
         usual, usual_variance = self._usual(drift)
         if score.stderr is None:
             return NightVerdict(usual)

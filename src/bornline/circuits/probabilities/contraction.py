@@ -31,7 +31,7 @@ _MAX_BATCH_SIZE = 256
 _BATCH_MEMORY = 1 << 23  # a larger batch would leave the processor's cache, and be slower
 
 # The factor √2 keeps the result near 1 for a random circuit, where an amplitude's square might underflow.
-_SCALED_BASIS: Complex = math.sqrt(2) * np.eye(2, dtype=complex)
+_SCALED_BASIS: Complex = np.diag([math.sqrt(2)] * 2).astype(np.complex128)
 
 
 def _time_limit() -> float:
@@ -74,11 +74,12 @@ class ContractedDistribution:
 
     def _order(self, outcomes: int) -> ContractionTree:
         """Return the tree for one outcome. A search is made only if the work is long, but not hopeless."""
-        if outcomes * ContractionEffort.of(self._sweep).seconds <= min(_SEARCH_SECONDS, _time_limit()):
+        short = min(_SEARCH_SECONDS, _time_limit())
+        if outcomes * ContractionEffort.of(self._sweep).seconds <= short:
             return self._sweep
-        if outcomes * ContractionEffort.of(self._glanced).seconds > _HOPELESS_FACTOR * _time_limit():
-            return self._glanced
-        return self._searched
+        if short < outcomes * ContractionEffort.of(self._glanced).seconds <= _HOPELESS_FACTOR * _time_limit():
+            return self._searched
+        return self._glanced
 
     def _plan(self, outcomes: int) -> tuple[ContractionTree, int]:
         """Return a sliced tree for one batch of outcomes, and the batch's size. Raise TooLargeError past a limit."""
