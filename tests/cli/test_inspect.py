@@ -39,6 +39,13 @@ def test_a_model_is_recognised(cli):
     assert cli("inspect", "truth.json").out.split() == ["kind", "model", "format", "idqnn", "width", "4"]
 
 
+def test_a_job_of_several_circuits_shows_its_first(cli):
+    Path("job.json").write_text("[{'01': 5}, {'110': 2}]")
+    result = cli("inspect", "job.json", "--json").json
+    assert (result["parts"], result["shots"], "--part" in result["notes"][0]) == (2, 5, True)
+    assert cli("inspect", "job.json", "--part", 1, "--json").json["first_rows"] == ["110  count = 2"]
+
+
 def test_every_kind_has_a_reader():
     assert set(KINDS) == set(inspection._READERS) == {*FILES, "model"}
 

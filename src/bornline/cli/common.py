@@ -159,15 +159,11 @@ def load_idqnn(path: Path) -> IDQNN:
 
 def model_in(path: Path) -> Model | None:
     """Return the model that a file holds, or None if it is another kind of file, such as samples or a circuit."""
-    from bornline.formats.documents import read_json
-    from bornline.formats.files import extension
     from bornline.formats.models import model_from
-    from bornline.formats.results import is_model
+    from bornline.formats.results import read_model_content
 
-    if extension(path) != ".json":
-        return None
-    content = read_json(path)
-    return model_from(content, path) if is_model(content) else None
+    content = read_model_content(path)
+    return None if content is None else model_from(content, path)
 
 
 def check_target(output: Path, extensions: Iterable[str], *inputs: Path | None) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bornline.core.bits import bitstrings
@@ -18,7 +18,7 @@ from bornline.core.samples import Samples
 from bornline.formats.circuit_kinds import circuit_format, is_braket_program, is_circuit_text
 from bornline.formats.documents import is_cirq_json, read_json
 from bornline.formats.files import PathLike, check_rereadable, extension, prefix_errors
-from bornline.formats.results import is_model
+from bornline.formats.results import count_parts, is_model
 from bornline.formats.shot_files import open_shots
 from bornline.runtime.errors import InputError, TooLargeError
 from bornline.runtime.notices import collecting_notices, notify
@@ -52,13 +52,17 @@ def _row_texts(batch: Samples) -> Iterator[str]:
 
 
 def _shots(path: PathLike, reading: Reading, *, as_data: bool = False) -> FileSummary:
+    parts = count_parts(path)
+    if parts > 1 and reading.part is None:
+        notify(f"{path} holds the results of {parts:,} circuits, of which the first is shown. --part chooses another.")
+        reading = replace(reading, part="0")
     opened = open_shots(path, reading, as_data=as_data)
     first = next(opened.batches)
     rows = shots = 0
     for batch in itertools.chain([first], opened.batches):
         rows += len(batch)
         shots += batch.shots
-    facts = {"format": opened.format, "width": first.n, "shots": shots, "rows": rows}
+    facts = {"format": opened.format, "width": first.n, "shots": shots, "rows": rows, "parts": parts}
     return FileSummary(facts | _order_facts(reading, opened.fixed_order), list(_row_texts(first)))
 
 

@@ -61,7 +61,7 @@ def open_shots(path: PathLike, reading: Reading, *, held: bool = False, as_data:
     if is_array_file(path):
         return OpenShots.of(read_array_samples(path, reading, as_data=as_data))
     if not is_workbook(path) and is_result_file(path):
-        return OpenShots.of(read_result(path, reading))
+        return OpenShots.of(read_result(path, reading, as_data=as_data))
     if reading.part is not None and not is_workbook(path):
         raise InputError(f"{path} is a single table, with no parts to choose from. Drop --part.")
 
