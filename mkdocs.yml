@@ -43,6 +43,7 @@ nav:
       - flags.md
       - params.md
       - formats.md
+      - other-tools.md
       - library.md
       - api.md
   - Contributing:

@@ -17,6 +17,7 @@ experiments:
   # A device's samples, scored against a model, a circuit or a table. For example:
   #   measured:
   #     monday: {samples: lab/counts.csv, ideal: lab/circuit.qasm}
+  #     many: {pairs: lab/pairs.csv}
   measured: {}
 
   # Random circuits of QUBITS x CYCLES, to compile to IDQNNs and learn by emulation. For example: [67x32]

@@ -7,6 +7,7 @@ distinctive files first. A file that two readers accept is described by the firs
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -70,6 +71,11 @@ def _data(path: PathLike, reading: Reading) -> FileSummary:
     return _shots(path, reading, as_data=True)
 
 
+def _gate_text(printed: str) -> str:
+    """Shorten what Cirq prints for an operation: a matrix becomes a word, and an angle keeps four decimals."""
+    return re.sub(r"(\.[0-9]{4})[0-9]+", r"\1", re.sub(r"(?s)\[\[.*\]\]", "unitary", printed))
+
+
 def _circuit(path: PathLike, _: Reading) -> FileSummary:
     from bornline.formats.circuits import read_program
 
@@ -83,7 +89,7 @@ def _circuit(path: PathLike, _: Reading) -> FileSummary:
         "registers": [f"{name}[{size}]" for name, size in program.registers],
         "measured_qubits": list(program.readout),
     }
-    return FileSummary(facts, [" ".join(str(operation).split()) for operation in operations[:FIRST_ROWS]])
+    return FileSummary(facts, [_gate_text(str(operation)) for operation in operations[:FIRST_ROWS]])
 
 
 def _model(path: PathLike, _: Reading) -> FileSummary:
@@ -213,7 +219,7 @@ def inspect_file(path: PathLike, reading: Reading, kind: str | None = None) -> t
                 errors[kind] = error
                 continue
             # These readers accept so much that a file of shots with one fault could end here.
-            if kind in ("data", "ideal", "graph", "numbers"):
+            if kind in ("graph", "numbers") or summary.facts.get("complete") is False:
                 notices.append(f"It cannot be read as samples. {errors['samples']}")
             for notice in notices:
                 notify(notice)
