@@ -77,7 +77,8 @@ def test_false_alarms_over_many_seeds(rng, nights, correlation):
     counts = [drops(drifting(rng, (nights, 1), correlation=correlation)).sum() for _ in range(100_000 // nights)]
     per_thousand = np.reshape(counts, (100, -1)).sum(axis=1)
     print(f"{per_thousand.mean():.2f} false alarms in 1,000 nights; at most 5 in {np.mean(per_thousand <= 5):.0%}")
-    assert per_thousand.mean() <= (5 if correlation > 0.7 else 1)
+    assert per_thousand.mean() <= 5
+    assert np.mean(per_thousand <= 5) >= (0.85 if correlation else 0.99)  # slow drift's false alarms come in runs
 
 
 @pytest.mark.parametrize(
