@@ -42,7 +42,8 @@ def kill(study, process, with_children):
 
 
 @pytest.mark.pipeline
-@pytest.mark.parametrize(("kills", "own_server"), [(2, False), pytest.param(20, True, marks=pytest.mark.soak)])
+@pytest.mark.soak
+@pytest.mark.parametrize(("kills", "own_server"), [(2, False), (20, True)])
 @pytest.mark.usefixtures("scored")  # it compiles the kernels, which would lengthen the calm run and so every wait
 def test_kills_at_random_moments_lose_nothing(tmp_path, request, rng, kills, own_server):
     """A workspace is killed until a run of it gets through, and then the next one takes over."""

@@ -205,6 +205,7 @@ def test_a_teams_server_that_was_down_is_caught_up(dashboard, tmp_path, monkeypa
     assert not (tmp_path / ".bornline/mlflow.db").exists()
 
 
+@pytest.mark.soak
 def test_a_change_to_the_library_reruns_only_what_it_affects(study, tmp_path):
     lab = Study(shutil.copytree(study.root, tmp_path / "lab", symlinks=True))
     package = shutil.copytree(Path(bornline.__file__).parent, tmp_path / "code" / "bornline")
