@@ -170,12 +170,13 @@ def test_products_on_one_qubit_agree_with_cirqs(read, factors):
         ("<Hamiltonian: terms=15, wires=[0, 1, 2, 3]>", "only a summary"),
         ("[('ZI', 1), ('ZII', 1)]", "2, 3 letters"),
         ("{'ZI': 1, 'ZI': 2}", "appears twice"),
+        ("[('ZI', np.sqrt(2))]", "must be a number"),
         ('{"paulis": ["ZI"], "coeffs": [1], "offset": 2}', "'offset' may be a constant"),
         ("0.5 IIZZ\n", "which end is qubit 0"),
         (f"Nuclear repulsion: 0.71\n{LINES}", "line 1: .*constant term or a title"),
         ("[('Z', __import__('os').getpid())]", "cannot be read"),
     ],
-    ids=range(25),
+    ids=range(26),
 )
 def test_what_is_unclear_is_refused(read, text, message):
     with pytest.raises(InputError, match=f"h.txt.*{message}"):

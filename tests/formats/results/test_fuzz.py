@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from qiskit.primitives import DataBin, PrimitiveResult, SamplerPubResult
 
 from bornline.core.reading_settings import Reading
+from bornline.formats.reprs.values import parse_values
 from bornline.formats.results import read_result
-from bornline.formats.results.literals import parse_literals
 from bornline.runtime.notices import collecting_notices
 from tests.formats.results.support import NARROW, save
 from tests.formats.results.test_ibm import bit_array, encoded, rest_register
@@ -58,7 +58,7 @@ def read_quietly(path):
     )
 )
 def test_what_python_prints_is_parsed_to_the_same_value(value):
-    assert repr(parse_literals(repr(value), "r.txt")) == repr([value])
+    assert repr(parse_values(repr(value), "r.txt")) == repr([value])
 
 
 @pytest.mark.parametrize("rounds", ROUNDS)

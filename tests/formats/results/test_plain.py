@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 from bornline import read_samples
-from bornline.formats.results import count_parts, is_result_file, literals, read_model_content
+from bornline.formats.reprs import tokens
+from bornline.formats.results import count_parts, is_result_file, read_model_content
 from tests.formats.results.support import NARROW, read, refusal, save, tally, texts
 
 COUNTS = dict(tally(NARROW))
@@ -146,8 +147,12 @@ def test_what_is_assumed_is_named(tmp_path, content, settings, expected, notice)
         ("{'01': 5, '01': 6}", {}, "appears twice"),
         ("{'01': 5,\n '10': 6", {}, "line 2"),
         ("{'01': 5 '10': 6}", {}, "A comma is needed"),
+        ("{00: 5, 11: 2}", {"bits": 4}, "Put a bitstring in quotes"),
+        ("{'01', '10'}", {}, "no counts"),
+        ("{(0, 1): 5, '(0, 1)': 6}", {}, "appears twice"),
+        ("{'01': np.sqrt(4), '10': 1}", {}, "the count of '01'"),
         ("{0110: 5}", {}, "Put a bitstring in quotes"),
-        (repr(np.ones((2000, 3), int)), {}, "left out when it was printed"),
+        (repr(np.ones((2000, 3), int)), {}, "the print was cut short"),
         ("{'01': __import__('os').getpid()}", {}, "cannot be read"),
         ("{'01': 2 ** 3}", {}, "cannot be read"),
         ("{'01': len([1])}", {}, "no counts"),
@@ -161,5 +166,5 @@ def test_what_is_unclear_is_refused(tmp_path, content, settings, message):
 
 
 def test_printed_values_are_limited_even_without_commas(tmp_path, monkeypatch):
-    monkeypatch.setattr(literals, "MAX_VALUES", 10)
+    monkeypatch.setattr(tokens, "MAX_VALUES", 10)
     assert "limit of 10 values" in refusal(tmp_path, str(np.ones((1, 20), int)), "r.txt")

@@ -21,7 +21,7 @@ from bornline.formats.hamiltonians.objects import object_entries, starts_object
 from bornline.formats.hamiltonians.titles import constant_in, is_title, skip_titles, without_caption
 from bornline.formats.limits import MAX_TERMS, check_memory
 from bornline.formats.lines import HEAD_LINES, NumberedLine, is_comment, non_blank_lines
-from bornline.formats.reprs import joined_lines
+from bornline.formats.reprs.tokens import joined_lines
 from bornline.formats.text import read_text
 from bornline.runtime.errors import TooLargeError
 

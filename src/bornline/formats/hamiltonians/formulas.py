@@ -15,7 +15,8 @@ from collections.abc import Iterator
 from bornline.formats.files import PathLike
 from bornline.formats.hamiltonians.entries import Entry, Factors, Qubit
 from bornline.formats.limits import MAX_TERMS, MAX_VALUES
-from bornline.formats.reprs import UNSIGNED_REAL, Token, check_nesting, tokens_of, unexpected
+from bornline.formats.reprs.numbers import UNSIGNED_REAL
+from bornline.formats.reprs.tokens import TokenCursor, check_nesting
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 from bornline.runtime.notices import notify
 
@@ -52,32 +53,37 @@ def formula_entries(text: str, first_line: int, path: PathLike) -> Iterator[Entr
         if not text.rstrip().endswith(">"):
             raise InputError("the SparseObservable has no closing >. Check that it was saved or copied in full.")
         text = f"{text[observable.end() :].rstrip()[:-1]} + 0 * I({max(int(observable[1]) - 1, 0)})"
-    parser = _FormulaParser(tokens_of(text, _TOKEN, first_line), path)
-    yield from parser.sum(depth=0)
-    if parser.next.kind != "end":
-        raise unexpected(parser.next, _ADVICE)
+    tokens = TokenCursor(text, _TOKEN, first_line)
+    yield from _FormulaParser(tokens, path).sum(depth=0)
+    if tokens.kind != "end":
+        raise tokens.unexpected(_ADVICE)
     if _CIRQ_STYLE.search(text) and _THIRD_DECIMAL.search(text) and not re.search(r"\.[0-9]{4}", text):
         notify(f"{path}: Cirq prints coefficients to three decimals, so these may be rounded. Its repr keeps them all.")
 
 
 class _FormulaParser:
-    """Turns tokens into lists of terms. `next` is the first token that is not yet used."""
+    """Turns tokens into lists of terms."""
 
-    def __init__(self, tokens: Iterator[Token], path: PathLike) -> None:
+    def __init__(self, tokens: TokenCursor, path: PathLike) -> None:
         self._tokens = tokens
         self._path = path
         self._last_line = 0  # of the last token that was used
         self._work = 0  # the terms and factors that products have made so far
-        self.next = next(tokens)
 
-    def _take(self) -> Token:
-        token = self.next
-        self._last_line = token.line_number
-        self.next = next(self._tokens, token)
-        return token
+    def _take(self) -> str:
+        self._last_line = self._tokens.line
+        return self._tokens.take()
+
+    def _starts_line(self) -> bool:
+        return self._tokens.line > self._last_line
+
+    def _expect(self, mark: str) -> None:
+        if self._tokens.text != mark:
+            raise self._tokens.unexpected(_ADVICE)
+        self._take()
 
     def _starts_operand(self) -> bool:
-        return self.next.kind in ("number", "factor") or self.next.text == "("
+        return self._tokens.kind in ("number", "factor") or self._tokens.text == "("
 
     def sum(self, depth: int) -> list[Entry]:
         """Read products with signs between them. A new line also starts a new term, as in a list of terms."""
@@ -85,9 +91,9 @@ class _FormulaParser:
         terms = self._product(depth)
         has_signs = has_bare_lines = False
         while True:
-            if self.next.text in ("+", "-"):
-                has_signs |= self.next.line_number == self._last_line
-            elif self._starts_operand() and self.next.line_number > self._last_line:
+            if self._tokens.text in ("+", "-"):
+                has_signs |= not self._starts_line()
+            elif self._starts_operand() and self._starts_line():
                 has_bare_lines = True
             else:
                 break
@@ -101,9 +107,9 @@ class _FormulaParser:
         operands = [self._operand(depth)]
         n_terms = len(operands[0])
         while True:
-            if self.next.text in ("*", "@"):
+            if self._tokens.text in ("*", "@"):
                 self._take()
-            elif self.next.kind == "number" or not self._starts_operand() or self.next.line_number > self._last_line:
+            elif self._tokens.kind == "number" or not self._starts_operand() or self._starts_line():
                 break
             operands.append(self._operand(depth))
             n_terms *= len(operands[-1])
@@ -118,21 +124,18 @@ class _FormulaParser:
     def _operand(self, depth: int) -> list[Entry]:
         """Read a number, a Pauli operator or a sum in brackets, with any signs before it."""
         sign = 1
-        while self.next.text in ("+", "-"):
-            sign *= -1 if self._take().text == "-" else 1
-        token = self._take()
-        if token.kind == "number":
-            return [Entry(token.line_number, sign * complex(token.text), ())]
-        if token.kind == "factor":
-            return [Entry(token.line_number, sign, _parse_factor(token))]
-        if token.text != "(":
-            raise unexpected(token, _ADVICE)
-        terms = [Entry(token.line_number, 1, ())] if self.next.text == ")" else self.sum(depth + 1)
-        if self.next.text != ")":
-            raise unexpected(self.next, _ADVICE)
-        self._take()
+        while self._tokens.text in ("+", "-"):
+            sign *= -1 if self._take() == "-" else 1
+        line = self._tokens.line
+        if self._tokens.kind == "number":
+            return [Entry(line, sign * complex(self._take()), ())]
+        if self._tokens.kind == "factor":
+            return [Entry(line, sign, _parse_factor(self._take(), line))]
+        self._expect("(")
+        terms = [Entry(line, 1, ())] if self._tokens.text == ")" else self.sum(depth + 1)
+        self._expect(")")
         if not any(term.factors for term in terms):  # a complex number, such as (0.5+0j)
-            return [Entry(token.line_number, sign * sum(complex(term.coefficient) for term in terms), ())]
+            return [Entry(line, sign * sum(complex(term.coefficient) for term in terms), ())]
         return terms if sign == 1 else [term._replace(coefficient=-complex(term.coefficient)) for term in terms]
 
 
@@ -146,9 +149,9 @@ def _product_of(terms: tuple[Entry, ...]) -> Entry:
     return Entry(terms[0].line_number, math.prod(complex(term.coefficient) for term in terms), factors)
 
 
-def _parse_factor(token: Token) -> Factors:
+def _parse_factor(text: str, line: int) -> Factors:
     """Return the factors of one operator, such as Z(0). An identity may have any number of qubits."""
-    name, _, inside = token.text.partition("(")
+    name, _, inside = text.partition("(")
     letter = re.findall("[IXYZ]", name)[-1]
     place = "".join(inside.removesuffix(")").split()) if inside else re.sub("[^0-9]", "", name)
     qubits: list[Qubit] = []
@@ -158,7 +161,7 @@ def _parse_factor(token: Token) -> Factors:
         qubits = [int(number) for number in re.findall(_INTEGER, numbered[1] or "")]
     if letter != "I" and len(qubits) != 1:
         raise InputError(
-            f"line {token.line_number} has {quoted(token.text)}, which does not show the number of its qubit. "
+            f"line {line} has {quoted(text)}, which does not show the number of its qubit. "
             "Number the qubits from 0, as with PennyLane's map_wires or Cirq's with_qubits."
         )
     return tuple((qubit, letter) for qubit in qubits)

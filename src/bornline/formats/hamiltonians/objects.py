@@ -13,7 +13,8 @@ from typing import Any
 from bornline.core.paulis import MAX_QUBITS, parse_term
 from bornline.formats.files import PathLike
 from bornline.formats.hamiltonians.entries import Entry, Factors, Qubit
-from bornline.formats.reprs import PrintedObject, as_number, parse_repr
+from bornline.formats.reprs.numbers import as_number
+from bornline.formats.reprs.values import PrintedObject, parse_value
 from bornline.runtime.errors import InputError, TooLargeError, quoted, short_list
 from bornline.runtime.notices import notify
 
@@ -37,7 +38,7 @@ def object_entries(text: str, first_line: int, path: PathLike) -> Iterator[Entry
     """Yield the terms of the one operator that a text holds."""
     widths = set()
     needs_order = False
-    for term, value in _pairs_in(parse_repr(text, first_line), path):
+    for term, value in _pairs_in(parse_value(text, path, first_line), path):
         coefficient = as_number(value)
         if coefficient is None:
             raise InputError(f"the coefficient of {quoted(term)} is {quoted(value)}. It must be a number.")
@@ -130,7 +131,7 @@ def _factors_of(term: Any) -> Factors:
         if _LABEL.fullmatch(term):
             return label_factors(term)
         return parse_term(term)
-    if type(term) not in (list, tuple) or not all(type(pair) in (list, tuple) and len(pair) == 2 for pair in term):
+    if not isinstance(term, list | tuple) or not all(type(pair) in (list, tuple) and len(pair) == 2 for pair in term):
         raise InputError(f"{quoted(term)} is not a Pauli term. Write one as in 'X0 Z1'.")
     return tuple((_qubit_of(qubit), _letter_of(operator)) for qubit, operator in term)
 

@@ -19,7 +19,7 @@ from bornline.formats.headers import normalise_header
 from bornline.formats.ideals.distributions import IMAGINARY_NAMES, OUTCOME_NAMES, dense_ideal, meaning_of
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import NumberedLine, cells_of, notify_skipped, separator_of
-from bornline.formats.reprs import as_number
+from bornline.formats.reprs.numbers import as_number
 from bornline.runtime.errors import InputError, quoted
 
 _BLOCK_ROWS = 1 << 16

@@ -18,7 +18,7 @@ from bornline.formats.cells import first_true
 from bornline.formats.files import PathLike
 from bornline.formats.headers import Y_HEADERS, normalise_header
 from bornline.formats.limits import check_memory
-from bornline.formats.reprs import as_number
+from bornline.formats.reprs.numbers import as_number
 from bornline.runtime.arrays import Bits, Floats
 from bornline.runtime.errors import InputError, quoted
 from bornline.runtime.notices import notify

@@ -26,7 +26,7 @@ from bornline.formats.ideals.distributions import (
 )
 from bornline.formats.ideals.keys import outcome_bits
 from bornline.formats.limits import check_memory
-from bornline.formats.reprs import PrintedObject, parse_repr
+from bornline.formats.reprs.values import PrintedObject, parse_value
 from bornline.formats.text import read_text
 from bornline.runtime.errors import InputError, TooLargeError, quoted, short_list
 from bornline.runtime.notices import notify
@@ -47,7 +47,7 @@ def read_document(path: PathLike) -> Any:
         text = read_text(path)
         if not re.match(r"""\s*\{\s*(?:'[01]|np\.|[0-9(])""", text):
             raise
-    return parse_repr(text)
+    return parse_value(text, path)
 
 
 def ideal_in_arrays(path: PathLike, reading: Reading) -> ProbabilityTable:

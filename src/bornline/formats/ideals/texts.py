@@ -21,7 +21,9 @@ from bornline.formats.ideals.distributions import ROUNDING_ERROR, Meaning, liste
 from bornline.formats.ideals.documents import ideal_in_document
 from bornline.formats.ideals.keys import outcome_bits
 from bornline.formats.lines import HEAD_LINES, NumberedLine, is_comment, non_blank_lines, notify_skipped
-from bornline.formats.reprs import as_number, joined_lines, parse_repr
+from bornline.formats.reprs.numbers import as_number
+from bornline.formats.reprs.tokens import joined_lines
+from bornline.formats.reprs.values import parse_value
 from bornline.formats.spelled_cells import as_plain_bitstrings
 from bornline.formats.tables import Block, TableColumns, is_parquet, read_table
 from bornline.formats.text import read_text
@@ -80,7 +82,8 @@ def read_text_ideal(path: PathLike, reading: Reading) -> ProbabilityTable:
     for index, (_, line) in enumerate(head):
         if _PRINT.match(line):
             notify_skipped(path, head[:index])
-            return ideal_in_document(parse_repr(*joined_lines(itertools.chain(head[index:], lines))), path, reading)
+            text, first_line = joined_lines(itertools.chain(head[index:], lines))
+            return ideal_in_document(parse_value(text, path, first_line), path, reading)
         if line.lstrip(" \t\"'")[:1] in "0123456789-":
             break
     start = column_start([line for _, line in head])

@@ -10,8 +10,8 @@ from typing import Any
 
 from bornline.formats.archives import open_bytes
 from bornline.formats.documents import read_json
-from bornline.formats.files import PathLike, extension
-from bornline.formats.results.literals import COMMENT, STRING, notify_repeated_key, parse_literals
+from bornline.formats.files import PathLike, extension, prefix_errors
+from bornline.formats.reprs.values import COMMENT, STRING, PrintedObject, PrintedSet, notify_repeated_key, parse_values
 from bornline.formats.text import read_text
 from bornline.runtime.errors import InputError, TooLargeError, quoted
 from bornline.runtime.notices import notify
@@ -95,8 +95,34 @@ def _parse_printed(text: str, path: PathLike) -> Any:
     title = _COMMENT_LINE.sub("", text[:start]).strip()
     if title and not re.fullmatch(r"\w+ ?=", title):
         notify(f"{path}: skipped {quoted(title)} as a title.")
-    values = parse_literals(text, path, start)
-    return values[0] if len(values) == 1 else values
+    with prefix_errors(path):
+        values = parse_values(text[start:], path, first_line=text.count("\n", 0, start) + 1)
+        return _like_json(values[0] if len(values) == 1 else values)
+
+
+def _like_json(value: Any) -> Any:
+    """Return a printed value as JSON would have it. An object becomes a dict of its named arguments."""
+    if isinstance(value, PrintedSet):
+        return None  # a set of outcomes has lost their counts
+    if isinstance(value, PrintedObject):
+        return _like_json(dict(value.keywords)) if value.arguments or value.keywords else None
+    if isinstance(value, list):
+        return list(map(_like_json, value))
+    if not isinstance(value, dict):
+        return value
+    content = {key if type(key) in (str, int) else _key_text(key): _like_json(item) for key, item in value.items()}
+    if len(content) < len(value):
+        raise InputError("a key appears twice, once in quotes and once without. Keep one.")
+    return content
+
+
+def _key_text(key: Any) -> str:
+    """Return a tuple as text such as "(0, 1)", however its bits are typed."""
+    if isinstance(key, PrintedObject):
+        return f"{key.name}{_key_text(key.arguments) if key.arguments else ''}"
+    if isinstance(key, tuple):
+        return f"({', '.join(map(_key_text, key))})"
+    return str(int(key.real)) if key in (0, 1, -1) else str(key)
 
 
 def _notify_repeated_keys(text: str, path: PathLike) -> None:
