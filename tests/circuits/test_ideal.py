@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import unitary_group
 
-from bornline import CircuitIdeal, Samples, TooLargeError
+from bornline import CircuitIdeal, Samples, TooLargeError, score_samples
 from bornline.circuits.probabilities import choice, contraction, orders
 from bornline.circuits.program import Program
 
@@ -131,6 +131,12 @@ def test_a_searched_order_is_sliced_to_fit_the_memory(rng, monkeypatch):
     assert orders.ContractionEffort.of(trees[0]).memory <= memory
 
 
+def always_gives(ideal, ones):
+    """Return whether the outcome with 1s at these bits has the probability 1, as a perfect score shows it."""
+    rate = score_samples([np.isin(np.arange(ideal.n), ones)] * 2, ideal).success_rate
+    return rate is not None and rate.value == 1
+
+
 @pytest.mark.usefixtures("without_cirq")
 def test_single_precision_leaves_impossible_outcomes_impossible(rng):
     """The random gate is undone by its parts, so that only rounding is left of it."""
@@ -140,10 +146,9 @@ def test_single_precision_leaves_impossible_outcomes_impossible(rng):
         cirq.MatrixGate(scramble.unitary()).on(*qubits[:3]), cirq.inverse(scramble), cirq.X(qubits[1])
     )
     circuit += [cirq.CNOT(*pair) for pair in itertools.pairwise(qubits[1:6])]
-    assert CircuitIdeal(circuit).certain_outcome().tolist() == [0, 1, 1, 1, 1, 1]
+    assert always_gives(CircuitIdeal(circuit), [1, 2, 3, 4, 5])
     circuit += [cirq.FSimGate(*rng.uniform(0, 3, 2))(*pair) for pair in itertools.pairwise(qubits)]
     check_against_cirq(circuit, range(8), QSIM, 1e-6)
-    assert CircuitIdeal(circuit).certain_outcome() is None
 
 
 @pytest.mark.usefixtures("without_cirq")
@@ -176,7 +181,7 @@ def test_seventy_qubits_against_the_product_of_their_blocks(rng, is_joined):
     ideal = CircuitIdeal(circuit)
     np.testing.assert_allclose(ideal.log2_prob(Samples(y)), log2_p, rtol=1e-9)
     assert ideal.log2_collision() == pytest.approx(log2_collision)
-    assert (ideal.is_costly, ideal.certain_outcome()) == (is_joined, None)
+    assert ideal.is_costly == is_joined
 
 
 def test_a_ghz_state_of_a_hundred_qubits(rng):
@@ -185,7 +190,7 @@ def test_a_ghz_state_of_a_hundred_qubits(rng):
     ideal = CircuitIdeal(circuit + cirq.X.on_each(cirq.LineQubit(int(number)) for number in np.flatnonzero(flips)))
     rows = Samples([flips, 1 - flips, flips ^ (np.arange(100) == 90)])
     assert ideal.log2_prob(rows).tolist() == [-1, -1, -np.inf]
-    assert (ideal.method, ideal.log2_collision(), ideal.certain_outcome()) == (STIM, -1, None)
+    assert (ideal.method, ideal.log2_collision()) == (STIM, -1)
 
 
 def test_a_mirror_circuit_of_any_gates_has_its_answer_at_any_width(rng):
@@ -193,7 +198,8 @@ def test_a_mirror_circuit_of_any_gates_has_its_answer_at_any_width(rng):
     half = random_chain(qubits, 4, rng)
     circuit = cirq.Circuit(cirq.X.on_each(qubits[3], qubits[68]), half, cirq.inverse(half))
     ideal = CircuitIdeal(Program(circuit, 71, (68, *range(71))))
-    assert np.flatnonzero(ideal.certain_outcome()).tolist() == [0, 4, 69]
+    assert always_gives(ideal, [0, 4, 69])
+    assert not always_gives(ideal, [4, 69])
 
 
 def test_a_clifford_circuit_has_its_answer_even_if_its_gates_do_not_cancel():
@@ -201,7 +207,8 @@ def test_a_clifford_circuit_has_its_answer_even_if_its_gates_do_not_cancel():
     first, *others = qubits = cirq.LineQubit.range(70)
     circuit = cirq.Circuit(cirq.H(first), [cirq.CNOT(*pair) for pair in itertools.pairwise(qubits)], cirq.Y(qubits[66]))
     ideal = CircuitIdeal(circuit + [cirq.CNOT(first, other) for other in others] + cirq.H(first))
-    assert (ideal.method, np.flatnonzero(ideal.certain_outcome()).tolist()) == (STIM, [0, 66])
+    assert ideal.method == STIM
+    assert always_gives(ideal, [0, 66])
 
 
 def test_a_circuit_that_branches_like_a_tree_is_not_refused(monkeypatch):

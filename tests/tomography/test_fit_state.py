@@ -8,12 +8,11 @@ import pytest
 import stim
 
 from bornline import InputError, fit_state, write_circuit, write_measurements
-from bornline.circuits.gates import CircuitSize, Gate
+from bornline.circuits.gates import CircuitSize, Gate, gates_in_light_cone
 from bornline.compression.geometry import Geometry
 from bornline.formats.circuits import read_program
 from bornline.tomography import covers
 from bornline.tomography.layouts import coupling_graph, neighbourhood
-from bornline.tomography.simulator import gates_in_light_cone
 from tests.support.measured import irregular, layers, measured, state_fidelity
 
 

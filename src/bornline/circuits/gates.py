@@ -71,6 +71,17 @@ def layers_of(gates: Iterable[Gate]) -> list[list[Gate]]:
     return layers
 
 
+def gates_in_light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[Gate]:
+    """Return the gates that can affect the outputs of these qubits, in their original order."""
+    cone = set(qubits)
+    kept = []
+    for gate in reversed(gates):
+        if not cone.isdisjoint(gate.qubits):
+            cone.update(gate.qubits)
+            kept.append(gate)
+    return kept[::-1]
+
+
 def inverse(gates: Sequence[Gate]) -> list[Gate]:
     """Return the gates that undo these."""
     return [Gate(gate.qubits, gate.matrix.conj().T) for gate in reversed(gates)]

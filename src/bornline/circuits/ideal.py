@@ -14,7 +14,7 @@ from bornline.core.bits import as_bits
 from bornline.core.ideals import FixedIdeal
 from bornline.core.samples import Samples, SamplesLike, as_samples
 from bornline.core.walsh import check_state_vector_fits
-from bornline.runtime.arrays import Bits, Floats
+from bornline.runtime.arrays import Floats
 
 
 class CircuitIdeal(FixedIdeal):
@@ -138,18 +138,3 @@ class CircuitIdeal(FixedIdeal):
                 return None
             total += log2_collision
         return total
-
-    def certain_outcome(self) -> Bits | None:
-        """Find the one right answer, if there is one, as for a mirror circuit.
-
-        Returns:
-            The bitstring that has the probability 1 within rounding, with shape (bits,). None if there is none, and
-            also if the circuit is contracted, which gives only the probabilities of given strings.
-        """
-        outcome = np.zeros(self.n, np.uint8)
-        for part in self._parts:
-            its_outcome = part.certain_outcome()
-            if its_outcome is None:
-                return None
-            outcome[self._bits_of(part.measured)] = its_outcome
-        return outcome[self._bits_of(self._qubit_of_bit)]

@@ -77,6 +77,7 @@ def _gate_text(printed: str) -> str:
 
 
 def _circuit(path: PathLike, _: Reading) -> FileSummary:
+    from bornline.circuits.ideal import CircuitIdeal
     from bornline.formats.circuits import read_program
 
     program = read_program(path, starts_in_zero=True)
@@ -88,6 +89,7 @@ def _circuit(path: PathLike, _: Reading) -> FileSummary:
         "gates": len(operations),
         "registers": [f"{name}[{size}]" for name, size in program.registers],
         "measured_qubits": list(program.readout),
+        "scored_by": CircuitIdeal(program).method,
     }
     return FileSummary(facts, [_gate_text(str(operation)) for operation in operations[:FIRST_ROWS]])
 

@@ -21,7 +21,6 @@ from bornline.formats.files import PathLike
 from bornline.reports.alarm import DropAlarm
 from bornline.scoring.records import ScoreRecord
 
-MAX_EARLIER_NIGHTS = 7
 _BASELINE_MARKER = "new-baseline"  # the user puts a file of this name into a night's folder to accept a new level
 
 

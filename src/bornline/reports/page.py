@@ -12,7 +12,7 @@ import jinja2
 from matplotlib.axes import Axes
 
 from bornline.reports.drawing import new_figure, to_svg
-from bornline.reports.nights import MAX_EARLIER_NIGHTS, NightScore
+from bornline.reports.nights import NightScore
 from bornline.reports.panels import Panel
 from bornline.reports.plots import plot_against_size, plot_angle_error, plot_times
 from bornline.reports.random_circuits import plot_fidelity_against_sites, plot_gate_errors
@@ -101,6 +101,5 @@ def report_page(
         sections=sections,
         trend=to_svg(trend_figure(night_scores), "nights") if night_scores else None,
         latest_scores=list(latest_by_series.values()),
-        max_earlier_nights=MAX_EARLIER_NIGHTS,
         seeds=max(len(row.records) for row in rows),
     )

@@ -1,6 +1,7 @@
-"""The limits on threads and memory, and the sizes of the batches that keep streaming work within them.
+"""The limits on threads, memory and time, and the sizes of the batches that keep streaming work within them.
 
-Users set the limits with the environment variables BORNLINE_THREADS and BORNLINE_MEMORY_GIB.
+Users set the limits with the environment variables BORNLINE_THREADS, BORNLINE_MEMORY_GIB and
+BORNLINE_CONTRACTION_HOURS.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _DEFAULT_MEMORY_GIB = 2.0
+_DEFAULT_CONTRACTION_HOURS = 1.0
 _MAX_VARIABLE_VALUE = 1e6  # a larger number of threads or GiB is surely a mistake
 _MAX_BATCH_BITS = 1 << 23
 _MAX_BATCH_ROWS = 1 << 16
@@ -93,6 +95,11 @@ def memory_limit() -> int:
     if hasattr(os, "sysconf"):
         limit = min(limit, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     return limit
+
+
+def contraction_time_limit() -> float:
+    """Return the seconds on one core that contracting a circuit for one batch of rows may take."""
+    return 3600 * _read_positive_number("BORNLINE_CONTRACTION_HOURS", _DEFAULT_CONTRACTION_HOURS)
 
 
 def size_text(size: int) -> str:

@@ -16,6 +16,7 @@ from typing import Any
 from bornline.core.estimate import Estimate, pooled
 from bornline.core.reading_settings import BitOrder, Reading
 from bornline.formats.pairs import Pair
+from bornline.formats.results import keeping_last_result
 from bornline.runtime.notices import collecting_notices, notify
 from bornline.runtime.progress import progress
 from bornline.runtime.seeds import rng_for
@@ -56,7 +57,7 @@ def score_instances(instances: Iterable[Instance], seed: int, method: Method | N
     instances = list(instances)
     scores = []
     files_by_notice: dict[str, list[Path | None]] = defaultdict(list)
-    with progress("Scoring", len(instances), "circuits") as advance:
+    with progress("Scoring", len(instances), "circuits") as advance, keeping_last_result():
         for index, instance in enumerate(instances):
             with collecting_notices() as notices:
                 scores.append(instance.score(rng_for(seed, "score", index), method))

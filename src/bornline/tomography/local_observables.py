@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bornline.circuits.gates import Gate, inverse, merged_if_possible
+from bornline.circuits.gates import Gate, gates_in_light_cone, inverse, merged_if_possible
 from bornline.compression.evolve import axes_for_gate
 from bornline.compression.observables import EvolvedPaulis, pauli_transfer_matrix, to_coefficients, to_matrices
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import TooLargeError
 from bornline.tomography.moments import MAX_CONE_QUBITS
-from bornline.tomography.simulator import gates_in_light_cone
 
 # One-qubit observables, each as its coefficients of I, X, Y and Z.
 X_Y_Z: Floats = np.eye(4)[1:]

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bornline.circuits.gates import PAULIS, Gate, merge_two_qubit_runs
+from bornline.circuits.gates import PAULIS, Gate, gates_in_light_cone, merge_two_qubit_runs
 from bornline.core.measurements import ZERO_STATE_CODE
 from bornline.core.noise import NOISELESS, Noise
 from bornline.runtime.arrays import Bits, Complex, Floats, Ints
@@ -141,17 +141,6 @@ def _run(
                 shared_state = state[:size].copy()
         log2_p[row] += np.log2(probability)
     return log2_p
-
-
-def gates_in_light_cone(gates: Sequence[Gate], qubits: Sequence[int]) -> list[Gate]:
-    """Return the gates that can affect the outputs of these qubits, in their original order."""
-    cone = set(qubits)
-    kept = []
-    for gate in reversed(gates):
-        if not cone.isdisjoint(gate.qubits):
-            cone.update(gate.qubits)
-            kept.append(gate)
-    return kept[::-1]
 
 
 def _plan_steps(gates: Sequence[Gate], n: int, max_qubits: int) -> list[Step]:

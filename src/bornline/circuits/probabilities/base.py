@@ -26,8 +26,5 @@ class OutputDistribution(Protocol):
     def log2_collision(self) -> float | None:
         """Return log2 of Σ p(y)², or None if that would take long."""
 
-    def certain_outcome(self) -> Bits | None:
-        """Return the outcome that is known to have the probability 1, if there is one."""
-
     def probabilities(self) -> Floats:
         """List the probabilities in any order, perhaps without the zeros. Raise TooLargeError if that is impossible."""

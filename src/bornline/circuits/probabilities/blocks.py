@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import cirq
 from scipy.cluster.hierarchy import DisjointSet
 
-from bornline.circuits.gates import Gate, merged_if_possible
+from bornline.circuits.gates import Gate, gates_in_light_cone, merged_if_possible
 
 MAX_GATE_QUBITS = 6  # qsim takes no larger matrix
 
@@ -67,20 +67,9 @@ def _merged(gates: list[Gate]) -> list[Gate]:
     return [gate for _, run in runs for gate in merged_if_possible(list(run))]
 
 
-def _light_cone(gates: list[Gate], measured: Collection[int]) -> list[Gate]:
-    """Return the gates that can affect the measured qubits."""
-    reached = set(measured)
-    kept = []
-    for gate in reversed(gates):
-        if not reached.isdisjoint(gate.qubits):
-            reached.update(gate.qubits)
-            kept.append(gate)
-    return kept[::-1]
-
-
 def independent_blocks(gates: list[Gate], measured: set[int]) -> list[CircuitBlock]:
     """Split a circuit into blocks whose outcomes are independent. A measured qubit in no block is always 0."""
-    gates = _light_cone(_merged(gates), measured)
+    gates = gates_in_light_cone(_merged(gates), measured)
     connected = DisjointSet(qubit for gate in gates for qubit in gate.qubits)
     for gate in gates:
         for qubit in gate.qubits[1:]:

@@ -18,10 +18,8 @@ from bornline.core.ideals import log2_of
 from bornline.runtime.arrays import Bits, Complex, Floats
 from bornline.runtime.errors import TooLargeError
 from bornline.runtime.progress import progress
-from bornline.runtime.resources import _read_positive_number, batch_slices, memory_limit, size_text, thread_map
+from bornline.runtime.resources import batch_slices, contraction_time_limit, memory_limit, size_text, thread_map
 
-_TIME_VARIABLE = "BORNLINE_CONTRACTION_HOURS"
-_DEFAULT_HOURS = 1.0
 _MAX_MEASURED_QUBITS = 1000  # with more, 2^n·p may overflow a float
 _SEARCH_SECONDS = 20  # work that takes less time than this does not repay a search for a better order
 _HOPELESS_FACTOR = 100  # a search is not expected to gain more than this over the orders that are found at once
@@ -32,11 +30,6 @@ _BATCH_MEMORY = 1 << 23  # a larger batch would leave the processor's cache, and
 
 # The factor √2 keeps the result near 1 for a random circuit, where an amplitude's square might underflow.
 _SCALED_BASIS: Complex = np.diag([math.sqrt(2)] * 2).astype(np.complex128)
-
-
-def _time_limit() -> float:
-    """Return the seconds on one core that the contraction for one batch of rows may take."""
-    return 3600 * _read_positive_number(_TIME_VARIABLE, _DEFAULT_HOURS)
 
 
 def _duration_text(seconds: float) -> str:
@@ -74,10 +67,11 @@ class ContractedDistribution:
 
     def _order(self, outcomes: int) -> ContractionTree:
         """Return the tree for one outcome. A search is made only if the work is long, but not hopeless."""
-        short = min(_SEARCH_SECONDS, _time_limit())
+        short = min(_SEARCH_SECONDS, contraction_time_limit())
+        hopeless = _HOPELESS_FACTOR * contraction_time_limit()
         if outcomes * ContractionEffort.of(self._sweep).seconds <= short:
             return self._sweep
-        if short < outcomes * ContractionEffort.of(self._glanced).seconds <= _HOPELESS_FACTOR * _time_limit():
+        if short < outcomes * ContractionEffort.of(self._glanced).seconds <= hopeless:
             return self._searched
         return self._glanced
 
@@ -92,9 +86,11 @@ class ContractedDistribution:
         memory = ContractionEffort.of(tree).memory
         batch_size = max(1, min(outcomes, _MAX_BATCH_SIZE, min(_BATCH_MEMORY, memory_limit()) // memory))
         batches = math.ceil(outcomes / batch_size)
-        tree = orders.sliced(orders.batched(tree, self._network, batch_size), memory_limit(), _time_limit() / batches)
+        tree = orders.sliced(
+            orders.batched(tree, self._network, batch_size), memory_limit(), contraction_time_limit() / batches
+        )
         seconds = batches * ContractionEffort.of(tree).seconds
-        if seconds > _time_limit():
+        if seconds > contraction_time_limit():
             raise self._refusal(outcomes, seconds, memory)
         return tree, batch_size
 
@@ -104,9 +100,9 @@ class ContractedDistribution:
             f"The circuit entangles {qubits:,} qubits. Contracting it for {outcomes:,} different strings would take "
             f"about {_duration_text(seconds)} on one core, and {size_text(memory)} unless it is cut into slices, which "
             f"takes longer. Its state vector needs {size_text(QsimDistribution.BYTES_PER_AMPLITUDE << qubits)}. "
-            f"The limits are {_duration_text(_time_limit())} and {size_text(memory_limit())}.\n"
+            f"The limits are {_duration_text(contraction_time_limit())} and {size_text(memory_limit())}.\n"
             "Score fewer shots, or against a table of the measured strings' amplitudes. Or raise the limits with "
-            f"{_TIME_VARIABLE} and BORNLINE_MEMORY_GIB."
+            "BORNLINE_CONTRACTION_HOURS and BORNLINE_MEMORY_GIB."
         )
 
     def _contract(self, outcomes: Bits) -> Complex:
@@ -158,10 +154,6 @@ class ContractedDistribution:
     def log2_collision(self) -> float | None:
         """Return log2 of Σ p(y)² if it is cheap, as for a shallow chain. It takes four copies of the circuit."""
         return self._log2_collision
-
-    def certain_outcome(self) -> Bits | None:
-        """Return None, since contraction finds no outcomes of its own."""
-        return None
 
     def probabilities(self) -> Floats:
         """Raise TooLargeError, since contraction cannot list all outcomes."""

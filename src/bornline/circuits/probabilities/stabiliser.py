@@ -95,11 +95,6 @@ class StabiliserDistribution:
         _, basis = self._support
         return float(-len(basis))
 
-    def certain_outcome(self) -> Bits | None:
-        """Return the only possible outcome, if there is only one."""
-        outcome, basis = self._support
-        return None if basis else outcome
-
     def probabilities(self) -> Floats:
         """List the probabilities of the possible outcomes."""
         _, basis = self._support

@@ -18,7 +18,6 @@ from bornline.runtime.resources import batch_slices, thread_count
 _MAX_FUSED_QUBITS = 3  # qsim multiplies neighbouring gates into matrices on so many qubits; 2 and 4 are slower
 _CHUNK = 1 << 16  # so many probabilities are summed at a time, which keeps their copies in the processor's cache
 _MIN_ROUNDINGS = 64  # even a circuit of a few gates is allowed the error of so many
-_CERTAINTY_TOLERANCE = 1e-6
 
 
 class StateVectorDistribution(ABC):
@@ -67,14 +66,10 @@ class StateVectorDistribution(ABC):
         return total, squares
 
     @cached_property
-    def _likeliest_index(self) -> int:
-        return int(self._weights.argmax())
-
-    @cached_property
     def _rounding_weight(self) -> float:
         """The largest weight that rounding alone may have given to an outcome."""
         roundings = max(sum(map(len, self._circuit)), _MIN_ROUNDINGS)
-        return self._PRECISION**2 * roundings * float(self._weights[self._likeliest_index])
+        return self._PRECISION**2 * roundings * float(self._weights.max())
 
     def _normalised(self, weights: NDArray[Any]) -> Floats:
         total, _ = self._sums
@@ -91,12 +86,6 @@ class StateVectorDistribution(ABC):
         """Return log2 of Σ p(y)²."""
         total, squares = self._sums
         return math.log2(squares / total**2)
-
-    def certain_outcome(self) -> Bits | None:
-        """Return the outcome whose probability is 1 within rounding, if there is one."""
-        if self._normalised(self._weights[[self._likeliest_index]])[0] < 1 - _CERTAINTY_TOLERANCE:
-            return None
-        return (self._likeliest_index >> np.arange(len(self.measured))[::-1] & 1).astype(np.uint8)
 
     def probabilities(self) -> Floats:
         """List the probabilities of all outcomes."""
