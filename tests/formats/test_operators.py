@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit_ibm_runtime import RuntimeEncoder
 
 from bornline import Hamiltonian, InputError, TooLargeError, read_hamiltonian
 from bornline.runtime.notices import collecting_notices
@@ -34,6 +35,7 @@ CERTAIN = {
     "SparsePauliOp with a caption": f"Hamiltonian: {QISKIT}",
     "SparsePauliOp and an offset": f"Offset: 2.5\nIsing Hamiltonian:\n{QISKIT[1:]}",
     "SparsePauliOp in a pair with an offset": str((QISKIT[1:], 2.5)),
+    "SparsePauliOp from RuntimeEncoder": json.dumps(QISKIT, cls=RuntimeEncoder),
     "sparse list": str(QISKIT.to_sparse_list()),
     "SparseObservable": str(SparseObservable(QISKIT)),
     "PauliSum": str(CIRQ),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from bornline.formats.files import PathLike
 from bornline.formats.limits import check_memory
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted
+
+DECIMAL = re.compile("0|[1-9][0-9]{0,3999}")  # Python refuses to convert far longer numbers
+HEXADECIMAL = re.compile("0[xX][0-9a-fA-F]+")
 
 
 def parse_outcomes(outcomes: Sequence[str], hex_bits: int | None, path: PathLike) -> Bits:
@@ -26,6 +30,18 @@ def parse_outcomes(outcomes: Sequence[str], hex_bits: int | None, path: PathLike
                 f"the key {quoted(outcome)} has {len(bitstring)} bits, where {n_bits} are expected. Check the width."
             )
     return np.frombuffer("".join(bitstrings).encode(), np.uint8).reshape(-1, n_bits) - np.uint8(ord("0"))
+
+
+def are_decimal(outcomes: Sequence[Any]) -> bool:
+    """Return whether outcomes are certainly numbers, as 6 and "12" are. "10" and "11" may also be bitstrings."""
+    if all(type(outcome) is int for outcome in outcomes):
+        return True
+    return may_be_decimal(outcomes) and any(str(outcome).strip("01") for outcome in outcomes)
+
+
+def may_be_decimal(outcomes: Sequence[Any]) -> bool:
+    """Return whether all the outcomes are whole numbers, or text that could be one."""
+    return all(type(text) is int or (isinstance(text, str) and DECIMAL.fullmatch(text)) for text in outcomes)
 
 
 def bits_of_numbers(numbers: Sequence[int], n_bits: int, path: PathLike) -> Bits:
@@ -44,7 +60,7 @@ def _outcome_as_bitstring(outcome: str, hex_bits: int | None) -> str:
     if outcome and not outcome.strip("01"):
         return outcome
     text = outcome.strip().lower()
-    if re.fullmatch(r"0x[0-9a-f]+", text):
+    if HEXADECIMAL.fullmatch(text):
         if hex_bits is None:
             raise InputError(f"the key {quoted(outcome)} is hexadecimal, which hides the width. State it with --bits.")
         return format(int(text, 16), f"0{hex_bits}b")

@@ -35,6 +35,8 @@ RESULTS = {
     "pytket": {"qubits": [], "bits": [["c", [1]], ["c", [0]]], "counts": [{"outcome": PACKED, "count": 2}]},
     "Quantinuum": {"job": "j", "results": {"a": ["01", "11"], "b": ["1", "0"]}},
     "dimod": dimod.SampleSet.from_samples([[1, -1]], "SPIN", energy=0).to_serializable(),
+    "pandas": {"m": {"0": 12, "1": 7}, "count": {"0": 3, "1": 1}},
+    "pandas, split": {"columns": ["m", "count"], "index": [0, 1], "data": [[12, 3], [7, 1]]},
     "columns": {"data": {"samples": [[0, 1], [1, 1]], "counts": [2, 3]}, "shots": 5},
 }
 STIM = {"b8": b"\1\7\3", "r8": b"\0\3\4", "ptb64": bytes(range(32)), "hits": b"0,3\n\n", "dets": b"shot M1\nshot\n"}

@@ -36,6 +36,21 @@ def test_cirqs_keys_are_matched_by_name(tmp_path, settings):
     assert (shots.rows, shots.notices) == (texts(WIDE), "")
 
 
+@pytest.mark.parametrize("repeats", [1, 30])
+def test_a_printed_result_has_a_string_for_each_qubit(tmp_path, repeats):
+    bits = np.tile(WIDE, (repeats, 1))
+    result = cirq.ResultDict(measurements={"q(0),q(1)": bits[:, :2], "rest": bits[:, 2:]})
+    shots = read(tmp_path, f"{result}\n", "r.txt")
+    assert shots.rows == texts(bits)
+    assert "a string for each qubit" in shots.notices
+
+
+def test_a_print_that_is_cut_short_or_has_several_results_is_refused(tmp_path):
+    printed = str(cirq.ResultDict(measurements={"m": NARROW}))
+    assert "copied in full" in refusal(tmp_path, printed[:-1], "r.txt")
+    assert "several lines" in refusal(tmp_path, f"{printed}\n{printed}", "r.txt")
+
+
 def test_keys_that_nothing_orders_are_sorted_with_a_notice(tmp_path):
     for settings in ({}, {"circuit_registers": (("c", 70),)}):
         shots = read(tmp_path, TWO_KEYS, **settings)

@@ -11,8 +11,14 @@ import pandas as pd
 import pytest
 
 from bornline import read_samples
+from bornline.core.reading_settings import Reading
+from bornline.formats import results
 from bornline.formats.reprs import tokens
 from bornline.formats.results import count_parts, is_result_file, read_model_content
+from bornline.formats.results.content import read_content
+from bornline.runtime.notices import collecting_notices
+from bornline.scoring.instances import Instance
+from bornline.scoring.pooling import score_instances
 from tests.formats.results.support import NARROW, read, refusal, save, tally, texts
 
 COUNTS = dict(tally(NARROW))
@@ -70,6 +76,8 @@ def test_a_printed_dict_may_be_packed_and_have_a_title(tmp_path):
         'meta,y\n"{""a"": 1}",01\n',
         "y meta\n01 {'a': 1}\n",
         "Run(seed=1)\n01\n",
+        "shots=1\n01\n",
+        "shots=1\n01",
     ],
 )
 def test_a_table_is_left_to_the_reader_of_tables(tmp_path, text):
@@ -168,3 +176,17 @@ def test_what_is_unclear_is_refused(tmp_path, content, settings, message):
 def test_printed_values_are_limited_even_without_commas(tmp_path, monkeypatch):
     monkeypatch.setattr(tokens, "MAX_VALUES", 10)
     assert "limit of 10 values" in refusal(tmp_path, str(np.ones((1, 20), int)), "r.txt")
+
+
+def test_a_list_of_pairs_parses_a_job_once_and_keeps_nothing(tmp_path, monkeypatch):
+    parsed = []
+    monkeypatch.setattr(results, "read_content", lambda path: parsed.append(path) or read_content(path))
+    job = save(tmp_path, "Our job\n[{'01': 3}, {'11': 5}]", "job.txt")
+    ideal = save(tmp_path, {"01": 0.75, "11": 0.25}, "ideal.json")
+    instances = [Instance(job, ideal, Reading(part=part)) for part in "01"]
+    with collecting_notices() as notices:
+        assert [each.score.shots for each in score_instances(instances, seed=0)] == [3, 5]
+    assert parsed == [job]
+    assert "as a title" in notices[0]
+    job.write_text("[{'01': 4}, {'11': 6}]")
+    assert [each.score.shots for each in score_instances(instances, seed=0)] == [4, 6]

@@ -6,13 +6,18 @@ Qiskit has `SparsePauliOp(['IZ', 'XX'], coeffs=[…])`, the pairs of its `to_lis
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from bornline.core.paulis import MAX_QUBITS, parse_term
+from bornline.formats import blobs
+from bornline.formats.arrays import load_array
 from bornline.formats.files import PathLike
 from bornline.formats.hamiltonians.entries import Entry, Factors, Qubit
+from bornline.formats.limits import MAX_TERMS
 from bornline.formats.reprs.numbers import as_number
 from bornline.formats.reprs.values import PrintedObject, parse_value
 from bornline.runtime.errors import InputError, TooLargeError, quoted, short_list
@@ -25,6 +30,7 @@ _LABEL = re.compile("[IXYZ]+")
 _CIRQ_LETTER = re.compile(r"(?:cirq\.|_Pauli)?([IXYZ])")
 _TERM_KEYS = ("paulis", "pauli", "labels", "label", "terms", "term")
 _COEFFICIENT_KEYS = ("coeffs", "coeff", "coefficients", "coefficient")
+_MAX_PACKED_BYTES = 17 * MAX_TERMS  # each coefficient takes 16, and the array has a header
 
 _Pair = tuple[Any, Any]  # a term and its coefficient, as the file has them
 
@@ -75,6 +81,8 @@ def _pairs_in(content: Any, path: PathLike) -> list[_Pair]:
             return _pairs_in(operator, path)
         case [PrintedObject("SparsePauliOp"), *_] if isinstance(content, list):
             raise InputError(f"it holds {len(content):,} operators. Save one, or their sum.")
+        case {"__class__": "SparsePauliOp", "__value__": {"data": {"__value__": {"data": labels}}, "coeffs": packed}}:
+            return _zipped(labels, _unpacked_coefficients(packed, path))
         case {"cirq_type": "PauliSum", "items": list(items)} | list(items):
             return [_pair_in(item, path) for item in items]
         case dict() if _keys_of_pair(content):
@@ -85,6 +93,16 @@ def _pairs_in(content: Any, path: PathLike) -> list[_Pair]:
         case dict() if not content.keys() & {"kind", "cirq_type", "__type__"}:
             return list(content.items())
     raise InputError("it holds no sum of Pauli terms. Save the operator as its program prints it.")
+
+
+def _unpacked_coefficients(packed: Any, path: PathLike) -> Any:
+    """Return the numbers in an array that IBM's RuntimeEncoder packed, or None if there are none."""
+    match packed:
+        case {"__type__": "ndarray", "__value__": str(text)}:
+            with suppress(ValueError):  # the text or the array is damaged
+                array = load_array(io.BytesIO(blobs.decode(text, _MAX_PACKED_BYTES)), path)
+                return array.tolist() if array.ndim == 1 and array.size <= MAX_TERMS else None
+    return None
 
 
 def _zipped(terms: Any, coefficients: Any) -> list[_Pair]:

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from bornline.formats.files import PathLike
 from bornline.formats.limits import MAX_BITS
-from bornline.formats.outcomes import bits_of_numbers, parse_outcomes
+from bornline.formats.outcomes import HEXADECIMAL, are_decimal, bits_of_numbers, parse_outcomes
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted
-
-_DECIMAL = re.compile("0|[1-9][0-9]{0,999}")
-_HEXADECIMAL = re.compile("0[xX][0-9a-fA-F]+")
 
 
 def outcome_bits(outcomes: Sequence[Any], width: int | None, path: PathLike) -> Bits:
@@ -39,12 +35,6 @@ def outcome_bits(outcomes: Sequence[Any], width: int | None, path: PathLike) -> 
 
 def _numbers_in(outcomes: Sequence[Any]) -> list[int] | None:
     """Return the outcomes as numbers if that is surely what they are. Text with only 0s and 1s is a bitstring."""
-    if all(type(outcome) is int for outcome in outcomes):
-        return list(outcomes)
-    if not all(isinstance(outcome, str) for outcome in outcomes):
-        return None
-    if all(map(_HEXADECIMAL.fullmatch, outcomes)):
+    if all(isinstance(outcome, str) and HEXADECIMAL.fullmatch(outcome) for outcome in outcomes):
         return [int(outcome, 16) for outcome in outcomes]
-    if all(map(_DECIMAL.fullmatch, outcomes)) and any(outcome.strip("01") for outcome in outcomes):
-        return [int(outcome) for outcome in outcomes]
-    return None
+    return list(map(int, outcomes)) if are_decimal(outcomes) else None

@@ -6,6 +6,10 @@ registers of the chosen one.
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -15,14 +19,19 @@ from bornline.core.samples import Samples
 from bornline.formats.documents import reporting_damage
 from bornline.formats.file_shots import FileShots
 from bornline.formats.files import PathLike, extension, prefix_errors
-from bornline.formats.results.content import is_document, read_content
+from bornline.formats.results.cirq_results import is_printed_result, read_printed_result
+from bornline.formats.results.content import head_of, is_document, read_content
 from bornline.formats.results.parts import ResultFile, ResultPart, SavedReadout, choose_part
 from bornline.formats.results.registers import join_registers
 from bornline.formats.results.search import NO_COUNTS, find_parts
 from bornline.formats.results.stim import STIM_EXTENSIONS, read_stim
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError
-from bornline.runtime.notices import collecting_notices
+from bornline.runtime.notices import collecting_notices, notify
+
+_ParsedFile = tuple[list[ResultPart], list[str]]  # the parts, and the notices from parsing
+
+_cached_parse = ContextVar[Callable[..., _ParsedFile] | None]("cached_parse", default=None)
 
 
 def is_model(content: Any) -> bool:
@@ -41,7 +50,7 @@ def read_model_content(path: PathLike) -> dict[str, Any] | None:
 
 def is_result_file(path: PathLike) -> bool:
     """Return whether a file is one for `read_result`, and not a table or an array. A pipe is judged by its name."""
-    return extension(path) in STIM_EXTENSIONS or is_document(path)
+    return extension(path) in STIM_EXTENSIONS or is_document(path) or is_printed_result(head_of(path))
 
 
 def count_parts(path: PathLike) -> int:
@@ -62,15 +71,35 @@ def read_result(path: PathLike, reading: Reading, *, as_data: bool = False) -> F
     return FileShots(readout.format, rows, readout.order.phrase if readout.order else None)
 
 
+@contextmanager
+def keeping_last_result() -> Iterator[None]:
+    """In the block, parse a file only once for as long as its parts are read one after another."""
+    token = _cached_parse.set(functools.lru_cache(maxsize=1)(_parse))
+    try:
+        yield
+    finally:
+        _cached_parse.reset(token)
+
+
 def _parts_of(path: PathLike) -> list[ResultPart]:
-    if extension(path) in STIM_EXTENSIONS:
-        return [ResultPart(read_stim)]
-    content = read_content(path)
-    if is_model(content):
-        raise InputError("this is a model, not samples. `bornline sample` draws samples from it.")
-    if not (parts := find_parts(content)):
-        raise InputError(NO_COUNTS)
+    parts, notices = (_cached_parse.get() or _parse)(path)
+    for notice in notices:
+        notify(notice)
     return parts
+
+
+def _parse(path: PathLike) -> _ParsedFile:
+    if extension(path) in STIM_EXTENSIONS:
+        return [ResultPart(read_stim)], []
+    if not is_document(path) and is_printed_result(head_of(path)):
+        return [ResultPart(read_printed_result)], []
+    with collecting_notices() as notices:
+        content = read_content(path)
+        if is_model(content):
+            raise InputError("this is a model, not samples. `bornline sample` draws samples from it.")
+        if not (parts := find_parts(content)):
+            raise InputError(NO_COUNTS)
+    return parts, notices
 
 
 def _joined_bits(readout: SavedReadout, file: ResultFile) -> Bits:

@@ -36,15 +36,18 @@ _KEY_OF_COUNT = re.compile(r'"([0-9(\[][^"]*+)"\s*+:\s*+[0-9]')
 
 def is_document(path: PathLike) -> bool:
     """Return whether a file is JSON by its name, or holds JSON or printed values. A pipe is not read."""
-    if extension(path) in _JSON_EXTENSIONS:
-        return True
+    return extension(path) in _JSON_EXTENSIONS or _starts_with_value(head_of(path))
+
+
+def head_of(path: PathLike) -> str:
+    """Return the ASCII characters at the start of a text file, or none for a pipe or for any other file."""
     with suppress(InputError, OSError):  # the reader of tables reports what is wrong with the file
         if Path(path).is_file():
             with open_bytes(path) as file:
-                # Only ASCII matters here. In any encoding, that is what remains without zeros and a byte-order mark.
+                # In any encoding, ASCII is what remains without zeros and a byte-order mark.
                 head = file.read(_HEAD_CHARACTERS).replace(b"\0", b"").decode("ascii", "ignore")
-            return not _BINARY_CHARACTER.search(head) and _starts_with_value(head)
-    return False
+            return "" if _BINARY_CHARACTER.search(head) else head
+    return ""
 
 
 def _starts_with_value(head: str) -> bool:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from bornline.formats.limits import MAX_BITS, check_memory
-from bornline.formats.outcomes import bits_of_numbers
+from bornline.formats.outcomes import are_decimal, bits_of_numbers, may_be_decimal
 from bornline.formats.results.counts import split_histogram
 from bornline.formats.results.parts import (
     FixedOrder,
@@ -30,7 +30,7 @@ from bornline.formats.results.parts import (
     refused_part,
 )
 from bornline.formats.results.qiskit_results import registers_in_header
-from bornline.formats.results.spellings import are_decimal, bits_as_written, bits_of_lists, may_be_decimal
+from bornline.formats.results.spellings import bits_as_written, bits_of_lists
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted, short_list
 

@@ -14,6 +14,7 @@ from typing import Any
 from bornline.formats.count_columns import NO_COUNT_COLUMN, is_count_word
 from bornline.formats.results import quantinuum
 from bornline.formats.results.counts import split_histogram, whole_counts
+from bornline.formats.results.pandas_tables import OUTCOME_NAMES, lists_shots
 from bornline.formats.results.parts import ResultFile, ResultPart, SavedReadout, is_list_of
 from bornline.formats.results.registers import in_natural_order
 from bornline.formats.results.spellings import bits_as_written
@@ -22,18 +23,17 @@ from bornline.runtime.errors import InputError, quoted, short_list
 # The names, in lower case, of a list of outcomes that is no register. An earlier name wins.
 SHOT_LIST_NAMES = (
     *("bitstrings", "samples", "memory", "measurements", "outcomes", "readouts", "states", "shots", "results", "data"),
-    *("bitstring", "sample", "outcome", "state", "bits", "y"),
+    *OUTCOME_NAMES,
 )
-_OUTCOME_NAMES = ("bitstring", "sample", "outcome", "state", "bits", "y")
 _LOOKS_LIKE_OUTCOME = re.compile(r"\s*+0[xXb]\w*+\s*+|[-+0-9()\[\],._\s]++")
 _LOOKS_LIKE_BITS = re.compile(r"0x[0-9a-fA-F]+|[01][01 ]*")
 
 
-def find_parts(content: Any) -> list[ResultPart]:
-    """Return the one part that `content` is, or none if it is not counts or shots itself."""
+def find_parts(content: Any, name: str = "") -> list[ResultPart]:
+    """Return the one part that `content` is, or none if it is not counts or shots itself. `name` has its keys."""
     if isinstance(content, dict):
         if any(_LOOKS_LIKE_OUTCOME.fullmatch(str(key)) and not _is_container(value) for key, value in content.items()):
-            return [ResultPart(partial(_read_counts, content))]
+            return [ResultPart(partial(_read_counts, content, name))]
         columns = _columns_of(content)
         return [ResultPart(partial(_read_columns, columns))] if _outcome_columns(columns) else []
     if is_list_of(content, dict) and _is_record(content[0]):
@@ -62,7 +62,7 @@ def _is_counted_outcome(pair: list[Any]) -> bool:
 
 def _is_record(item: dict[Any, Any]) -> bool:
     """Return whether an object is one row of a table, such as {"bitstring": "01", "count": 7}."""
-    has_outcome = any(str(key).lower() in _OUTCOME_NAMES and _has_bits([value]) for key, value in item.items())
+    has_outcome = any(str(key).lower() in OUTCOME_NAMES and _has_bits([value]) for key, value in item.items())
     return has_outcome and not any(isinstance(value, dict) for value in item.values())
 
 
@@ -74,18 +74,7 @@ def _has_bits(shots: list[Any]) -> bool:
     return isinstance(first, str) and bool(_LOOKS_LIKE_BITS.fullmatch(first))
 
 
-def pandas_rows(content: dict[Any, Any]) -> list[Any]:
-    """Return the rows' keys if `content` is a table as pandas saves it, with an object for each column, or none."""
-    for name, cells in content.items():
-        if str(name).lower() in _OUTCOME_NAMES and isinstance(cells, dict) and is_list_of(list(cells.values()), str):
-            return list(cells)
-    return []
-
-
 def _columns_of(content: dict[Any, Any]) -> dict[str, list[Any]]:
-    if rows := pandas_rows(content):
-        columns = {name: cells for name, cells in content.items() if isinstance(cells, dict)}
-        return {str(name): [cells[row] for row in rows] for name, cells in columns.items()}
     return {str(name): _without_single_axis(rows) for name, rows in content.items() if isinstance(rows, list) and rows}
 
 
@@ -103,7 +92,10 @@ def _outcome_columns(columns: dict[str, list[Any]]) -> list[str]:
     return with_bits or [name for name in usual if name.lower() != "shots"][:1]
 
 
-def _read_counts(counts: dict[Any, Any], file: ResultFile) -> SavedReadout:
+def _read_counts(counts: dict[Any, Any], name: str, file: ResultFile) -> SavedReadout:
+    if lists_shots(counts, name, file):
+        bits = bits_as_written(list(counts.values()), file)
+        return SavedReadout("pandas column of shots", bits, stated_shots=file.stated_shots)
     outcomes, count = split_histogram(counts, file)
     return SavedReadout("counts", bits_as_written(outcomes, file), count, stated_shots=file.stated_shots)
 

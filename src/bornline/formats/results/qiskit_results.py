@@ -7,12 +7,11 @@ from functools import partial
 from typing import Any
 
 from bornline.formats.limits import check_memory
-from bornline.formats.outcomes import bits_of_numbers, parse_outcomes
+from bornline.formats.outcomes import are_decimal, bits_of_numbers, may_be_decimal, parse_outcomes
 from bornline.formats.results.counts import split_histogram
 from bornline.formats.results.failures import failed_part
 from bornline.formats.results.parts import FixedOrder, ResultFile, ResultPart, SavedReadout, field, is_list_of
 from bornline.formats.results.registers import split_into_registers
-from bornline.formats.results.spellings import are_decimal, may_be_decimal
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError
 

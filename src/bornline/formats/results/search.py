@@ -13,6 +13,7 @@ from bornline.formats.results import (
     failures,
     ibm_sampler,
     ionq,
+    pandas_tables,
     plain,
     pytket,
     qiskit_results,
@@ -46,23 +47,25 @@ _WRAPPER_KEYS = (
 )
 _N_BITS_KEYS = ("memory_slots", "num_clbits", "num_bits", "n_bits", "width", "num_qubits", "n_qubits", "qubits")
 _N_SHOTS_KEYS = ("shots", "n_shots", "num_shots", "total_shots", "repetitions")
+_NAME_LENGTH = 100  # each part has its own copy of the keys above it
 
 
-def find_parts(content: Any) -> list[ResultPart]:
-    """Return a part for each circuit's result in `content`, in the file's order."""
+def find_parts(content: Any, name: str = "") -> list[ResultPart]:
+    """Return a part for each circuit's result in `content`, in the file's order. `name` has the keys above it."""
     if isinstance(content, list):
-        return plain.find_parts(content) or _in_list(content)
+        return plain.find_parts(content) or _in_list(content, name[:_NAME_LENGTH])
     if not isinstance(content, dict):
         return []
     for module in _FORMATS:
         if parts := module.find_parts(content):
             return labelled_parts([("", parts)])
-    return [ResultPart(partial(_read_wrapped, part, content), part.label) for part in _in_object(content)]
+    parts = _in_object(pandas_tables.in_default_orient(content), name)
+    return [ResultPart(partial(_read_wrapped, part, content), part.label) for part in parts]
 
 
-def _in_list(items: list[Any]) -> list[ResultPart]:
+def _in_list(items: list[Any], name: str) -> list[ResultPart]:
     no_counts = refused_part(NO_COUNTS)
-    parts = labelled_parts((_name_of(item), find_parts(item) or [no_counts]) for item in items)
+    parts = labelled_parts((_name_of(item), find_parts(item, name) or [no_counts]) for item in items)
     return parts if any(part.read is not no_counts.read for part in parts) else []
 
 
@@ -71,15 +74,18 @@ def _name_of(item: Any) -> str:
     return name if isinstance(name, str) else ""
 
 
-def _in_object(content: dict[Any, Any]) -> list[ResultPart]:
+def _in_object(content: dict[Any, Any], name: str) -> list[ResultPart]:
     """Return the parts under the best known key of an object, or the object itself, or the parts under all its keys."""
+    if columns := pandas_tables.table_columns(content):
+        return plain.find_parts(columns)
     nested = {str(key): value for key, value in content.items() if _may_hold_results(value)}
-    if not plain.pandas_rows(content):
-        for key in [key for word in _WRAPPER_KEYS for key in nested if key.lower() == word]:
-            if not is_list_of(nested[key], list) and (parts := find_parts(nested.pop(key))):
-                others = [other for other, value in nested.items() if _has_bitstring_keys(value)]
-                return [ResultPart(partial(_read_one_of, part, key, others), part.label) for part in parts]
-    return plain.find_parts(content) or labelled_parts((key, find_parts(value)) for key, value in nested.items())
+    for key in [key for word in _WRAPPER_KEYS for key in nested if key.lower() == word]:
+        if not is_list_of(nested[key], list) and (parts := find_parts(nested.pop(key), key)):
+            others = [other for other, value in nested.items() if _has_bitstring_keys(value)]
+            return [ResultPart(partial(_read_one_of, part, key, others), part.label) for part in parts]
+    if parts := plain.find_parts(content, name):
+        return parts
+    return labelled_parts((key, find_parts(value, f"{name[:_NAME_LENGTH]} {key}")) for key, value in nested.items())
 
 
 def _may_hold_results(value: Any) -> bool:

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from bornline.formats.limits import check_memory
-from bornline.formats.outcomes import bits_of_numbers, parse_outcomes
+from bornline.formats.outcomes import are_decimal, bits_of_numbers, may_be_decimal, parse_outcomes
 from bornline.formats.results.parts import ResultFile
 from bornline.formats.spins import bits_from_signs
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted
 
-_DECIMAL = re.compile("0|[1-9][0-9]{0,3999}")  # Python refuses to convert far longer numbers
 _SPACED = re.compile("[01]++( [01]++)++")
 _SIGNS = re.compile(r"[(\[]?+(?:\s*+[+-]?1(?:\.0?)?+(?:\s*+,|\s|(?=[)\]]|$)))++\s*+[)\]]?")
 _BIT_VALUES = (0, 1, "0", "1")
@@ -60,18 +59,6 @@ def _check_rows(rows: Sequence[Any], allowed: tuple[Any, ...]) -> None:
     if not all(map(allowed.__contains__, itertools.chain.from_iterable(rows))):
         number, value = next((i, value) for i, row in enumerate(rows) for value in row if value not in allowed)
         raise InputError(f"shot {number} holds {quoted(value)}. All the values must be 0 or 1, or all must be ±1.")
-
-
-def are_decimal(outcomes: Sequence[Any]) -> bool:
-    """Return whether outcomes are certainly numbers, as 6 and "12" are. "10" and "11" may also be bitstrings."""
-    if all(type(outcome) is int for outcome in outcomes):
-        return True
-    return may_be_decimal(outcomes) and any(outcome.strip("01") for outcome in outcomes)
-
-
-def may_be_decimal(outcomes: Sequence[Any]) -> bool:
-    """Return whether all the outcomes are whole numbers, or text that could be one."""
-    return all(type(text) is int or (isinstance(text, str) and _DECIMAL.fullmatch(text)) for text in outcomes)
 
 
 def _from_numbers(numbers: Sequence[int], file: ResultFile) -> Bits:
