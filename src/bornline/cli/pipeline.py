@@ -186,8 +186,10 @@ def _add_init_command(commands: Commands) -> None:
 
 def init(args: Args) -> None:
     """Make a workspace: params.yaml, dvc.yaml and data/, under DVC and git."""
+    from bornline.workspace.current_folder import enter_replaced_folder
     from bornline.workspace.scaffold import init_workspace
 
+    enter_replaced_folder()
     root = init_workspace(args.directory)
     print(f"Made the workspace {root}. Edit params.yaml there if you like, then: bornline run")
 

@@ -35,11 +35,8 @@ _PATH_VARIABLES = (
 _FILE_KEYS = ("train", "graph", "samples", "ideal", "pairs", "data", "file")  # among an experiment's settings
 
 
-def current_workspace() -> Workspace:
-    """Return the workspace that the user stands in, or raise InputError if there is none.
-
-    If a run has replaced the current folder, as it does a model's, this process first enters the new one.
-    """
+def enter_replaced_folder() -> None:
+    """If a run has replaced the current folder, enter the new one. Raise InputError if there is none."""
     try:
         Path.cwd()
     except FileNotFoundError:
@@ -47,6 +44,11 @@ def current_workspace() -> Workspace:
             os.chdir(os.environ["PWD"])
         except (KeyError, OSError):
             raise InputError("The current folder has been deleted. Change to a folder of the workspace.") from None
+
+
+def current_workspace() -> Workspace:
+    """Return the workspace that the user stands in, or raise InputError if there is none."""
+    enter_replaced_folder()
     return Workspace.containing(Path.cwd())
 
 
