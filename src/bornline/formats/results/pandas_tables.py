@@ -7,6 +7,7 @@ numbers look just the same, so this module tells the two apart.
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from bornline.formats.count_columns import is_count_word
@@ -25,7 +26,7 @@ def in_default_orient(content: dict[Any, Any]) -> dict[Any, Any]:
     if not (isinstance(index, list) and isinstance(rows, list) and len(index) == len(rows) > 0):
         return content
     if content.keys() == {"name", "index", "data"}:  # a Series
-        columns = {content["name"] or "": rows}
+        columns: dict[Any, Sequence[Any]] = {content["name"] or "": rows}
     elif isinstance(names, list) and (len(names) == 1 or _has_counts(names)) and is_list_of(rows, list):
         columns = dict(zip(names, zip(*rows, strict=True), strict=True))
     else:
