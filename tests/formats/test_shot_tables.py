@@ -73,6 +73,14 @@ def test_a_column_for_each_bit_of_more_than_64(tmp_path, rng, suffix):
         ("l,m,n\n0,1,1\n1,1,1\n", {"011": 1, "111": 1}, ""),
         ("a,b,chain_break_fraction,energy,num_occurrences\n0,1,0,-1,5\n1,1,0,-2,3\n", {"01": 5, "11": 3}, "'energy'"),
         ("shots,y\n0,01\n1,10\n2,01\n3,01\n", {"10": 1, "01": 5}, "go up by 1"),
+        ("y,hits,shots\n0001,75,100\n0110,25,100\n", {"0001": 75, "0110": 25}, ""),
+        ("y,count,shots\n0001,3,4\n0110,1,4\n", {"0001": 3, "0110": 1}, "ignored the column 'shots'"),
+        ("y,probability,shots\n0001,0.75,4\n0110,0.25,4\n", {"0001": 3, "0110": 1}, ""),
+        ("y,weight\n011,2\n010,1\n000,0\n011,2\n", {"011": 2, "010": 1, "000": 1}, "ignored the column 'weight'"),
+        ("y,n\n" + "01,4\n" * 4 + "10,1\n", {"01": 4, "10": 1}, "ignored the column 'n'"),  # shots beside their tally
+        (",2,0,1,energy,num_occurrences\n0,1,0,0,-2,4\n1,0,1,0,-1,3\n", {"001": 4, "100": 3}, "order of the qubits"),
+        ("s1,s0\n1,0\n", {"01": 1}, "order of the qubits"),
+        ("01 00\n10 11\n", {"00": 1, "11": 1}, "For two registers"),
         ("samples\n01\n10\n", {"01": 1, "10": 1}, ""),
     ],
 )
@@ -86,7 +94,8 @@ def test_tables_as_people_have_them(tmp_path, content, expected, notice):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("y,hits,shots\n0001,75,100\n0110,25,100\n", "every row has the count 100.*'hits'"),
+        ("q0,q1,prob\n0,1,0.25\n1,1,0.75\n", "--total-shots"),
+        ("y,hits,shots\n0001,75,100\n0110,20,100\n", "every row has the count 100.*'hits'"),
         ("y,runs\n0001,0\n0110,12\n0111,5\n", "not clear whether 'runs'"),
         ("State,Probabilities\n0001,50.5\n0110,49.5\n", "--total-shots"),
         ("0001,0110,1110\n", "without a header"),
@@ -103,6 +112,12 @@ def test_outcomes_that_look_binary_may_be_decimal(tmp_path):
     assert "lost their leading zeros" in read(tmp_path / "shots.csv", bits=4)[1]
     (tmp_path / "shots.csv").write_text("y\n0\n1\n10\n11\n2\n")
     assert list(read(tmp_path / "shots.csv", bits=4)[0]) == ["0000", "0001", "1010", "1011", "0010"]
+
+
+def test_the_features_of_data_keep_their_order(tmp_path):
+    (tmp_path / "data.csv").write_text("x1,x10,x2\n0,1,0\n")
+    counts, notices = read(tmp_path / "data.csv", read_binary)
+    assert (counts, "in the file's order" in notices) == ({"010": 1}, True)
 
 
 def test_a_column_that_may_be_counts_is_refused_until_the_user_says(tmp_path):

@@ -114,4 +114,4 @@ def test_data_have_a_bit_order_of_their_own(cli):
     only_samples = cli("score", "last.txt", "--data", "first.txt", "--bit-order", "q0-last", *words).json
     only_data = cli("score", "first.txt", "--data", "last.txt", "--data-bit-order", "q0-last", *words).json
     assert [only_samples["mmd2"], only_data["mmd2"]] == pytest.approx([expected, expected])
-    assert "first.txt was read with qubit 0 first" in only_samples["notes"][0]
+    assert "first.txt: --bit-order is for the samples" in only_samples["notes"][0]

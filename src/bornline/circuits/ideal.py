@@ -51,6 +51,7 @@ class CircuitIdeal(FixedIdeal):
         self._bit_of_qubit = {qubit: bit for bit, qubit in enumerate(self._qubit_of_bit)}
         self.n = len(self._qubit_of_bit)
         self.registers = self._program.registers
+        self.readout = self._program.readout
 
     @cached_property
     def _parts(self) -> list[OutputDistribution]:

@@ -11,6 +11,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
+from pathlib import Path
 
 import bornline
 from bornline.cli import (
@@ -67,8 +68,19 @@ def _set_up_process() -> None:
         sys.stdout.reconfigure(errors="replace")
 
 
+def _leave_deleted_folder() -> None:
+    """If a run has replaced the folder in which the shell stands, enter the new one."""
+    try:
+        Path.cwd()
+    except FileNotFoundError:
+        from bornline.workspace.current_folder import enter_replaced_folder
+
+        enter_replaced_folder()
+
+
 def _run(args: argparse.Namespace) -> None:
     """Run a command, and then show any notices that it did not show with its result, also if it failed."""
+    _leave_deleted_folder()
     with collecting_notices() as notices:
         try:
             args.run(args)

@@ -172,7 +172,7 @@ def _data_reading(args: Args, *, is_only_table: bool) -> Reading:
     else:
         reading = Reading(args.bits, minus_one=args.minus_one)
         if args.bit_order != reading.bit_order and not args.ideal_bit_order:
-            notify(f"{args.data} was read with qubit 0 first. --bit-order is for the samples: see --data-bit-order.")
+            notify(f"{args.data}: --bit-order is for the samples, and was not applied here. See --data-bit-order.")
     return replace(reading, bit_order=args.ideal_bit_order or reading.bit_order, part=args.ideal_part or reading.part)
 
 

@@ -29,12 +29,14 @@ class FixedIdeal(ABC):
     Attributes:
         n: The number of bits in each bitstring.
         registers: For a circuit, the name and the number of bits of each classical register, in the order of the bits.
+        readout: For a circuit, the qubit that each bit of those registers measures, or None if nothing writes the bit.
         is_costly: Whether each new bitstring's probability takes real work, so that none should be asked for idly.
         method: Where the probabilities come from, in a few plain words.
     """
 
     n: int
     registers: tuple[tuple[str, int], ...] = ()
+    readout: tuple[int | None, ...] = ()
     is_costly: bool = False
     method: str = "table"
 

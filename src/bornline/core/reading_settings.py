@@ -86,6 +86,7 @@ class Reading:
     Attributes:
         circuit_registers: If the shots are scored against a circuit, the name and the number of bits of each of its
             classical registers or measurement keys, in the order of its output bits.
+        circuit_qubits: Likewise, the qubit that each of its output bits measures, or None for a bit that none writes.
         expected_bits: The number of bits that the shots are scored against, if that is known.
     """
 
@@ -97,6 +98,7 @@ class Reading:
     part: str | None = None
     registers: str | None = None
     circuit_registers: tuple[tuple[str, int], ...] = ()
+    circuit_qubits: tuple[int | None, ...] = ()
     expected_bits: int | None = None
 
     def __post_init__(self) -> None:

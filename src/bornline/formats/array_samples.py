@@ -15,7 +15,7 @@ from bornline.formats.files import PathLike, prefix_errors
 from bornline.formats.outcomes import parse_outcomes
 from bornline.formats.spins import bits_from_signs
 from bornline.runtime.arrays import Bits, Ints
-from bornline.runtime.errors import InputError, quoted
+from bornline.runtime.errors import InputError, quoted, short_list
 from bornline.runtime.notices import notify
 
 _WHITE = 255  # in an image with one byte for each pixel
@@ -37,6 +37,9 @@ def read_array_samples(path: PathLike, reading: Reading, *, as_data: bool) -> Fi
         else:
             y = _bits_of(array, reading, path, as_data=as_data)
         count = None if count_name is None else _read_counts(path, count_name, len(y), reading)
+        if count is None and (unread := [name for name in other_names if name != reading.part]) and reading.part:
+            arrays = short_list(map(quoted, unread))
+            notify(f"{path}: did not read {arrays}. If one holds the rows' counts, name it with --count-column.")
         return FileShots(f"NumPy array of shape {array.shape}", Samples(y[:, :: reading.step], count=count))
 
 

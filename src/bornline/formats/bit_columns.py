@@ -40,7 +40,8 @@ from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted, short_list
 from bornline.runtime.notices import notify
 
-_QUBIT_HEADER = re.compile(r"(q|qubit|c|clbit|bit|m|meas|z|wire)[ _(\[]?([0-9]{1,6})[)\]]?")
+_NUMBERED_HEADER = re.compile(r"([^0-9]*?)[ _(\[]?([0-9]{1,6})[)\]]?")
+_WORDS_FOR_QUBITS = ("q", "qubit", "c", "clbit", "bit", "meas", "z", "wire")
 
 
 def read_bit_columns(path: PathLike, reading: Reading, *, as_data: bool) -> FileShots:
@@ -68,8 +69,8 @@ def read_bit_columns(path: PathLike, reading: Reading, *, as_data: bool) -> File
         y = bitstrings.bits(reading.bits or bitstrings.usual_width(), pad=reading.bits is not None)
     else:
         file_format = "table with a column for each bit"
-        if columns_by_qubit := _columns_by_qubit(table, bit_columns):
-            bit_columns, fixed_order = columns_by_qubit, "the headers number the qubits"
+        if in_order := _columns_by_number(table, bit_columns, as_data=as_data):
+            bit_columns, fixed_order = in_order, "the headers number the qubits"
         y = _bits_in(table, bit_columns, reading.minus_one, as_data=as_data)
     count = None
     if count_column is not None:
@@ -124,14 +125,20 @@ def _column_of_single_shots(table: CodedTable, columns: list[int]) -> int | None
     return columns[-1]
 
 
-def _columns_by_qubit(table: CodedTable, columns: list[int]) -> list[int] | None:
-    """Return the columns in the order of their qubits, if headers such as q2, q1, q0 show that they are in another."""
-    headers = [_QUBIT_HEADER.fullmatch(table.lower_case_name(column)) for column in columns]
+def _columns_by_number(table: CodedTable, columns: list[int], *, as_data: bool) -> list[int] | None:
+    """Return the columns in the order of their numbers, if headers such as q2, q1, q0 show that they are in another.
+
+    The features of data keep their order, whatever they are called. The variables of dimod's sample sets do not.
+    """
+    headers = [_NUMBERED_HEADER.fullmatch(table.lower_case_name(column)) for column in columns]
     numbers = [int(header[2]) for header in headers if header]
-    is_one_register = len({header[1] for header in headers if header}) == 1
-    if not is_one_register or len(set(numbers)) < len(columns) or numbers == sorted(numbers):
+    words = {header[1] for header in headers if header}
+    if len(words) != 1 or len(set(numbers)) < len(columns) or numbers == sorted(numbers):
         return None
-    notify(f"{table.path}: the columns were put in the order of the qubits that their headers name.")
+    if as_data and words.isdisjoint(_WORDS_FOR_QUBITS) and "num_occurrences" not in (table.header or []):
+        notify(f"{table.path}: the columns were read in the file's order, and not by the numbers in their headers.")
+        return None
+    notify(f"{table.path}: the columns were put in the order of the qubits that their headers number.")
     return [column for _, column in sorted(zip(numbers, columns, strict=True))]
 
 
@@ -160,7 +167,7 @@ def _check_only_bits(table: CodedTable, bit_columns: list[int], codes: NDArray[n
     cell = next(cells[column] for number, cells in raw_rows if number == row_number)
     raise InputError(
         f"{place} is {quoted(cell)}, so the column is neither bits nor plainly labels. Use 0 and 1, ±1, or true "
-        "and false; or delete the column, or give it the header 'label'."
+        "and false; or delete the column, or give it the header 'label'. If it holds counts, pass --count-column."
     )
 
 

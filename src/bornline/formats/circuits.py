@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 import sys
+from dataclasses import replace
 from typing import Any
 
 import cirq
@@ -26,6 +27,9 @@ from bornline.runtime.errors import InputError, quoted
 
 EXTENSIONS = (".qasm", ".json")
 
+_CIRQ_KEY_COMMENT = re.compile(
+    r"^(?:creg|bit\[[0-9]++\]) (m[0-9]++)(?:\[[0-9]++\])?; ++// Measurement: (.+)", re.MULTILINE
+)
 _QASM_HEADER = "Written by bornline"
 _QASM_ANGLE_DIGITS = 16
 _MAX_QASM_QUBITS = 3  # Cirq cannot write a matrix on more qubits
@@ -42,7 +46,9 @@ def read_program(path: PathLike, *, starts_in_zero: bool = False) -> Program:
             "qiskit.qasm3.dump(circuit, file)."
         )
     if kind == QASM:
-        return parse_qasm(read_text(path), path, starts_in_zero=starts_in_zero)
+        text = read_text(path)
+        program = parse_qasm(text, path, starts_in_zero=starts_in_zero)
+        return _with_cirq_keys(program, text) if starts_in_zero else program
     if kind == QSIM:
         return read_qsim_circuit(path, starts_in_zero=starts_in_zero)
     if kind != CIRQ_JSON:
@@ -52,6 +58,12 @@ def read_program(path: PathLike, *, starts_in_zero: bool = False) -> Program:
         return _program_from_braket_json(content, path, starts_in_zero=starts_in_zero)
     with prefix_errors(path):
         return program_from_cirq_json(content, starts_in_zero=starts_in_zero)
+
+
+def _with_cirq_keys(program: Program, qasm: str) -> Program:
+    """Name the registers as Cirq's results do. A key that is no valid name is only in a comment of Cirq's OpenQASM."""
+    keys = {register: key.strip() for register, key in _CIRQ_KEY_COMMENT.findall(qasm)}
+    return replace(program, registers=tuple((keys.get(name, name), size) for name, size in program.registers))
 
 
 def program_from_cirq_json(content: Any, *, starts_in_zero: bool = False) -> Program:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +27,7 @@ NO_COUNT_COLUMN = "none"  # the value of --count-column for a table in which eac
 _COUNT_WORDS = re.compile(
     r"(n|no\.?|num|number|total|shot|raw|sample|measured|measurement)?(of)?"
     r"(counts?|cnt|shots|hits?|freqs?|frequenc(y|ies)|occ|occurr?[ea]nces?|times|tally|multiplicity|repetitions|reps"
-    r"|events|observations|samples|weights?|n|num|total)(\(.*\))?"
+    r"|mult|(times)?(seen|observed)|events|observations|samples|weights?|n|num|total)(\(.*\))?"
 )
 _SHARE_WORDS = re.compile(r"(p|probs?|probabilit(y|ies)|share|fraction|proportion|percent(age)?|%)(\(.*\))?")
 _LABEL_WORDS = re.compile(
@@ -76,13 +76,17 @@ def find_count_column(
     named, likely, unclear = [], [], []
     for key, column in others.items():
         values = _possible_weights(column)
-        if values is None or (not is_count_word(column.name) and _restates_outcomes(values, distinct_outcomes)):
+        if values is None or _describes_outcomes(values, outcomes):
+            continue
+        if not is_count_word(column.name) and _restates_outcomes(values, distinct_outcomes):
             continue
         is_whole = not (values % 1).any()
         if np.ptp(values) == 0 and (distinct_outcomes is None or values[0] in (0, n_bits)):
             continue  # equal weights change no mean, and this is more likely a setting that each row repeats
         if _COUNT_WORDS.fullmatch(normalise_header(column.name)):
             named.append(key)
+        elif outcomes is None and is_count_word(column.name) and _are_shares(values):
+            likely.append(key)
         elif distinct_outcomes is None:
             continue
         elif not is_whole:
@@ -103,7 +107,7 @@ def find_count_column(
         )
         return found[0]
     if found or unclear:
-        headers = short_list(quoted(others[key].name) for key in found or unclear)
+        headers = short_list(dict.fromkeys(quoted(others[key].name or "a column") for key in found or unclear))
         raise UnclearCountsError(
             f"{path}: it is not clear whether {headers} says how often each row occurred. Name the column of counts "
             f"with --count-column, or give it the header count. If none does, pass --count-column {NO_COUNT_COLUMN}."
@@ -111,20 +115,42 @@ def find_count_column(
     return None
 
 
-def check_usual_count_column(counts: Column, others: Iterable[Column]) -> None:
-    """Look twice at counts under a usual header. A column `shots` may also number the rows, or repeat the total."""
+def real_count_column(counts: Column, others: Mapping[str, Column]) -> str | None:
+    """Look twice at counts under a usual header, since a column `shots` may also number the rows or repeat the total.
+
+    If it repeats the total, return the key of the column in `others` that has each row's part of it.
+    """
     if len(counts.cells) >= _MIN_ROW_NUMBERS and numbers_rows(counts):
         notify(
             f"{counts.path}: the counts go up by 1 from row to row. If they only number the rows, pass --count-column "
             f"{NO_COUNT_COLUMN}."
         )
-    for other in others:
-        may_be_counts = _COUNT_WORDS.fullmatch(normalise_header(other.name)) and _possible_weights(other) is not None
-        if may_be_counts and len(set(counts.cells)) == 1 and len(set(other.cells)) > 1:
-            raise UnclearCountsError(
-                f"{counts.path}: every row has the count {counts.cells[0]}, so the column {quoted(other.name)} may "
-                "hold the real ones. Name the column of counts with --count-column."
-            )
+    candidates = {key: column for key, column in others.items() if is_count_word(column.name)}
+    if not candidates or len(set(counts.cells)) > 1 or counts.whole_numbers()[0] == 1:
+        return None
+    for key, column in candidates.items():
+        values = _possible_weights(column)
+        if values is None or np.ptp(values) == 0:
+            continue
+        if values.sum() == counts.whole_numbers()[0] or _are_shares(values):
+            return key
+        raise UnclearCountsError(
+            f"{counts.path}: every row has the count {counts.cells[0]}, so the column {quoted(column.name)} may hold "
+            "the real ones. Name the column of counts with --count-column."
+        )
+    return None
+
+
+def _describes_outcomes(values: Floats, outcomes: Sequence[str] | None) -> bool:
+    """Return whether the values are a property of each outcome, such as its Hamming weight, and so are no counts."""
+    if outcomes is None or len(values) < _MIN_ROW_NUMBERS:
+        return False
+    if values.tolist() == [outcome.rpartition(",")[2].count("1") for outcome in outcomes]:
+        return True
+    pairs = list(zip(outcomes, values.tolist(), strict=True))
+    above_one = [pair for pair in pairs if pair[1] > 1]
+    has_one_value_each = len(set(pairs)) == len(set(outcomes)) and np.ptp(values) > 0
+    return bool(has_one_value_each and len(above_one) - len(set(above_one)) >= _EXPECTED_REPEATS)
 
 
 def _restates_outcomes(values: Floats, outcomes: Sequence[str] | None) -> bool:

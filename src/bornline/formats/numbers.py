@@ -205,7 +205,7 @@ def _notify_doubts(first_lines: list[NumberedLine], data_start: int, path: PathL
     notify_skipped(path, [line for line in above if _NUMBER_AT_AN_END.search(line[1]) and not is_date(line[1])])
     first, *others = (bare(cell) for _, cell in first_lines[data_start:])
     has_decimals = len(others) >= _MIN_DECIMALS and all(re.search("[.,]", cell) for cell in others)
-    if not above and first.isdigit() and has_decimals:
+    if not above and ((first.isdigit() and has_decimals) or first == "0"):  # pandas writes the header 0
         notify(f"{path}: the {quoted(first)} in the first row was read as a value. If it is a header, name it value.")
     if all(map(_TWO_NUMBERS.fullmatch, [first, *others])):
         notify(f"{path}: {quoted(first)} was read as one number. If it is two, add the header: value count.")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bornline.formats.cells import Column
-from bornline.formats.files import PathLike
+from bornline.formats.files import PathLike, extension
 from bornline.formats.tables import TableColumns, read_table
-from bornline.runtime.errors import TooLargeError, quoted
+from bornline.runtime.errors import InputError, TooLargeError, quoted
 from bornline.runtime.notices import notify
 
 MAX_PAIRS = 100_000
@@ -56,6 +56,8 @@ def read_pairs(path: PathLike, other_folder: Path = Path()) -> list[Pair]:
     Raises:
         InputError: A column or a file is missing, or the same shots are listed twice.
     """
+    if extension(path) in (".json", ".yaml", ".yml"):
+        raise InputError(f"{path}: a list of pairs must be a table, such as CSV, with the columns samples and ideal.")
     pairs: list[Pair] = []
     row_by_shots: dict[tuple[Path, str | None], int] = {}
     folder = None

@@ -32,6 +32,7 @@ NumberedRow = tuple[int, list[str]]  # the row's number in the file, and its cel
 # Of the first lines of a file, the last ones are the least likely to be titles. This many of them decide.
 _LINES_FOR_SEPARATOR = 5
 _LINES_FOR_CELL_COUNT = 9
+_MAX_NUMBER_LENGTH = 10  # of a column's number
 
 
 class RawTable(NamedTuple):
@@ -108,10 +109,10 @@ def _is_data_row(cells: list[str], usual_length: int, is_value: Callable[[str], 
 
 def _is_numbered_header(cells: list[str]) -> bool:
     """Return whether a row numbers the columns: as 0, 1, 2 and so on, which pandas writes, or as 1, 2 and so on."""
-    numbers = [cell for cell in cells if cell.isdigit()]
+    numbers = [cell for cell in cells if cell.isdecimal() and len(cell) < _MAX_NUMBER_LENGTH]
     if numbers in (["0"], ["0", "1"]):  # these may just as well be bits, unless pandas' index or a count is beside them
         return cells == ["", "0"] or normalise_header(cells[-1]) in (*COUNT_HEADERS, "numoccurrences")
-    return len(numbers) >= 2 and counts_upwards(numbers)
+    return len(numbers) >= 2 and counts_upwards(sorted(numbers, key=int) if cells[0] == "" else numbers)
 
 
 def counts_upwards(cells: list[str]) -> bool:

@@ -8,6 +8,8 @@ also have quarter_turns, with a 1 for each angle that was π/2.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from bornline.formats.headers import COUNT_HEADERS, X_HEADERS, Y_HEADERS
 from bornline.formats.spelled_cells import as_plain_bitstrings
 from bornline.formats.tables import TableColumns, is_parquet, read_table
 from bornline.runtime.arrays import Bits, Floats
+from bornline.runtime.notices import notify
 
 _MAX_LIKELY_COUNT_DIGITS = 6  # with no header, a longer cell of 0s and 1s is taken as a bitstring
 
@@ -51,6 +54,18 @@ def _guess_sample_columns(cells: list[str]) -> list[str] | None:
     return ["y", "", ""] if is_amplitude else None
 
 
+def _guess_with_notice(path: PathLike, reading: Reading, cells: list[str]) -> list[str] | None:
+    """Name the columns likewise. But two bitstrings may be two registers, as Qiskit prints them, and not x and y."""
+    names = _guess_sample_columns(cells)
+    if not names or names[0] != "x":
+        return names
+    if reading.expected_bits == 2 * len(bare(cells[0])):
+        return None
+    if reading.expected_bits is None:
+        notify(f"{path} has no header, so its bitstrings were read as x and y. For two registers, add the header y.")
+    return names
+
+
 _SAMPLE_COLUMNS = TableColumns(
     names={
         "y": Y_HEADERS,
@@ -77,7 +92,8 @@ def read_sample_table(path: PathLike, reading: Reading, *, held: bool) -> Iterat
     n_bits = reading.bits
     pad = reading.bits is not None
     group_labels: dict[str, int] = {}
-    for block in read_table(path, _SAMPLE_COLUMNS, held=held, reading=reading):
+    columns = replace(_SAMPLE_COLUMNS, guess=partial(_guess_with_notice, path, reading))
+    for block in read_table(path, columns, held=held, reading=reading):
         outputs = as_plain_bitstrings(block["y"], reading)
         n_bits = n_bits or outputs.usual_width()  # the first block decides
         y = outputs.bits(n_bits, pad=pad)[:, :: reading.step]

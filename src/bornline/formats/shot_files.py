@@ -1,7 +1,7 @@
 """Deciding which form a file of shots or of binary data has, and calling the reader for it.
 
-There are four: a vendor's result or counts, a NumPy array, a table whose columns have known names such as y and count,
-and a table whose columns must be told by what they hold, such as one with a column for each bit.
+There are five: a vendor's result or counts, a NumPy array, a table with a column for each of a circuit's registers, a
+table whose columns have known names such as y and count, and a table whose columns must be told by what they hold.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from bornline.formats.files import PathLike, prefix_errors
 from bornline.formats.headers import COUNT_HEADERS, X_HEADERS, Y_HEADERS, UnknownColumnsError, normalise_header
 from bornline.formats.lines import HEAD_LINES
 from bornline.formats.raw_tables import read_raw_table
+from bornline.formats.register_columns import read_register_columns, register_widths
 from bornline.formats.results import is_result_file, read_result
 from bornline.formats.sample_tables import read_sample_table
 from bornline.formats.tables import is_parquet
@@ -66,8 +67,14 @@ def open_shots(path: PathLike, reading: Reading, *, held: bool = False, as_data:
         raise InputError(f"{path} is a single table, with no parts to choose from. Drop --part.")
 
     is_rereadable = Path(path).is_file()
-    if is_rereadable and not _is_own_parquet(path) and _has_bit_columns(path, reading, as_data=as_data):
-        return _open_by_content(path, reading, as_data=as_data)
+    if is_rereadable and not _is_own_parquet(path):
+        if widths := register_widths(path, reading):
+            order = "the headers name the registers" if set(widths.values()) == {1} else None
+            return OpenShots(
+                "table with a column for each register", read_register_columns(path, widths, reading), order
+            )
+        if _has_bit_columns(path, reading, as_data=as_data):
+            return _open_by_content(path, reading, as_data=as_data)
     batches = read_sample_table(path, reading, held=held)
     try:
         first = next(batches)

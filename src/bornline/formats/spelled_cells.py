@@ -28,15 +28,15 @@ def as_plain_bitstrings(column: Column, reading: Reading) -> Column:
     if isinstance(column.cells, np.ndarray):
         return column
     if not "".join(column.cells).encode().translate(None, delete=b"01"):
-        if reading.bits and _may_be_decimal(column.cells, reading.bits):
+        if _fit_as_decimals(column.cells, reading.bits) and any(len(cell) > 1 for cell in column.cells):
             notify(f"{column.path}: outcomes such as 10 and 11 were read as bits that lost their leading zeros.")
         return column
     cells = [bare(cell) for cell in column.cells]
     if all(map(_HEXADECIMAL.fullmatch, cells)):
         return _from_numbers(column, [int(cell, 16) for cell in cells], reading)
-    is_mostly_decimal = 2 * sum(cell.strip("01") != "" for cell in cells) >= len(cells)
-    n_bits = reading.bits or reading.expected_bits
-    if all(map(_DECIMAL.fullmatch, cells)) and (is_mostly_decimal or (n_bits and _may_be_decimal(cells, n_bits))):
+    n_not_binary = sum(cell.strip("01") != "" for cell in cells)
+    is_mostly_decimal = all(map(_DECIMAL.fullmatch, cells)) and 2 * n_not_binary >= len(cells)
+    if is_mostly_decimal or (n_not_binary and _fit_as_decimals(cells, reading.bits or reading.expected_bits)):
         return _from_numbers(column, [int(cell) for cell in cells], reading)
     if not all(map(_PUNCTUATED.fullmatch, cells)):
         return column
@@ -52,10 +52,9 @@ def as_plain_bitstrings(column: Column, reading: Reading) -> Column:
     return replace(column, cells=[re.sub("[^01]", "", cell) for cell in cells])
 
 
-def _may_be_decimal(cells: Sequence[str], n_bits: int) -> bool:
-    """Return whether every cell could be a number below 2^n_bits, and that would change the meaning of some."""
-    fit = all(_DECIMAL.fullmatch(cell) and int(cell).bit_length() <= n_bits for cell in cells)
-    return fit and any(len(cell) > 1 for cell in cells)
+def _fit_as_decimals(cells: Sequence[str], n_bits: int | None) -> bool:
+    """Return whether the width is known, and every cell could be a decimal number of that many bits."""
+    return n_bits is not None and all(_DECIMAL.fullmatch(cell) and int(cell).bit_length() <= n_bits for cell in cells)
 
 
 def _from_numbers(column: Column, numbers: list[int], reading: Reading) -> Column:

@@ -22,10 +22,10 @@ from bornline.formats.archives import explain_read_errors
 from bornline.formats.cells import Column, bare, is_bitstring, parse_number
 from bornline.formats.count_columns import (
     NO_COUNT_COLUMN,
-    check_usual_count_column,
     find_count_column,
     is_count_word,
     numbers_rows,
+    real_count_column,
     with_whole_counts,
 )
 from bornline.formats.delimited import read_delimited_blocks
@@ -113,6 +113,10 @@ class TableColumns:
                 f"{path} has no column {self.names[self.required_name][0]}; "
                 f"its header is {short_list(map(quoted, headers), 6)}. Name the columns as in {self.example}."
             )
+        if names.count("count") > 1:  # beside other counts, a column `shots` holds their total
+            names = [
+                "" if normalise_header(header) == "shots" else name for header, name in zip(headers, names, strict=True)
+            ]
         self._refuse_misspelt_headers(headers, names, path)
         for name in names:
             if name and names.count(name) > 1:
@@ -169,6 +173,8 @@ def read_table(
     if first is None:
         raise empty_file_error(path, "has no rows")
     key_by_name = _columns_to_use(first, columns, reading, path)
+    if "count" in first and key_by_name["count"] != "count":  # that column repeats the total
+        reading = replace(reading, total_shots=reading.total_shots or int(first["count"].whole_numbers()[0]))
     total_bytes = 0
     for whole_block in itertools.chain([first], blocks):
         block = {name: whole_block[key] for name, key in key_by_name.items()}
@@ -194,17 +200,19 @@ def _columns_to_use(first: Block, columns: TableColumns, reading: Reading, path:
     """Return the block's key for the name of each column to read, and tell the user of those that are left out."""
     keys = {name: name for name in first if name in columns.names}
     others = {key: column for key, column in first.items() if key not in keys}
+    count_key = None
     if "count" in columns.names and "count" not in keys:
         if reading.count_column is not None:
             raise InputError(f"{path} has no column {quoted(reading.count_column)}. Correct --count-column.")
         known = [first[name] for name in keys]
         outcomes = _outcomes_of(known) if others and columns.may_be_histogram else None
         n_bits = max(column.usual_width() for column in known) if outcomes else 0
-        if count_key := find_count_column(path, others, outcomes, n_bits):
-            keys["count"] = count_key
-            del others[count_key]
+        count_key = find_count_column(path, others, outcomes, n_bits)
     elif "count" in keys and reading.count_column is None:
-        check_usual_count_column(first["count"], others.values())
+        count_key = real_count_column(first["count"], others)
+    if count_key:
+        keys["count"] = count_key
+        del others[count_key]
     ignored = [
         quoted(column.name) if column.name else f"number {key}"
         for key, column in others.items()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bornline.core.ideals import FixedIdeal, Ideal, ProbabilityTable
+from bornline.core.ideals import DenseProbabilityTable, FixedIdeal, Ideal, ProbabilityTable
 from bornline.core.reading_settings import BitOrder, Reading
 from bornline.core.samples import Samples, check_not_rounded
 from bornline.formats.ideals import read_ideal
@@ -31,9 +31,10 @@ class Instance:
         samples: The file of shots.
         ideal: The model, the circuit or the table.
         reading: How to read the shots.
-        ideal_bit_order: The order of the bits in an ideal that is a table. If it is None, the table has the order of
-            `reading`, unless the shots clearly fit it with qubit 0 first.
+        ideal_bit_order: The order of the bits in an ideal that is a table. By default it is that of `reading`.
         ideal_part: The array or the sheet that holds such a table.
+        is_alone: Whether this is the only circuit. Its table then keeps qubit 0 first if the shots clearly fit it so.
+            The tables of many circuits all get one order, since a few shots cannot show their own.
     """
 
     samples: Path
@@ -41,21 +42,25 @@ class Instance:
     reading: Reading
     ideal_bit_order: BitOrder | None = None
     ideal_part: str | None = None
+    is_alone: bool = True
 
     def open(self) -> tuple[Ideal, Iterator[Samples]]:
-        """Return the ideal, and the shots in batches. The ideal tells the reader its registers and its width."""
+        """Return the ideal, and the shots in batches."""
         order = self.ideal_bit_order or self.reading.bit_order
         ideal = read_ideal(self.ideal, bit_order=order, part=self.ideal_part)
-        registers = ideal.registers if isinstance(ideal, FixedIdeal) else ()
-        width = sum(size for _, size in registers) or ideal.n
-        batches = open_shots(
-            self.samples, replace(self.reading, circuit_registers=registers, expected_bits=width)
-        ).batches
-        if self.ideal_bit_order or order == "q0-first" or not isinstance(ideal, ProbabilityTable):
+        batches = open_shots(self.samples, _informed_by(ideal, self.reading)).batches
+        if self.ideal_bit_order or not isinstance(ideal, ProbabilityTable):
+            return ideal, batches
+        if order == "q0-first":
+            if isinstance(ideal, DenseProbabilityTable):
+                notify(
+                    f"{self.ideal} was read with qubit 0 as the highest bit of the index, as in Cirq. For Qiskit's order, "
+                    "pass --ideal-bit-order q0-last."
+                )
             return ideal, batches
 
         first = next(batches)
-        if first.n == ideal.n and _fits_better_reversed(first, ideal):
+        if self.is_alone and first.n == ideal.n and _fits_better_reversed(first, ideal):
             ideal = read_ideal(self.ideal, part=self.ideal_part)
             notify(
                 f"{self.ideal} was read with qubit 0 first, despite --bit-order, because the shots clearly fit it so. "
@@ -74,6 +79,14 @@ class Instance:
             if str(error).startswith(str(self.samples)):
                 raise
             raise type(error)(f"{self.samples} against {self.ideal}: {error}") from None
+
+
+def _informed_by(ideal: Ideal, reading: Reading) -> Reading:
+    """Add what the ideal says about the shots: their width, and for a circuit what each bit measures."""
+    if not isinstance(ideal, FixedIdeal):
+        return replace(reading, expected_bits=ideal.n)
+    width = len(ideal.readout) or ideal.n
+    return replace(reading, circuit_registers=ideal.registers, circuit_qubits=ideal.readout, expected_bits=width)
 
 
 def _fits_better_reversed(shots: Samples, table: ProbabilityTable) -> bool:

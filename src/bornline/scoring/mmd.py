@@ -106,11 +106,10 @@ def _mmd2_of_rows(shots: Samples, data: Samples, sigma: float, rng: np.random.Ge
 
 def _mmd2_in_chunks(shots: Samples, data: Samples, sigma: float, chunks: int, rng: np.random.Generator) -> Estimate:
     """Cut both tables into the same number of chunks, and return the mean MMD² of the pairs of chunks."""
-    if shots.counted or data.counted or min(len(shots), len(data)) < 2 * chunks or chunks < 2:
-        raise InputError(
-            f"{chunks} chunks cannot be cut. Ask for 2 or more. Both files need one row per shot, with no counts, "
-            "and at least 2 rows per chunk."
-        )
+    if chunks < 2 or min(shots.shots, data.shots) < 2 * chunks:
+        raise InputError(f"{chunks} chunks cannot be cut. Ask for 2 or more, with at least 2 rows per chunk.")
+    if shots.counted or data.counted:
+        raise InputError("Chunks cannot be cut from counts. Give one row per shot, with no counts, or drop the chunks.")
     cuts = zip(fair_chunks(shots.y, chunks, rng, "samples"), fair_chunks(data.y, chunks, rng, "data"), strict=True)
     values = [_mmd2_of_rows(Samples(own), Samples(theirs), sigma, rng).value for own, theirs in cuts]
     return mean_of(np.array(values), np.ones(chunks, np.int64), group=np.arange(chunks))

@@ -47,9 +47,9 @@ class PooledScore:
 
 
 def instance_of(pair: Pair, reading: Reading, ideal_bit_order: BitOrder | None, ideal_part: str | None) -> Instance:
-    """Return how to read a pair's files. All tables get one bit order, since a few shots cannot show their own."""
+    """Return how to read a pair's files."""
     own_reading = replace(reading, part=pair.part or reading.part)
-    return Instance(pair.samples, pair.ideal, own_reading, ideal_bit_order or reading.bit_order, ideal_part)
+    return Instance(pair.samples, pair.ideal, own_reading, ideal_bit_order, ideal_part, is_alone=False)
 
 
 def score_instances(instances: Iterable[Instance], seed: int, method: Method | None = None) -> list[CircuitScore]:

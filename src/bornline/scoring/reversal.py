@@ -13,7 +13,7 @@ from bornline.core.samples import Samples
 from bornline.runtime.arrays import Floats
 from bornline.runtime.errors import InputError
 
-REVERSED_WARNING = "The samples score clearly better with their bits reversed. Check --bit-order."
+REVERSED_WARNING = "The samples score clearly better with their bits reversed. Check --bit-order, and a table's own."
 
 # At most this many rows are scored again, against a model and against a circuit that is contracted for each row.
 _ROWS_FOR_MODEL = 10_000
