@@ -124,7 +124,7 @@ def _copy_measured_shots(workspace: Workspace, experiment: str, folder: Path) ->
         return []
     with collecting_notices():  # the record already has them
         pairs = listed_pairs(workspace, entry)
-        sources = [pair.cells["samples"] for pair in pairs] or [entry.samples]
+        sources = [pair.cells["samples"] for pair in pairs] or [entry.files["samples"]]
         for number, (instance, source) in enumerate(zip(instances_of(workspace, entry, pairs), sources, strict=True)):
             _, rows = instance.open()
             name = f"samples-{number + 1}.parquet" if pairs else "samples.parquet"

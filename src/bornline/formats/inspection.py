@@ -148,7 +148,7 @@ def _chip(path: PathLike, _: Reading) -> FileSummary:
     chip = read_chip(path)
     for note in chip.notes:
         notify(note)
-    return FileSummary({"width": len(chip.qubits), "couplers": len(chip.couplers)})
+    return FileSummary({"width": len(chip.qubits), "couplers": len(chip.couplers or ())})
 
 
 def _numbers(path: PathLike, _: Reading) -> FileSummary:

@@ -11,10 +11,9 @@ import numpy as np
 from bornline.core.reading_settings import Reading
 from bornline.formats.cells import Column, bare
 from bornline.formats.limits import check_memory
+from bornline.formats.outcomes import DECIMAL, HEXADECIMAL
 from bornline.runtime.notices import notify
 
-_HEXADECIMAL = re.compile("0[xX][0-9a-fA-F]+")
-_DECIMAL = re.compile("0|[1-9][0-9]{0,999}")
 # Registers with spaces or underscores between them, a list of single bits, Python's 0b, or a ket.
 _PUNCTUATED = re.compile(r"[01]++([ _][01]++)++|[(\[][01]((, ?| )[01])*+,?[)\]]|0b[01]++|\|[01]++[>⟩]")
 _ONES_AS_ZEROS = str.maketrans("1", "0")
@@ -32,10 +31,10 @@ def as_plain_bitstrings(column: Column, reading: Reading) -> Column:
             notify(f"{column.path}: outcomes such as 10 and 11 were read as bits that lost their leading zeros.")
         return column
     cells = [bare(cell) for cell in column.cells]
-    if all(map(_HEXADECIMAL.fullmatch, cells)):
+    if all(map(HEXADECIMAL.fullmatch, cells)):
         return _from_numbers(column, [int(cell, 16) for cell in cells], reading)
     n_not_binary = sum(cell.strip("01") != "" for cell in cells)
-    is_mostly_decimal = all(map(_DECIMAL.fullmatch, cells)) and 2 * n_not_binary >= len(cells)
+    is_mostly_decimal = all(map(DECIMAL.fullmatch, cells)) and 2 * n_not_binary >= len(cells)
     if is_mostly_decimal or (n_not_binary and _fit_as_decimals(cells, reading.bits or reading.expected_bits)):
         return _from_numbers(column, [int(cell) for cell in cells], reading)
     if not all(map(_PUNCTUATED.fullmatch, cells)):
@@ -54,7 +53,7 @@ def as_plain_bitstrings(column: Column, reading: Reading) -> Column:
 
 def _fit_as_decimals(cells: Sequence[str], n_bits: int | None) -> bool:
     """Return whether the width is known, and every cell could be a decimal number of that many bits."""
-    return n_bits is not None and all(_DECIMAL.fullmatch(cell) and int(cell).bit_length() <= n_bits for cell in cells)
+    return n_bits is not None and all(DECIMAL.fullmatch(cell) and int(cell).bit_length() <= n_bits for cell in cells)
 
 
 def _from_numbers(column: Column, numbers: list[int], reading: Reading) -> Column:

@@ -227,5 +227,5 @@ def _columns_to_use(first: Block, columns: TableColumns, reading: Reading, path:
 
 def _outcomes_of(columns: list[Column]) -> list[str]:
     """Return the cells of each row as one text, which is the same for equal rows."""
-    texts = [row_keys(column.cells) if np.ndim(column.cells[0]) else column.cells for column in columns]
+    texts = [row_keys(np.asarray(column.cells)) if np.ndim(column.cells[0]) else column.cells for column in columns]
     return [",".join(map(str, cells)) for cells in zip(*texts, strict=True)]

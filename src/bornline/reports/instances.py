@@ -18,7 +18,7 @@ def instance_lines(instances: Sequence[dict[str, Any]]) -> list[str]:
     """Return a header and a line for each circuit, without the columns that no circuit has."""
     names = [name for name in (*_TEXT_COLUMNS, *_METRIC_COLUMNS) if any(row.get(name) is not None for row in instances)]
     body = [[_cell(row, name) for name in names] for row in instances]
-    return tabulate(body, names, disable_numparse=True).splitlines()
+    return str(tabulate(body, names, disable_numparse=True)).splitlines()
 
 
 def _cell(instance: dict[str, Any], name: str) -> str:

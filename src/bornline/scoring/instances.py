@@ -54,8 +54,8 @@ class Instance:
         if order == "q0-first":
             if isinstance(ideal, DenseProbabilityTable):
                 notify(
-                    f"{self.ideal} was read with qubit 0 as the highest bit of the index, as in Cirq. For Qiskit's order, "
-                    "pass --ideal-bit-order q0-last."
+                    f"{self.ideal} was read with qubit 0 as the highest bit of the index, as in Cirq. For Qiskit's "
+                    "order, pass --ideal-bit-order q0-last."
                 )
             return ideal, batches
 

@@ -54,7 +54,8 @@ class ReadingOptions(Section):
     def reading(self) -> reading_settings.Reading:
         """Return these settings as the readers take them."""
         values = self.model_dump(include=set(_READING_KEYS))
-        return reading_settings.Reading(**values | {"part": None if self.part is None else str(self.part)})
+        values["part"] = None if self.part is None else str(self.part)
+        return reading_settings.Reading(**values)
 
 
 class DatasetExperiment(ReadingOptions):

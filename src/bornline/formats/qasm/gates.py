@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from bornline.formats.qasm.definitions import StandardGate
-from bornline.runtime.arrays import Complex
+from bornline.runtime.arrays import Complex, Floats
 
 KNOWN_INCLUDE_FILES = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc", "oqclib1.inc")
 
@@ -53,7 +53,7 @@ def _two_qubit_rotation(cirq_class: Callable[..., cirq.Gate]) -> StandardGate:
     return StandardGate(1, 2, lambda angle: cirq_class(exponent=angle / math.pi, global_shift=-0.5))
 
 
-def _pauli_rotation(generator: Complex) -> cirq.Gate:
+def _pauli_rotation(generator: Complex | Floats) -> cirq.Gate:
     """Return the gate exp(−i·generator/2)."""
     values, vectors = np.linalg.eigh(generator)
     return cirq.MatrixGate(vectors * np.exp(-0.5j * values) @ vectors.conj().T)

@@ -192,7 +192,7 @@ class _QasmParser:
     def _as_type(self, name: str, value: float, type_name: str, width: int | None) -> float:
         """Return a value as a variable of this type holds it. An angle is a fraction of one turn, in `width` bits."""
         if type_name == "angle":
-            steps = 2 ** min(width or _MAX_ANGLE_BITS, _MAX_ANGLE_BITS)
+            steps = 1 << min(width or _MAX_ANGLE_BITS, _MAX_ANGLE_BITS)
             return math.tau * (round(value / math.tau % 1 * steps) % steps) / steps
         if type_name != "float" and not (type_name in _NUMBER_TYPES and value.is_integer()):
             raise self.tokens.error(f"{quoted(name)} is {value:g}, and has the type {type_name}. Declare it as float.")
