@@ -31,30 +31,32 @@ def register_widths(path: PathLike, reading: Reading) -> dict[str, int | None]:
     names = [name.strip() for name in reading.registers.split(",")] if reading.registers else list(widths)
     if not names:
         return {}
-    for headers in _possible_headers(path, reading.part):
-        # Cirq writes the key a to OpenQASM as the register m_a.
-        found = [next((each for each in (name, name.removeprefix("m_")) if each in headers), None) for name in names]
-        has_plain_column = any(normalise_header(header) in Y_HEADERS for header in headers - set(found))
-        if (
-            None not in found
-            and not has_plain_column
-            and (len(names) > 1 or normalise_header(names[0]) not in Y_HEADERS)
-        ):
+    for cells in _possible_headers(path, reading.part):
+        headers = {normalise_header(cell): cell for cell in cells}
+        if len(names) == 1 and not headers.keys().isdisjoint(Y_HEADERS):
+            return {}
+        found = [_header_for(name, headers) for name in names]
+        if None not in found and len(set(found)) == len(names):
             return {str(header): widths.get(name) for header, name in zip(found, names, strict=True)}
     if reading.registers:
         raise InputError(f"{path} lacks a column for some of {quoted(reading.registers)}. Correct --registers.")
     return {}
 
 
-def _possible_headers(path: PathLike, sheet_name: str | None) -> Iterator[set[str]]:
+def _header_for(register: str, headers: dict[str, str]) -> str | None:
+    """Look a register up among the normalised headers. Cirq writes the key a to OpenQASM as the register m_a."""
+    return headers.get(normalise_header(register)) or headers.get(normalise_header(register.removeprefix("m_")))
+
+
+def _possible_headers(path: PathLike, sheet_name: str | None) -> Iterator[list[str]]:
     with suppress(InputError):  # whichever reader gets the file will say what is wrong with it
         if is_parquet(path):
             from bornline.formats.parquet import read_parquet_as_text
 
-            yield set(next(read_parquet_as_text(path))[1])
+            yield next(read_parquet_as_text(path))[1]
         else:
             for _, line in itertools.islice(non_blank_lines(path, sheet_name), HEAD_LINES):
-                yield set(cells_of(line, separator_of(line)))
+                yield cells_of(line, separator_of(line))
 
 
 def read_register_columns(path: PathLike, widths: dict[str, int | None], reading: Reading) -> Iterator[Samples]:

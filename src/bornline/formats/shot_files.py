@@ -84,7 +84,10 @@ def open_shots(path: PathLike, reading: Reading, *, held: bool = False, as_data:
         except InputError as error:
             if isinstance(error, UnclearCountsError) or (as_data and is_rereadable):
                 raise
-            raise no_names from None
+            if not str(error).startswith(f"{path}, row"):
+                raise no_names from None
+            cause = str(error).removeprefix(f"{path}, ")
+            raise InputError(f"{no_names}\nNor could its columns be told by what they hold. In {cause}") from None
     return OpenShots("table with a column of bitstrings", itertools.chain([first], batches))
 
 
