@@ -60,7 +60,16 @@ CERTAIN = {
 }
 CERTAIN |= {
     line: f"{line}\n{LINES}"
-    for line in ["constant 2.5", "Offset: 2.5", "const = 2,5", "2.5 (constant)", "2.5 Identity", "2.5", "H = 2.5 I"]
+    for line in [
+        "constant 2.5",
+        "Offset: 2.5",
+        "const = 2,5",
+        "2.5 (constant)",
+        "2.5 Identity",
+        "2.5",
+        "H = 2.5 I",
+        "I 2.5",
+    ]
 }
 LABELS = QISKIT.to_list()
 IN_QISKITS_ORDER = {
@@ -175,10 +184,11 @@ def test_products_on_one_qubit_agree_with_cirqs(read, factors):
         ("[('ZI', np.sqrt(2))]", "must be a number"),
         ('{"paulis": ["ZI"], "coeffs": [1], "offset": 2}', "'offset' may be a constant"),
         ("0.5 IIZZ\n", "which end is qubit 0"),
+        ("IIII 2.5\nIIZZ -0.5\n", "which end is qubit 0. Write each term as in 0.5 X0 Z1"),
         (f"Nuclear repulsion: 0.71\n{LINES}", "line 1: .*constant term or a title"),
         ("[('Z', __import__('os').getpid())]", "cannot be read"),
     ],
-    ids=range(26),
+    ids=range(27),
 )
 def test_what_is_unclear_is_refused(read, text, message):
     with pytest.raises(InputError, match=f"h.txt.*{message}"):

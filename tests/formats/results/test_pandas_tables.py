@@ -2,9 +2,10 @@
 
 import cirq
 import numpy as np
+import pandas as pd
 import pytest
 
-from tests.formats.results.support import NARROW, read, refusal, tally
+from tests.formats.results.support import NARROW, WIDE, read, refusal, tally
 
 BITS = np.tile(NARROW, (5, 1))
 DATA = cirq.ResultDict(measurements={"m": BITS}).data
@@ -64,3 +65,24 @@ def test_bare_counts_of_every_outcome_get_a_notice_if_they_could_be_shots(tmp_pa
     shots = read(tmp_path, {0: 1, 1: 2, 2: 0, 3: 3}, bits=2)
     assert shots.counts == {"00": 1, "01": 2, "11": 3}
     assert "For rows, pass --total-shots 4" in shots.notices
+
+
+@pytest.mark.parametrize("values", [[500, 3, 9], [40, 3, 9, 1, 2, 7, 7, 5]])
+def test_bare_counts_of_the_first_outcomes_are_counts(tmp_path, values):
+    shots = read(tmp_path, dict(enumerate(values)), bits=10)
+    assert shots.counts == {f"{outcome:010b}": count for outcome, count in enumerate(values)}
+    assert "They were read as outcomes" in shots.notices
+
+
+@pytest.mark.parametrize("n_shots", [16, 50])
+def test_a_bare_column_of_shots_is_not_taken_for_counts(tmp_path, rng, n_shots):
+    content = dict(enumerate(rng.integers(1024, size=n_shots).tolist()))
+    assert f"--total-shots {n_shots} for rows" in refusal(tmp_path, content, bits=10)
+
+
+@pytest.mark.parametrize("orient", ["records", "columns", "split"])
+def test_a_field_for_each_bit(tmp_path, orient):
+    frame = pd.DataFrame(WIDE, columns=[f"q{qubit}" for qubit in range(70)]).sort_index(axis=1)
+    for table in (frame, frame.value_counts().reset_index()):
+        shots = read(tmp_path, table.to_json(orient=orient))
+        assert (shots.counts, shots.notices) == (tally(WIDE), "")

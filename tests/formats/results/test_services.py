@@ -39,10 +39,12 @@ def test_brakets_columns_are_sorted_by_qubit(tmp_path, rng):
     ("qubit", "settings", "expected", "notice"),
     [
         ("q[%d]", {}, "100", "sorted by qubit"),
-        ("q[%d]", {"circuit_registers": (("c", 3),)}, "100", "sorted by qubit"),
-        ("q[%d]", {"circuit_registers": (("b", 3),)}, "001", ""),
+        ("q[%d]", {"circuit_qubits": (0, 1, 2)}, "100", "matched by qubit"),
+        ("q[%d]", {"circuit_registers": (("b", 3),), "circuit_qubits": (1, 2, 0)}, "001", ""),
+        ("q[%d]", {"circuit_qubits": (4, 5, 6)}, "001", "unlike the circuit's 4, 5, 6"),
+        ("$%d", {"circuit_qubits": (0, 1, 2)}, "001", "in the program's order"),
         ("q[%d]", {"registers": "b"}, "001", ""),
-        ("$%d", {}, "001", "read in that order"),
+        ("$%d", {}, "001", "in the program's order"),
     ],
 )
 def test_a_braket_program_that_measures_in_its_own_order(tmp_path, qubit, settings, expected, notice):

@@ -36,7 +36,8 @@ _FREE_FORM_LINE = re.compile(
 )
 _REAL_IN_BRACKETS = re.compile(rf"\(({_WITH_THOUSANDS}|{_REAL})\)")
 _SIGN_BETWEEN_TERMS = re.compile(r"[0-9\]]\s*[+-]\s*\S")
-_LABEL = re.compile(r"""[\s,;*\["']*+([IXYZ]{2,}+)[\s\]"']*+""")  # a letter for each qubit, such as IZZX
+# A letter for each qubit, such as IZZX. Its coefficient may follow.
+_LABEL = re.compile(r"""[\s,;*\["']*+([IXYZ]{2,}+)(?:[\s\]"',;:=*]++[-+(]*+[0-9.][-+0-9.,eEj)]*+)?[\s\]"']*+""")
 _OPFLOW_TERM = re.compile(r" \* ([IXYZ]{2,})")  # as Qiskit's former PauliSumOp printed it
 # These match lower-case text.
 _HEADER_WITH_SPACES = re.compile(r"(coef\w*|weight)\W+(term|pauli\w*|operator|string)s?")
@@ -109,7 +110,8 @@ def _parse_factors(term: str, path: PathLike) -> Factors:
     if label := _LABEL.fullmatch(term):
         raise InputError(
             f"{quoted(label[1])} is not a letter with its qubit, and programs differ on which end is qubit 0. "
-            "Write each factor as in X0 Z1 Y2, or print the whole SparsePauliOp."
+            "Write each term as in 0.5 X0 Z1. If qubit 0 is last, as in Qiskit, print the whole SparsePauliOp, or "
+            "write a list as in [('IIZZ', 0.5)]."
         )
     return (*parse_term(re.sub(r"[\[\]\"';]", " ", term)), (_highest_qubit(term), "I"))
 

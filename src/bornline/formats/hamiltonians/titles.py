@@ -16,7 +16,7 @@ CONSTANT_LABEL = re.compile(
 )
 
 _NUMBER = r"[-+]?[0-9.][0-9.,]*+(?:e[-+]?[0-9]++)?"
-_LABEL_THEN_NUMBER = re.compile(rf"(?:{CONSTANT_LABEL.pattern})[\s:=,;\"]++({_NUMBER})", re.IGNORECASE)
+_LABEL_THEN_NUMBER = re.compile(rf"(?:{CONSTANT_LABEL.pattern}|I)[\s:=,;\"]++({_NUMBER})", re.IGNORECASE)
 _NUMBER_THEN_LABEL = re.compile(rf"({_NUMBER})[\s*,;(\"]++(?:{CONSTANT_LABEL.pattern})\)?", re.IGNORECASE)
 # Such a quantity may be a term that the operator lacks, or one that it already includes.
 _HINT_OF_CONSTANT = re.compile(r"^\W*const|nuc|repulsion|core.energy|offset|shift|bias|scalar", re.IGNORECASE)
@@ -37,7 +37,7 @@ def without_caption(line: str) -> str:
 
 
 def constant_in(line: str) -> str | None:
-    """Return the number in a line such as "constant 2.5", "Offset: -1" or "2.5 (identity)", or else None."""
+    """Return the number in a line such as "constant 2.5", "Offset: -1", "I 2.5" or "2.5 (identity)", or else None."""
     text = line.partition("#")[0].strip(' \t\r\n",;+')
     match = _LABEL_THEN_NUMBER.fullmatch(text) or _NUMBER_THEN_LABEL.fullmatch(text)
     number = match[1].rstrip(",") if match else ""

@@ -10,8 +10,6 @@ import re
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bornline.formats.outcomes import parse_outcomes
 from bornline.formats.results import failures
 from bornline.formats.results.counts import split_histogram
@@ -25,6 +23,7 @@ from bornline.formats.results.parts import (
     labelled_parts,
     refused_part,
 )
+from bornline.formats.results.qubits import as_circuit_measures, measured_by_circuit
 from bornline.formats.results.registers import split_into_registers
 from bornline.formats.results.spellings import bits_of_lists
 from bornline.runtime.arrays import Bits, Ints
@@ -94,26 +93,31 @@ def _columns(result: dict[str, Any], file: ResultFile) -> tuple[Bits, Ints | Non
 
 
 def _ordered(bits: Bits, qubits: list[int], source: str, file: ResultFile) -> Bits | dict[str, Bits]:
-    """Return the columns as the program's registers if the ideal must follow those, and otherwise sorted by qubit."""
+    """Return the columns by their qubits, or as the program's registers if its qubits may not be the ideal's."""
     measurements = _MEASUREMENT.findall(source)
     labels = {int(qubit): (name, int(index)) for name, index, _, qubit in measurements}
     if len(measurements) != len(qubits) or set(labels) != set(qubits):
-        if file.reading.circuit_registers and qubits != sorted(qubits):
-            file.notify(f"its columns are the qubits {short_list(qubits)}, and were sorted by qubit.")
-        return bits[:, np.argsort(qubits)]
+        return as_circuit_measures(bits, qubits, file)
+    registers = split_into_registers(bits, [labels[qubit] for qubit in qubits])
+    if file.reading.registers:
+        return registers
 
-    names = list(dict.fromkeys(name for name, _ in labels.values()))
-    is_physical = any(prefix == "$" for _, _, prefix, _ in measurements)
-    is_own_circuit = set(names) <= {name for name, _ in file.reading.circuit_registers}
-    program_order = sorted(qubits, key=labels.__getitem__)
+    place = {name: number for number, (name, _) in enumerate(file.reading.circuit_registers)}
+    program_order = sorted(qubits, key=lambda qubit: (place.get(labels[qubit][0], 0), labels[qubit]))
+    ideal_order = measured_by_circuit(file) or sorted(qubits)
+    if program_order == ideal_order:
+        return as_circuit_measures(bits, qubits, file)
     measured = f"its program measures the qubits in the order {short_list(program_order)}"
-    if is_physical or is_own_circuit or file.reading.registers:
-        if program_order != sorted(qubits) and not (is_own_circuit or file.reading.registers):
-            file.notify(f"{measured}, and the bits were read in that order.")
-        return split_into_registers(bits, [labels[qubit] for qubit in qubits])
-    if program_order != sorted(qubits):
-        file.notify(
-            f"{measured}, and the bits were sorted by qubit. To keep that order, pass --registers "
-            f"{quoted(','.join(names))}."
-        )
-    return bits[:, np.argsort(qubits)]
+    if file.reading.circuit_qubits:
+        measured += f", unlike the circuit's {short_list(ideal_order)}"
+    has_ideals_qubits = set(ideal_order) <= set(qubits)
+    is_physical = any(prefix == "$" for _, _, prefix, _ in measurements)
+    if is_physical or not has_ideals_qubits:  # a compiler may have moved the qubits, and it keeps the classical bits
+        file.notify(f"{measured}, and the bits were read in the program's order.")
+        return registers
+    how = "matched" if file.reading.circuit_qubits else "sorted"
+    file.notify(
+        f"{measured}, and the bits were {how} by qubit. To keep the program's order, pass --registers "
+        f"{quoted(','.join(registers))}."
+    )
+    return as_circuit_measures(bits, qubits, file)

@@ -14,8 +14,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bornline.formats.limits import MAX_BITS, check_memory
 from bornline.formats.outcomes import are_decimal, bits_of_numbers, may_be_decimal
 from bornline.formats.results.counts import split_histogram
@@ -30,6 +28,7 @@ from bornline.formats.results.parts import (
     refused_part,
 )
 from bornline.formats.results.qiskit_results import registers_in_header
+from bornline.formats.results.qubits import as_circuit_measures, measured_by_circuit, take_columns
 from bornline.formats.results.spellings import bits_as_written, bits_of_lists
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted, short_list
@@ -128,15 +127,40 @@ def _read_histogram(histogram: dict[Any, Any], job: dict[str, Any], file: Result
     shares = {outcome: 1.0 if value == 1 else value for outcome, value in histogram.items()}
     outcomes, count = split_histogram(shares, file)
     numbers = [int(outcome) for outcome in outcomes]
-    qubits = bits_of_numbers(numbers, file.width("its outcomes are numbers"), file.path)[:, ::-1]
+    qubits = bits_of_numbers(numbers, _n_qubits(numbers, file), file.path)[:, ::-1]
     if header := field(job, "metadata", "qiskit_header"):
-        return SavedReadout(_FORMAT, _qiskit_registers(qubits, header, file), count, _ORDER, True, file.stated_shots)
-    keys = _cirq_keys(qubits, job.get("metadata"), file)
-    return SavedReadout(_FORMAT, keys or qubits, count, _ORDER, True, file.stated_shots)
+        bits = _qiskit_registers(qubits, header, file)
+    else:
+        bits = _cirq_keys(qubits, job.get("metadata"), file) or _by_qubit(qubits, file)
+    return SavedReadout(_FORMAT, bits, count, _ORDER, True, file.stated_shots)
+
+
+def _n_qubits(numbers: list[int], file: ResultFile) -> int:
+    """Return the number of qubits. If nothing states it, a circuit that measures only some may have more."""
+    if file.reading.bits or file.stated_bits or _measures_in_order(file):
+        return file.width("its outcomes are numbers")
+    return max(max(measured_by_circuit(file)) + 1, max(numbers).bit_length())
+
+
+def _measures_in_order(file: ResultFile) -> bool:
+    """Return whether each bit of the ideal is the qubit with the same number."""
+    return not measured_by_circuit(file) or all(bit == qubit for bit, qubit in enumerate(file.reading.circuit_qubits))
+
+
+def _by_qubit(qubits: Bits, file: ResultFile) -> Bits:
+    return as_circuit_measures(qubits, range(qubits.shape[1]), file)
 
 
 def _read_bare_shares(shares: dict[Any, Any], file: ResultFile) -> SavedReadout:
     """Read shares under decimal keys with nothing around them, as both IonQ and Qiskit's first Sampler give them."""
+    if not _measures_in_order(file):
+        if _are_classical_bits(shares, file):
+            file.notify(
+                "its keys were read as the circuit's classical bits, as Qiskit's are. For IonQ's, save the job."
+            )
+            file = replace(file, reading=replace(file.reading, circuit_qubits=()))
+        else:
+            file.notify("its keys were read as qubits, as IonQ's are. For Qiskit's classical bits, save bitstrings.")
     readout = _read_histogram(shares, {}, file)
     if file.reading.bit_order != "q0-last":
         file.notify(
@@ -146,13 +170,19 @@ def _read_bare_shares(shares: dict[Any, Any], file: ResultFile) -> SavedReadout:
     return replace(readout, format="shares of the shots, under decimal keys")
 
 
+def _are_classical_bits(shares: dict[Any, Any], file: ResultFile) -> bool:
+    """Return whether the keys fit the circuit's bits, and are Python's numbers or never reach its highest qubit."""
+    width = file.reading.bits or file.stated_bits or max(map(int, shares)).bit_length()
+    is_printed = all(type(key) is int for key in shares)
+    return width <= len(file.reading.circuit_qubits) and (is_printed or width <= max(measured_by_circuit(file)))
+
+
 def _columns(qubits: Bits, targets: list[Any], file: ResultFile) -> Bits:
     """Return the columns of these qubits. A target of None stands for a bit that nothing writes."""
     n_qubits = qubits.shape[1]
     if len(targets) > MAX_BITS or not all(target is None or 0 <= target < n_qubits for target in targets):
         raise InputError(f"its metadata measure the qubits {quoted(targets)}, and it has {n_qubits}. Check --bits.")
-    check_memory(len(qubits) * len(targets), file.path)
-    return np.pad(qubits, ((0, 0), (0, 1)))[:, [n_qubits if target is None else target for target in targets]]
+    return take_columns(qubits, targets, file)
 
 
 def _cirq_keys(qubits: Bits, metadata: Any, file: ResultFile) -> dict[str, Bits]:
@@ -172,8 +202,8 @@ def _qiskit_registers(qubits: Bits, packed_header: str, file: ResultFile) -> Bit
     except (zlib.error, ValueError, RecursionError):
         header = None
     if not field(header, "meas_mapped"):
-        file.notify("its qiskit_header does not say which qubit each bit measures, so all were read, in their order.")
-        return qubits
+        file.notify("its qiskit_header does not say which qubit each bit measures, so its qubits were read.")
+        return _by_qubit(qubits, file)
     return registers_in_header(_columns(qubits, header["meas_mapped"], file), header)
 
 
@@ -182,7 +212,7 @@ def _read_shots(shots: list[dict[str, Any]], file: ResultFile) -> SavedReadout:
     if len(names) > 1 and _ALL_QUBITS in names and _ALL_QUBITS not in (file.reading.registers or ""):
         names.remove(_ALL_QUBITS)
     registers = {name: bits_of_lists([shot["registers"][name] for shot in shots]) for name in names}
-    return SavedReadout(_FORMAT, registers, order=_SHOTS_ORDER)
+    return SavedReadout(_FORMAT, _as_output(registers, file), order=_SHOTS_ORDER)
 
 
 def _read_register_histogram(registers: dict[str, Any], job: dict[str, Any], file: ResultFile) -> SavedReadout:
@@ -197,4 +227,12 @@ def _read_register_histogram(registers: dict[str, Any], job: dict[str, Any], fil
     outcomes, count = split_histogram(registers[name], file)
     if file.reading.bit_order == "q0-first":
         file.notify(f"the bitstrings of {quoted(name)} were read with bit 0 first. --bit-order changes that.")
-    return SavedReadout(_FORMAT, {name: bits_as_written(outcomes, file)}, count, stated_shots=file.stated_shots)
+    bits = _as_output({name: bits_as_written(outcomes, file)}, file)
+    return SavedReadout(_FORMAT, bits, count, stated_shots=file.stated_shots)
+
+
+def _as_output(registers: dict[str, Bits], file: ResultFile) -> Bits | dict[str, Bits]:
+    """Return the registers, or the circuit's bits if there is only the service's register of all the qubits."""
+    if list(registers) == [_ALL_QUBITS] and file.reading.registers is None:
+        return _by_qubit(registers[_ALL_QUBITS], file)
+    return registers

@@ -12,12 +12,15 @@ from typing import Any
 
 from bornline.formats.count_columns import is_count_word
 from bornline.formats.results.parts import ResultFile, is_list_of
+from bornline.formats.results.row_fields import bit_names
 from bornline.runtime.errors import InputError, quoted, short_list
 
 OUTCOME_NAMES = ("bitstring", "sample", "outcome", "state", "bits", "y")
 
 _NAME_OF_COUNTS = re.compile("count|hist|freq", re.IGNORECASE)
 _MIN_ROWS = 3  # the keys 0 and 1 are also the outcomes of one bit
+_MANY_KEYS = 8
+_MANY_MISSING_OUTCOMES = 4
 
 
 def in_default_orient(content: dict[Any, Any]) -> dict[Any, Any]:
@@ -27,7 +30,11 @@ def in_default_orient(content: dict[Any, Any]) -> dict[Any, Any]:
         return content
     if content.keys() == {"name", "index", "data"}:  # a Series
         columns: dict[Any, Sequence[Any]] = {content["name"] or "": rows}
-    elif isinstance(names, list) and (len(names) == 1 or _has_counts(names)) and is_list_of(rows, list):
+    elif (
+        isinstance(names, list)
+        and (len(names) == 1 or _has_counts(names) or bit_names(names))
+        and is_list_of(rows, list)
+    ):
         columns = dict(zip(names, zip(*rows, strict=True), strict=True))
     else:
         return content  # its rows are the shots, with a column for each bit
@@ -51,9 +58,16 @@ def table_columns(content: dict[Any, Any]) -> dict[str, list[Any]]:
         if name.lower() in OUTCOME_NAMES and is_list_of(list(cells.values()), str):
             return _in_order_of(cells, objects)
     first = next(iter(objects.values()), {})
+    names = bit_names(objects)
+    if names and all(_holds_bits(objects[name], objects[names[0]]) for name in names):
+        return _in_order_of(objects[names[0]], objects)
     if len(objects) < 2 or not _has_row_numbers(first) or any(each.keys() != first.keys() for each in objects.values()):
         return {}
     return _with_named_outcomes(_in_order_of(first, objects))
+
+
+def _holds_bits(cells: dict[Any, Any], rows: dict[Any, Any]) -> bool:
+    return len(cells) >= _MIN_ROWS and cells.keys() == rows.keys() and all(bit in (0, 1, -1) for bit in cells.values())
 
 
 def _in_order_of(rows: dict[Any, Any], objects: dict[str, dict[Any, Any]]) -> dict[str, list[Any]]:
@@ -113,9 +127,20 @@ def lists_shots(cells: dict[Any, Any], name: str, file: ResultFile) -> bool:
         f"its keys run from 0 to {len(values) - 1}, so they may be outcomes with their counts, or the row numbers "
         "that pandas puts before each shot."
     )
-    if not name and len(values).bit_length() > n_bits:  # it has every outcome, and no column's name
+    if not name and not _look_like_rows(values, n_bits):
         file.notify(f"{question} They were read as outcomes. For rows, pass --total-shots {len(values)}.")
         return False
     raise InputError(
         f"{question} Pass --total-shots {sum(values)} for counts, or --total-shots {len(values)} for rows."
     )
+
+
+def _look_like_rows(values: list[int], n_bits: int) -> bool:
+    """Return whether counts would be odd, because they would have many outcomes in a row and none of those above.
+
+    That is natural if the highest bits are idle, unless the values themselves span the width, as shots do.
+    """
+    n_keys = len(values)
+    if n_keys < _MANY_KEYS or (n_keys + _MANY_MISSING_OUTCOMES - 1).bit_length() > n_bits:
+        return False
+    return n_keys.bit_count() > 1 or max(values).bit_length() == n_bits

@@ -6,9 +6,10 @@ its format in parsed JSON and lists the parts. Only the part that the user choos
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +34,7 @@ class ResultFile:
         as_data: Whether its rows are data to learn from, so that ±1 may be taken for spins.
         stated_bits: The number of bits that the file states beside its outcomes, if it does.
         stated_shots: The same for the number of shots.
+        surroundings: The fields of the objects around the outcomes, by name, with the innermost first.
     """
 
     path: PathLike
@@ -40,6 +42,7 @@ class ResultFile:
     as_data: bool = False
     stated_bits: int | None = None
     stated_shots: int | None = None
+    surroundings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def notify(self, text: str) -> None:
         """Give a notice about the file."""

@@ -11,13 +11,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from bornline.formats.count_columns import NO_COUNT_COLUMN, is_count_word
+import numpy as np
+
 from bornline.formats.results import quantinuum
 from bornline.formats.results.counts import split_histogram, whole_counts
 from bornline.formats.results.pandas_tables import OUTCOME_NAMES, lists_shots
-from bornline.formats.results.parts import ResultFile, ResultPart, SavedReadout, is_list_of
+from bornline.formats.results.parts import FixedOrder, ResultFile, ResultPart, SavedReadout, is_list_of
 from bornline.formats.results.registers import in_natural_order
-from bornline.formats.results.spellings import bits_as_written
+from bornline.formats.results.row_fields import bit_names, counts_of_rows
+from bornline.formats.results.spellings import bits_as_written, bits_or_signs
+from bornline.formats.results.surroundings import notify_stated_basis, with_stated_order
+from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted, short_list
 
 # The names, in lower case, of a list of outcomes that is no register. An earlier name wins.
@@ -25,6 +29,7 @@ SHOT_LIST_NAMES = (
     *("bitstrings", "samples", "memory", "measurements", "outcomes", "readouts", "states", "shots", "results", "data"),
     *OUTCOME_NAMES,
 )
+_NUMBERED_ORDER = FixedOrder("the names of the fields number the bits", "q0-first")
 _LOOKS_LIKE_OUTCOME = re.compile(r"\s*+0[xXb]\w*+\s*+|[-+0-9()\[\],._\s]++")
 _LOOKS_LIKE_BITS = re.compile(r"0x[0-9a-fA-F]+|[01][01 ]*")
 
@@ -35,13 +40,17 @@ def find_parts(content: Any, name: str = "") -> list[ResultPart]:
         if any(_LOOKS_LIKE_OUTCOME.fullmatch(str(key)) and not _is_container(value) for key, value in content.items()):
             return [ResultPart(partial(_read_counts, content, name))]
         columns = _columns_of(content)
-        return [ResultPart(partial(_read_columns, columns))] if _outcome_columns(columns) else []
+        return (
+            [ResultPart(partial(_read_columns, columns, []))]
+            if _outcome_columns(columns) or _bit_columns(columns)
+            else []
+        )
     if is_list_of(content, dict) and _is_record(content[0]):
         return [ResultPart(partial(_read_records, content))]
     if is_list_of(content, list) and all(map(_is_counted_outcome, content)):
-        return [ResultPart(partial(_read_rows, [pair[0] for pair in content], [pair[1] for pair in content]))]
+        return [ResultPart(partial(_read_pairs, content))]
     if isinstance(content, list) and content and _is_outcome(content[0]):
-        return [ResultPart(partial(_read_rows, content, None))]
+        return [ResultPart(partial(_read_list, content, {}, [content]))]
     return []
 
 
@@ -63,7 +72,8 @@ def _is_counted_outcome(pair: list[Any]) -> bool:
 def _is_record(item: dict[Any, Any]) -> bool:
     """Return whether an object is one row of a table, such as {"bitstring": "01", "count": 7}."""
     has_outcome = any(str(key).lower() in OUTCOME_NAMES and _has_bits([value]) for key, value in item.items())
-    return has_outcome and not any(isinstance(value, dict) for value in item.values())
+    has_bit_fields = bool(_bit_columns({str(key): [value] for key, value in item.items()}))
+    return (has_outcome or has_bit_fields) and not any(isinstance(value, dict) for value in item.values())
 
 
 def _has_bits(shots: list[Any]) -> bool:
@@ -92,7 +102,21 @@ def _outcome_columns(columns: dict[str, list[Any]]) -> list[str]:
     return with_bits or [name for name in usual if name.lower() != "shots"][:1]
 
 
+def _bit_columns(columns: dict[str, list[Any]]) -> list[str]:
+    """Return the names of the lists that each hold one bit of every shot, such as q0 and q1, in order."""
+    names = bit_names(columns)
+    return names if all(columns[name][0] in (0, 1, -1) for name in names) else []
+
+
+def _as_stated(file: ResultFile, outcome: Any) -> ResultFile:
+    """Return the file with what its other fields state about outcomes like this one."""
+    notify_stated_basis(file)
+    return with_stated_order(file, has_lists=isinstance(outcome, list))
+
+
 def _read_counts(counts: dict[Any, Any], name: str, file: ResultFile) -> SavedReadout:
+    first = str(next(iter(counts)))
+    file = _as_stated(file, [first] if first.startswith(("(", "[")) else first)
     if lists_shots(counts, name, file):
         bits = bits_as_written(list(counts.values()), file)
         return SavedReadout("pandas column of shots", bits, stated_shots=file.stated_shots)
@@ -100,41 +124,75 @@ def _read_counts(counts: dict[Any, Any], name: str, file: ResultFile) -> SavedRe
     return SavedReadout("counts", bits_as_written(outcomes, file), count, stated_shots=file.stated_shots)
 
 
-def _read_rows(outcomes: list[Any], weights: list[Any] | None, file: ResultFile) -> SavedReadout:
+def _read_pairs(pairs: list[list[Any]], file: ResultFile) -> SavedReadout:
+    outcomes, weights = map(list, zip(*pairs, strict=True))
+    file = _as_stated(file, outcomes[0])
+    bits = _bits_of_rows(outcomes, file)
+    counts_of_rows(bits, {}, [pairs], file, is_counted=True)
+    return SavedReadout("counts", bits, whole_counts(outcomes, weights, file), stated_shots=file.stated_shots)
+
+
+def _read_list(outcomes: list[Any], beside: dict[str, list[Any]], used: list[Any], file: ResultFile) -> SavedReadout:
+    file = _as_stated(file, outcomes[0])
+    bits = _bits_of_rows(outcomes, file)
+    count = counts_of_rows(bits, beside, used, file)
+    return SavedReadout("list of shots" if count is None else "counts", bits, count, stated_shots=file.stated_shots)
+
+
+def _bits_of_rows(outcomes: list[Any], file: ResultFile) -> Bits:
     if file.reading.bits is None and file.reading.expected_bits != 1 and all(value in (0, 1) for value in outcomes):
         raise InputError(
             "it holds a flat list of 0s and 1s, which may be one shot or many. Save a list for each shot, or pass "
             "--bits 1."
         )
-    count = None if weights is None else whole_counts(outcomes, weights, file)
-    kind = "list of shots" if weights is None else "counts"
-    return SavedReadout(kind, bits_as_written(outcomes, file), count, stated_shots=file.stated_shots)
+    return bits_as_written(outcomes, file)
 
 
 def _read_records(records: list[dict[Any, Any]], file: ResultFile) -> SavedReadout:
     for number, record in enumerate(records):
         if record.keys() != records[0].keys():
             raise InputError(f"item {number} has other keys than the first: {quoted(record)}. Give all the same keys.")
-    return _read_columns({str(name): [record[name] for record in records] for name in records[0]}, file)
+    return _read_columns({str(name): [record[name] for record in records] for name in records[0]}, [records], file)
 
 
-def _read_columns(columns: dict[str, list[Any]], file: ResultFile) -> SavedReadout:
-    names = _outcome_columns(columns)
+def _read_columns(columns: dict[str, list[Any]], sources: list[Any], file: ResultFile) -> SavedReadout:
+    """Read lists that stand side by side. `sources` has the list of records that they come from, if they do."""
+    outcome_names = _outcome_columns(columns)
+    names = outcome_names or _bit_columns(columns)
+    beside = {name: columns[name] for name in sorted(columns.keys() - set(names))}
+    used = [*sources, *(columns[name] for name in names)]
+    if not outcome_names:
+        readout = _read_bit_columns([columns[name] for name in names], file)
+    elif _are_registers(names, columns, file):
+        readout = _read_registers({name: columns[name] for name in names}, _as_stated(file, columns[names[0]][0]))
+    else:
+        if len(names) > 1:
+            file.notify(
+                f"the shots were read from {quoted(names[0])}, and not from {short_list(map(quoted, names[1:]))}."
+            )
+        return _read_list(columns[names[0]], beside, used, file)
+    blocks = list(readout.bits.values()) if isinstance(readout.bits, dict) else [readout.bits]
+    rows = np.hstack([block for block in blocks if len(block) == len(columns[names[0]])])
+    return replace(readout, count=counts_of_rows(rows, beside, used, file), stated_shots=file.stated_shots)
+
+
+def _are_registers(names: list[str], columns: dict[str, list[Any]], file: ResultFile) -> bool:
+    """Return whether these lists of outcomes are a circuit's registers, and not one list of shots with others."""
     first = names[0]
     circuit_names = {name for name, _ in file.reading.circuit_registers}
     is_usual = first.lower() in SHOT_LIST_NAMES and first not in circuit_names
     if is_usual and "x" in names and "x" not in circuit_names:
         raise InputError("it has inputs x, which are read only from a table. Save it as CSV.")
     others = [name for name in names[1:] if name.lower() not in SHOT_LIST_NAMES]
-    has_registers = not is_usual or any(len(columns[name]) == len(columns[first]) for name in others)
-    if not has_registers and len(names) > 1:
-        file.notify(f"the shots were read from {quoted(first)}, and not from {short_list(map(quoted, names[1:]))}.")
-    weights = _weights({name: column for name, column in columns.items() if name not in names}, columns[first], file)
-    if not has_registers:
-        return _read_rows(columns[first], weights, file)
-    count = None if weights is None else whole_counts(columns[first], weights, file)
-    readout = _read_registers({name: columns[name] for name in names}, file)
-    return replace(readout, count=count, stated_shots=file.stated_shots)
+    return not is_usual or any(len(columns[name]) == len(columns[first]) for name in others)
+
+
+def _read_bit_columns(columns: list[list[Any]], file: ResultFile) -> SavedReadout:
+    if len(set(map(len, columns))) > 1:
+        raise InputError("its lists for single bits differ in length. Give each a value for every shot.")
+    notify_stated_basis(file)
+    bits = bits_or_signs(list(map(list, zip(*columns, strict=True))), file)
+    return SavedReadout("table with a field for each bit", bits, order=_NUMBERED_ORDER)
 
 
 def _read_registers(shots: dict[str, list[Any]], file: ResultFile) -> SavedReadout:
@@ -148,35 +206,3 @@ def _read_registers(shots: dict[str, list[Any]], file: ResultFile) -> SavedReado
         return quantinuum.read_registers(shots, file)
     registers = {name: bits_as_written(rows, file) for name, rows in shots.items()}
     return SavedReadout("list of shots for each register", in_natural_order(registers))
-
-
-def _weights(others: dict[str, list[Any]], outcomes: list[Any], file: ResultFile) -> list[Any] | None:
-    """Return the list that says how often each outcome occurred, if one of the lists beside the outcomes does."""
-    wanted = file.reading.count_column
-    if wanted == NO_COUNT_COLUMN:
-        return None
-    if wanted is not None:
-        if wanted not in others:
-            raise InputError(f"it has no list {quoted(wanted)} beside its outcomes. Check --count-column.")
-        return others[wanted]
-    named = [name for name in others if is_count_word(name)]
-    if len(named) > 1:  # counts may come with their shares
-        named = [name for name in named if is_list_of(others[name], int)] or named
-    if len(named) > 1:
-        raise InputError(f"any of {short_list(map(quoted, named))} may hold its counts. Choose with --count-column.")
-    if named:
-        if named[0].lower() not in ("count", "counts", "num_occurrences"):
-            file.notify(
-                f"{quoted(named[0])} was taken to say how often each outcome occurred. If it does not, pass "
-                f"--count-column {NO_COUNT_COLUMN}."
-            )
-        return others[named[0]]
-    numeric = [
-        name for name, values in others.items() if len(values) == len(outcomes) and is_list_of(values, int | float)
-    ]
-    if numeric:
-        file.notify(
-            f"each outcome was counted once, and {short_list(map(quoted, numeric))} did not count. To name the counts, "
-            "pass --count-column."
-        )
-    return None

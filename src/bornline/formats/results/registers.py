@@ -15,11 +15,14 @@ import numpy as np
 
 from bornline.formats.limits import check_memory
 from bornline.formats.results.parts import ResultFile
+from bornline.formats.results.qubits import as_circuit_measures
+from bornline.formats.results.register_names import match_registers
 from bornline.runtime.arrays import Bits
 from bornline.runtime.errors import InputError, quoted, short_list
 
 _SORT_KEY_DIGITS = 12
 _QUBIT_KEY = re.compile(r"q\([0-9]+(, [0-9]+)?\)")  # Cirq's default key for one qubit on a line or a grid
+_LINE_QUBITS_KEY = re.compile(r"q\([0-9]{1,9}\)(?:,q\([0-9]{1,9}\))*+")
 
 
 def in_natural_order(registers: Mapping[str, Bits]) -> dict[str, Bits]:
@@ -43,8 +46,12 @@ def split_into_registers(bits: Bits, labels: Sequence[Sequence[Any]]) -> dict[st
 
 def join_registers(registers: Mapping[str, Bits], file: ResultFile, *, in_circuit_order: bool) -> Bits:
     """Return the registers' bits side by side. `in_circuit_order` says that their own order can be trusted."""
+    if not in_circuit_order:
+        registers = _with_cirqs_numbers_ascending(registers)
     if file.reading.registers is not None:
         names = _listed_names(file.reading.registers, registers)
+    elif _has_other_keys(registers, file) and (qubits := _line_qubits(registers)):
+        return as_circuit_measures(np.hstack(list(registers.values())), qubits, file)
     elif len(registers) == 1:
         names = list(registers)
     else:
@@ -87,7 +94,7 @@ def _listed_names(text: str, registers: Mapping[str, Bits]) -> list[str]:
 
 def _matched_names(registers: Mapping[str, Bits], file: ResultFile) -> list[str]:
     """Return the names of the circuit's registers in its order, or none if the file's names are not the circuit's."""
-    matches = [_names_for(name, size, registers) for name, size in file.reading.circuit_registers]
+    matches = match_registers({name: bits.shape[1] for name, bits in registers.items()}, file)
     names = list(dict.fromkeys(name for match in matches for name in match))
     left_out = _others(registers, names)
     if not names or (left_out and not all(matches)):
@@ -107,15 +114,28 @@ def _matched_names(registers: Mapping[str, Bits], file: ResultFile) -> list[str]
     return names
 
 
-def _names_for(name: str, size: int, registers: Mapping[str, Bits]) -> list[str]:
-    """Return the names under which a result holds one of the circuit's registers.
+def _with_cirqs_numbers_ascending(registers: Mapping[str, Bits]) -> Mapping[str, Bits]:
+    """Put m2 before m10. Cirq's OpenQASM declares such names in order, for the keys that are no valid names."""
+    numbered = in_natural_order({name: bits for name, bits in registers.items() if re.fullmatch("m[0-9]+", name)})
+    ascending = iter(numbered)
+    names = [next(ascending) if name in numbered else name for name in registers]
+    return {name: registers[name] for name in names}
 
-    Cirq writes the key a to OpenQASM as the register m_a, and reads the register c as the keys c_0, c_1 and so on.
-    """
-    for spelling in (name, name.removeprefix("m_"), f"m_{name}"):
-        if spelling in registers:
-            return [spelling]
-    return [key for index in range(size) if (key := f"{name}_{index}") in registers]
+
+def _has_other_keys(registers: Mapping[str, Bits], file: ResultFile) -> bool:
+    """Return whether there is a circuit, and it has none of the result's names."""
+    return bool(file.reading.circuit_qubits) and not any(
+        name in registers for name, _ in file.reading.circuit_registers
+    )
+
+
+def _line_qubits(registers: Mapping[str, Bits]) -> list[int]:
+    """Return the qubit of each column if all the keys are Cirq's defaults for a line, such as q(2),q(0). Else none."""
+    if not all(map(_LINE_QUBITS_KEY.fullmatch, registers)):
+        return []
+    qubits = [int(number) for name in registers for number in re.findall("[0-9]+", name)]
+    is_whole = len(set(qubits)) == len(qubits) == sum(bits.shape[1] for bits in registers.values())
+    return qubits if is_whole and len(set(map(len, registers.values()))) == 1 else []
 
 
 def _default_names(registers: Mapping[str, Bits], file: ResultFile, *, in_circuit_order: bool) -> list[str]:

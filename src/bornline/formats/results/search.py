@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -28,6 +30,7 @@ from bornline.formats.results.parts import (
     labelled_parts,
     refused_part,
 )
+from bornline.formats.results.surroundings import fields_in, fields_of_part
 from bornline.runtime.errors import quoted, short_list
 
 NO_COUNTS = 'it holds no counts. They look like {"0110": 12, "1011": 7}.'
@@ -59,8 +62,13 @@ def find_parts(content: Any, name: str = "") -> list[ResultPart]:
     for module in _FORMATS:
         if parts := module.find_parts(content):
             return labelled_parts([("", parts)])
-    parts = _in_object(pandas_tables.in_default_orient(content), name)
-    return [ResultPart(partial(_read_wrapped, part, content), part.label) for part in parts]
+    content = pandas_tables.in_default_orient(content)
+    parts = _in_object(content, name)
+    fields = fields_in(content, has_one_part=len(parts) == 1) if parts else {}
+    return [
+        ResultPart(partial(_read_wrapped, part, content, partial(fields_of_part, fields, i, len(parts))), part.label)
+        for i, part in enumerate(parts)
+    ]
 
 
 def _in_list(items: list[Any], name: str) -> list[ResultPart]:
@@ -106,8 +114,12 @@ def _read_one_of(part: ResultPart, key: str, others: list[str], file: ResultFile
     return part.read(file)
 
 
-def _read_wrapped(part: ResultPart, wrapper: dict[Any, Any], file: ResultFile) -> SavedReadout:
-    """Read a part with the numbers of bits and of shots that an object around it states. The innermost one wins."""
+def _read_wrapped(
+    part: ResultPart, wrapper: dict[Any, Any], own_fields: Callable[[], dict[str, Any]], file: ResultFile
+) -> SavedReadout:
+    """Read a part with what an object around it states, such as its numbers of bits and shots. The innermost wins."""
+    fields = own_fields()
+    file = replace(file, surroundings={**fields, **file.surroundings, **fields})
     places = (field(wrapper, "metadata"), field(wrapper, "header"), wrapper)
     for key in reversed(_N_BITS_KEYS):
         for place in places:
