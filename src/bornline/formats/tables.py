@@ -173,7 +173,7 @@ def read_table(
     if first is None:
         raise empty_file_error(path, "has no rows")
     key_by_name = _columns_to_use(first, columns, reading, path)
-    if "count" in first and key_by_name["count"] != "count":  # that column repeats the total
+    if "count" in first and key_by_name.get("count", "count") != "count":  # that column repeats the total
         reading = replace(reading, total_shots=reading.total_shots or int(first["count"].whole_numbers()[0]))
     total_bytes = 0
     for whole_block in itertools.chain([first], blocks):
