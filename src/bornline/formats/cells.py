@@ -117,7 +117,10 @@ class Column:
         """Return the most common length of the column's bitstrings. Of equally common lengths, the largest wins."""
         if isinstance(self.cells, np.ndarray) and self.cells.ndim == 2:
             return int(self.cells.shape[1])
-        length_counts = Counter(len(bare(cell)) for cell in self._text_cells() if is_bitstring(cell))
+        cells = self._text_cells()
+        if len(set(map(len, cells))) == 1 and cells[0] and not cells[0].strip("01"):  # only a shortcut
+            return len(cells[0])
+        length_counts = Counter(len(bare(cell)) for cell in cells if is_bitstring(cell))
         return max(length_counts, key=lambda length: (length_counts[length], length), default=1)
 
     def bits(self, n_bits: int, *, pad: bool = False) -> Bits:

@@ -1,7 +1,5 @@
 """Braket's names, credentials, calibrations, limits and prices."""
 
-import datetime
-
 import cirq
 import pytest
 
@@ -11,6 +9,7 @@ from bornline.devices.backend import (
 from bornline.devices.braket import connect
 from bornline.devices.credentials import without_secrets
 from bornline.devices.money.costs import Usage
+from bornline.devices.money.price_list import BRAKET_TASK_FEE
 from bornline.runtime.errors import InputError
 from tests.devices.braket.examples import (
     FLIPS,
@@ -135,12 +134,11 @@ def test_limits_come_from_the_capabilities(service):
 
 def test_the_price_is_the_fee_and_the_devices_own_price_of_a_shot(service):
     service.devices["garnet"].cost["price"] = 0.002
-    before = datetime.date.today().isoformat()
     price = connect("garnet").price
     assert price.complete(Usage(shots=1000)).dollars == 2.30
     assert "$0.30 a task" in price.source
     assert "$0.002 a shot" in price.source
-    assert price.date >= before
+    assert price.date == BRAKET_TASK_FEE.date  # the older of its two parts
     for cost in ({"price": 7000.0, "unit": "hour"}, None):
         service.devices["garnet"].cost = cost
         assert connect("garnet").price is None

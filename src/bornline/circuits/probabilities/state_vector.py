@@ -5,19 +5,27 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import cirq
 import numpy as np
 from numpy.typing import NDArray
 
 from bornline.core.ideals import log2_of
-from bornline.runtime.arrays import Bits, Floats
-from bornline.runtime.resources import batch_slices, thread_count
+from bornline.runtime.arrays import Bits, Floats, Ints
+from bornline.runtime.resources import batch_slices, thread_count, thread_map
 
 _MAX_FUSED_QUBITS = 3  # qsim multiplies neighbouring gates into matrices on so many qubits; 2 and 4 are slower
 _CHUNK = 1 << 16  # so many probabilities are summed at a time, which keeps their copies in the processor's cache
 _MIN_ROUNDINGS = 64  # even a circuit of a few gates is allowed the error of so many
+
+
+class _WeightTotals(NamedTuple):
+    """The sum of all the outcomes' weights, the sum of their squares, and the largest weight."""
+
+    total: float
+    squares: float
+    largest: float
 
 
 class StateVectorDistribution(ABC):
@@ -47,49 +55,53 @@ class StateVectorDistribution(ABC):
         """Return the amplitudes. The first qubit of `_qubit_order` is the highest bit of their index."""
 
     @cached_property
-    def _weights(self) -> NDArray[Any]:
-        """The probability of each outcome, as it was simulated. Rounding leaves their sum slightly off 1."""
-        weights = np.abs(self._final_state())
-        np.square(weights, out=weights)
+    def _values(self) -> NDArray[Any]:
+        """Each outcome's amplitude if every qubit is measured, and otherwise its probability."""
+        state = self._final_state()
         if len(self.measured) == len(self._qubit_order):
-            return np.asarray(weights)
+            return state
+        weights = np.abs(state)
+        np.square(weights, out=weights)
         return np.asarray(weights.reshape(-1, 1 << len(self.measured)).sum(axis=0, dtype=np.float64))
 
+    def _weights(self, outcomes: slice | Ints) -> NDArray[Any]:
+        """Return some outcomes' probabilities as they were simulated. Rounding leaves the sum of all slightly off 1."""
+        values = self._values[outcomes]
+        return np.square(values.real) + np.square(values.imag) if np.iscomplexobj(values) else values
+
     @cached_property
-    def _sums(self) -> tuple[float, float]:
-        """The sum of the weights, and that of their squares, both in double precision."""
-        total = squares = 0.0
-        for span in batch_slices(len(self._weights), _CHUNK):
-            chunk = self._weights[span].astype(np.float64)
-            total += float(chunk.sum())
-            squares += float(np.square(chunk, out=chunk).sum())
-        return total, squares
+    def _totals(self) -> _WeightTotals:
+        def totals_of(span: slice) -> tuple[float, float, float]:
+            weights = self._weights(span)
+            return weights.sum(), np.square(weights).sum(), weights.max()
+
+        chunks = thread_map(totals_of, batch_slices(len(self._values), _CHUNK))
+        sums, squares, largest = np.array(chunks, np.float64).T
+        return _WeightTotals(float(sums.sum()), float(squares.sum()), float(largest.max()))
 
     @cached_property
     def _rounding_weight(self) -> float:
         """The largest weight that rounding alone may have given to an outcome."""
         roundings = max(sum(map(len, self._circuit)), _MIN_ROUNDINGS)
-        return self._PRECISION**2 * roundings * float(self._weights.max())
+        return self._PRECISION**2 * roundings * self._totals.largest
 
     def _normalised(self, weights: NDArray[Any]) -> Floats:
-        total, _ = self._sums
-        return np.where(weights > self._rounding_weight, weights.astype(np.float64) / total, 0.0)
+        return np.where(weights > self._rounding_weight, weights.astype(np.float64) / self._totals.total, 0.0)
 
     def log2_prob(self, y: Bits) -> Floats:
         """Return log2 p(y) for each row of `y`."""
         index = np.zeros(len(y), np.int64)
         for bits in y.T:
             index = 2 * index + bits
-        return log2_of(self._normalised(self._weights[index]))
+        return log2_of(self._normalised(self._weights(index)))
 
     def log2_collision(self) -> float:
         """Return log2 of Σ p(y)²."""
-        total, squares = self._sums
-        return math.log2(squares / total**2)
+        return math.log2(self._totals.squares / self._totals.total**2)
 
     def probabilities(self) -> Floats:
         """List the probabilities of all outcomes."""
-        return self._normalised(self._weights)
+        return self._normalised(self._weights(slice(None)))
 
 
 class CirqDistribution(StateVectorDistribution):
