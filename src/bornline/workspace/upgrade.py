@@ -45,7 +45,9 @@ def _parse(text: str) -> Any:
 
 def _write_stage_file(workspace: Workspace, content: Any) -> None:
     stream = io.StringIO()
-    round_trip_yaml().dump(content, stream)
+    yaml = round_trip_yaml()
+    yaml.indent(sequence=4, offset=2)  # as in the template, so that git shows few changes
+    yaml.dump(content, stream)
     write_text(workspace.root / "dvc.yaml", stream.getvalue())
 
 
