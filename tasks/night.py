@@ -13,6 +13,7 @@ from pathlib import Path
 from bornline.core.protocols import Model
 from bornline.devices.names import is_remote
 from bornline.formats.models import load_model
+from bornline.formats.results import keeping_last_result
 from bornline.formats.samples import stream_samples, write_samples
 from bornline.reports.nights import Night, read_night, write_night
 from bornline.runtime.errors import TooLargeError
@@ -122,7 +123,7 @@ def _copy_measured_shots(workspace: Workspace, experiment: str, folder: Path) ->
     earlier_nights = workspace.night_files(experiment)
     if earlier_nights and read_night(earlier_nights[-1]).records[0].hashes == record.hashes:
         return []
-    with collecting_notices():  # the record already has them
+    with keeping_last_result(), collecting_notices():  # the record already has the notices
         pairs = listed_pairs(workspace, entry)
         sources = [pair.cells["samples"] for pair in pairs] or [entry.files["samples"]]
         for number, (instance, source) in enumerate(zip(instances_of(workspace, entry, pairs), sources, strict=True)):

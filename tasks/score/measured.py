@@ -18,12 +18,12 @@ from bornline.scoring.records import ScoreRecord, write_records
 from bornline.scoring.report import ScoreReport
 from bornline.workspace.inputs.measured import instances_of, listed_pairs
 from bornline.workspace.inputs.notes import workspace_notes
-from bornline.workspace.layout import Workspace, sha256
+from bornline.workspace.layout import Workspace, sha256_of_each
 
 
 def _hash_of(files: Sequence[Path]) -> str:
     """Return the hash of one file, or the hash of several files' hashes."""
-    hashes = [sha256(file) for file in files]
+    hashes = sha256_of_each(files)
     return hashes[0] if len(hashes) == 1 else hashlib.sha256(" ".join(hashes).encode()).hexdigest()
 
 

@@ -15,15 +15,12 @@ from numpy.typing import NDArray
 
 from bornline.core.reading_settings import Reading
 from bornline.formats.cells import MISSING_VALUES, Column, bare, is_bitstring, parse_number
-from bornline.formats.count_columns import (
-    is_count_word,
-    numbers_rows,
-)
+from bornline.formats.count_columns import counts_upwards, is_count_word, numbers_rows
 from bornline.formats.files import PathLike, empty_file_error
 from bornline.formats.headers import normalise_header
 from bornline.formats.limits import check_memory
 from bornline.formats.lines import HEAD_LINES
-from bornline.formats.raw_tables import NumberedRow, counts_upwards, read_raw_table
+from bornline.formats.raw_tables import NumberedRow, read_raw_table
 from bornline.runtime.errors import quoted
 from bornline.runtime.resources import memory_limit
 

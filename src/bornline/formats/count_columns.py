@@ -51,11 +51,15 @@ def is_count_word(header: str) -> bool:
     return bool(_COUNT_WORDS.fullmatch(name) or _SHARE_WORDS.fullmatch(name))
 
 
+def counts_upwards(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
+    """Return whether the cells are consecutive integers, from one of these first values."""
+    return any(cells == list(map(str, range(start, start + len(cells)))) for start in starts)
+
+
 def numbers_rows(column: Column) -> bool:
     """Return whether a column counts upwards from 0 or 1, as the index that pandas writes does."""
     first_cells = [str(cell) for cell in column.cells[:1000]]
-    starts = (0, 1) if len(first_cells) >= _MIN_ROW_NUMBERS else (0,)
-    return any(first_cells == list(map(str, range(start, start + len(first_cells)))) for start in starts)
+    return counts_upwards(first_cells, (0, 1) if len(first_cells) >= _MIN_ROW_NUMBERS else (0,))
 
 
 def find_count_column(
@@ -191,8 +195,18 @@ def _is_histogram(counts: Floats, distinct_outcomes: Sequence[str], n_bits: int)
     return bool(is_sorted or (np.diff(counts) <= 0).all() or np.median(counts) == 1)
 
 
+def whole_of_shares(values: Floats) -> int | None:
+    """Return 1 if the values are shares of a whole, 100 if they are percentages, and otherwise None."""
+    return next((whole for whole in (1, 100) if abs(values.sum() / whole - 1) <= _SUM_TOLERANCE), None)
+
+
 def _are_shares(values: Floats) -> bool:
-    return any(abs(values.sum() / whole - 1) < _SUM_TOLERANCE for whole in (1, 100))
+    return whole_of_shares(values) is not None
+
+
+def rounded_keeping_total(counts: Floats) -> Floats:
+    """Return whole numbers near these, with the same sum. They come from rounding the running sum."""
+    return np.diff(np.rint(np.cumsum(counts)), prepend=0)
 
 
 def _without_percent_signs(column: Column) -> Column:
@@ -202,13 +216,11 @@ def _without_percent_signs(column: Column) -> Column:
 
 
 def with_whole_counts(column: Column, total_shots: int | None) -> Column:
-    """Return a column of counts as it is, and turn one with each outcome's share of the shots into counts."""
+    """Return a column of counts, or of each outcome's share of the shots, as an array of counts."""
     try:
-        column.whole_numbers()
+        return replace(column, cells=column.whole_numbers())
     except InputError as error:
         not_counts = error
-    else:
-        return column
     try:
         shares = _without_percent_signs(column).numbers()
     except InputError:
@@ -222,7 +234,7 @@ def with_whole_counts(column: Column, total_shots: int | None) -> Column:
             "not say how many shots were taken. Save the counts, or for samples state --total-shots."
         )
     expected = shares / shares.sum() * total_shots
-    counts = np.diff(np.rint(np.cumsum(expected)), prepend=0)  # rounding the running sum keeps the total
+    counts = rounded_keeping_total(expected)
     if np.abs(counts - expected).max() > _SUM_TOLERANCE:
         notify(f"{column.path}: the shares are not whole numbers of {total_shots:,} shots, so they were rounded.")
     return replace(column, cells=counts)

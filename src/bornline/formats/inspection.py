@@ -19,7 +19,7 @@ from bornline.core.samples import Samples
 from bornline.formats.circuit_kinds import circuit_format, is_braket_program, is_circuit_text
 from bornline.formats.documents import is_cirq_json, read_json
 from bornline.formats.files import PathLike, check_rereadable, extension, prefix_errors
-from bornline.formats.results import count_parts, is_model
+from bornline.formats.results import count_parts, is_model, keeping_last_result
 from bornline.formats.shot_files import open_shots
 from bornline.runtime.errors import InputError, TooLargeError
 from bornline.runtime.notices import collecting_notices, notify
@@ -207,7 +207,7 @@ def _certain_kind(path: PathLike) -> str | None:
 def inspect_file(path: PathLike, reading: Reading, kind: str | None = None) -> tuple[str, FileSummary]:
     """Return a file's kind, which is found unless it is given, and what the reader for that kind makes of the file."""
     check_rereadable(path)
-    with prefix_errors(path):
+    with prefix_errors(path), keeping_last_result():
         if kind := kind or _certain_kind(path):
             return kind, _READERS[kind](path, reading)
         errors: dict[str, InputError] = {}

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
+from bornline.formats.count_columns import counts_upwards
 from bornline.formats.files import PathLike, check_rereadable, empty_file_error
 from bornline.formats.headers import COUNT_HEADERS, normalise_header
 from bornline.formats.lines import (
@@ -113,11 +114,6 @@ def _is_numbered_header(cells: list[str]) -> bool:
     if numbers in (["0"], ["0", "1"]):  # these may just as well be bits, unless pandas' index or a count is beside them
         return cells == ["", "0"] or normalise_header(cells[-1]) in (*COUNT_HEADERS, "numoccurrences")
     return len(numbers) >= 2 and counts_upwards(sorted(numbers, key=int) if cells[0] == "" else numbers)
-
-
-def counts_upwards(cells: list[str]) -> bool:
-    """Return whether the cells are consecutive integers that start at 0 or at 1."""
-    return any(cells == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
 
 
 def _header_from(row_above: list[str] | None, usual_length: int, separator: str) -> list[str] | None:

@@ -8,7 +8,7 @@ error comes from the scatter between the circuits, and is never less than the no
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,10 +24,8 @@ from bornline.scoring.instances import Instance
 from bornline.scoring.reference import UNIFORM
 from bornline.scoring.report import ScoreReport
 from bornline.scoring.reversal import REVERSED_WARNING, is_clear_gain
-from bornline.scoring.settings import Method
+from bornline.scoring.settings import XEB_METRICS, Method
 from bornline.scoring.xeb import FEW_EFFECTIVE_SHOTS, FEW_SHOTS_WARNING, CircuitScore, metrics_of
-
-_POOLED_METRICS = ("xeb", "linear_xeb", "log_xeb", "success_rate")
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,8 @@ def instance_of(pair: Pair, reading: Reading, ideal_bit_order: BitOrder | None, 
     return Instance(pair.samples, pair.ideal, own_reading, ideal_bit_order, ideal_part, is_alone=False)
 
 
-def score_instances(instances: Iterable[Instance], seed: int, method: Method | None = None) -> list[CircuitScore]:
+def score_instances(instances: Sequence[Instance], seed: int, method: Method | None = None) -> list[CircuitScore]:
     """Score each instance. A notice that many files share is given once."""
-    instances = list(instances)
     scores = []
     files_by_notice: dict[str, list[Path | None]] = defaultdict(list)
     with progress("Scoring", len(instances), "circuits") as advance, keeping_last_result():
@@ -76,7 +73,7 @@ def pool(pairs: Sequence[Pair], scores: Sequence[CircuitScore]) -> PooledScore:
     is_rounded = any(each.score.method == "rounding" for each in scores)
     report = ScoreReport(shots=sum(each.score.shots for each in scores), method="rounding" if is_rounded else "exact")
     score_by_row = {pair.row: score for pair, score in zip(pairs, scores, strict=True)}
-    for name in _POOLED_METRICS:
+    for name in XEB_METRICS:
         _add_metric(report, name, score_by_row)
     report.notes = _warnings(scores)
     return PooledScore(report, pairs, scores)

@@ -6,6 +6,8 @@ from bornline.core.settings import Setting
 
 Method = Literal["exact", "rounding"]
 
+XEB_METRICS = ("xeb", "linear_xeb", "log_xeb", "success_rate")  # those of shots against an ideal, in the order shown
+
 SHOTS = 20_000  # drawn from a model that is scored
 
 METHOD: Setting[Method | None] = Setting(

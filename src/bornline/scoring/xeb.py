@@ -29,6 +29,7 @@ from bornline.scoring.reference import UNCERTAIN, UNIFORM, ScaledScore, referenc
 from bornline.scoring.reversal import REVERSED_WARNING, gain_from_reversing, is_clear_gain
 from bornline.scoring.robust import RobustScores
 from bornline.scoring.running import evaluate_batches
+from bornline.scoring.settings import XEB_METRICS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,8 +85,7 @@ class XebScore:
 
 def metrics_of(score: XebScore) -> dict[str, Estimate]:
     """Return the metrics that are defined, by name."""
-    names = ("xeb", "linear_xeb", "log_xeb", "success_rate")
-    return {name: getattr(score, name) for name in names if getattr(score, name) is not None} | score.others
+    return {name: getattr(score, name) for name in XEB_METRICS if getattr(score, name) is not None} | score.others
 
 
 @dataclass(frozen=True)

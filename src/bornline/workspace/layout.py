@@ -15,6 +15,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -162,3 +163,9 @@ def sha256(path: Path) -> str:
     """Return the SHA-256 hash of a file's content, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def sha256_of_each(paths: Sequence[Path]) -> list[str]:
+    """Return the hash of each file. One that is listed many times, as a whole job's result is, is read only once."""
+    hashes = {path: sha256(path) for path in set(paths)}
+    return [hashes[path] for path in paths]

@@ -13,7 +13,7 @@ from typing import Any
 from bornline.runtime.errors import InputError
 from bornline.runtime.notices import collecting_notices
 from bornline.workspace.experiments import Experiments
-from bornline.workspace.layout import Workspace, sha256
+from bornline.workspace.layout import Workspace, sha256_of_each
 
 _PREFIX = "pairs-"
 HASHES_PATH = f"data/library/{_PREFIX}"
@@ -29,7 +29,7 @@ def listed_file_hashes(workspace: Workspace) -> dict[str, list[str]]:
             hashes[_PREFIX + name] = []
             with suppress(InputError), collecting_notices():  # a fault in one list must stop only its own experiment
                 pairs = listed_pairs(workspace, entry)
-                hashes[_PREFIX + name] = [f"{sha256(pair.samples)} {sha256(pair.ideal)}" for pair in pairs]
+                hashes[_PREFIX + name] = sha256_of_each([file for pair in pairs for file in (pair.samples, pair.ideal)])
     return hashes
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from bornline.formats.count_columns import rounded_keeping_total, whole_of_shares
 from bornline.formats.limits import MAX_COUNT
 from bornline.formats.results.parts import ResultFile
 from bornline.runtime.arrays import Floats, Ints
 from bornline.runtime.errors import InputError, quoted
 
-_SUM_TOLERANCE = 0.02  # shares are often rounded
 _ROUNDING_TOLERANCE = 0.1  # in shots
 _MAX_TOTAL = 2.0**62  # the sum of the counts must fit in a 64-bit integer
 
@@ -45,9 +45,8 @@ def whole_counts(outcomes: Sequence[Any], values: Sequence[Any], file: ResultFil
         # The only outcome has the share 1.0, which is also a whole number.
         may_be_share = file.reading.total_shots or (file.stated_shots and float in map(type, values))
         return _counts_from_shares(weights, file) if may_be_share and weights.sum() == 1 else weights.astype(np.int64)
-    for whole in (1, 100):
-        if abs(weights.sum() / whole - 1) <= _SUM_TOLERANCE:
-            return _counts_from_shares(weights / whole, file)
+    if whole := whole_of_shares(weights):
+        return _counts_from_shares(weights / whole, file)
     raise _bad_count_error(outcomes[fractional[0]], values[fractional[0]])
 
 
@@ -66,8 +65,8 @@ def _counts_from_shares(shares: Floats, file: ResultFile) -> Ints:
             "with --total-shots, or save the counts."
         )
     counts = np.rint(shares * n_shots)
-    if counts.sum() != n_shots:  # rounding the running sum keeps the total
-        counts = np.diff(np.rint(np.cumsum(shares / shares.sum() * n_shots)), prepend=0)
+    if counts.sum() != n_shots:
+        counts = rounded_keeping_total(shares / shares.sum() * n_shots)
     if np.abs(counts - shares * n_shots).max() > _ROUNDING_TOLERANCE:
         file.notify(
             f"its shares are not whole numbers of {n_shots:,} shots, so they were rounded. If they are exact or "
